@@ -1,0 +1,96 @@
+"""Everything that programs may rely on, one line for each name, argument, flag, key and route.
+
+At a release, `python -m tests.released.surface > tests/released/COMMIT.txt` adds its list.
+"""
+
+import importlib
+import inspect
+from types import SimpleNamespace
+
+import typer
+from pydantic import BaseModel
+
+from betz.cli.main import app
+from betz.service import Config
+from betz.service.console import api, server
+
+PACKAGES = ("core", "recordings", "models", "service", "firmware_bridge.devices")
+PUBLIC_IN_A_BUNDLE = ("id", "classes", "channels", "save", "summary")
+
+
+def arguments(name, function):
+    """An argument keeps its place if it has one, and stays optional if it is."""
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({parameter.name})"
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({parameter.name}) at {place}"
+        if parameter.default is not parameter.empty:
+            yield f"{name}({parameter.name}) optional"
+
+
+def of_class(name, kind):
+    if kind.__name__ == "Bundle":
+        own = PUBLIC_IN_A_BUNDLE
+    elif issubclass(kind, BaseException | BaseModel):
+        return
+    else:
+        yield from arguments(name, kind)
+        ours = [base for base in kind.__mro__ if base.__module__.startswith("betz")]
+        own = {key for base in ours for key in vars(base) if not key.startswith(("_", "set_"))}
+    for key in own:
+        if hasattr(kind, key):
+            yield f"{name}.{key}"
+        if inspect.isfunction(getattr(kind, key, None)):
+            yield from arguments(f"{name}.{key}", getattr(kind, key))
+
+
+def python_names():
+    for package in PACKAGES:
+        module = importlib.import_module(f"betz.{package}")
+        for key in module.__all__:
+            name, value = f"betz.{package}.{key}", module.__getattr__(key)
+            yield name
+            yield from (of_class if inspect.isclass(value) else arguments)(name, value)
+
+
+def flags(name, command):
+    yield name
+    positional = [p for p in command.params if p.param_type_name == "argument"]
+    for place, parameter in enumerate(positional):
+        yield f"{name} argument {place} {parameter.name}"
+    for parameter in command.params:
+        for flag in parameter.opts if parameter not in positional else ():
+            yield f"{name} {flag}"
+            if not parameter.required:
+                yield f"{name} {flag} optional"
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from flags(f"{name} {word}", inner)
+
+
+def keys(name, model):
+    for key, field in model.model_fields.items():
+        yield f"{name} {key}"
+        if not field.is_required():
+            yield f"{name} {key} optional"
+        for inner in (field.annotation, *getattr(field.annotation, "__args__", ())):
+            if inspect.isclass(inner) and issubclass(inner, BaseModel):
+                yield from keys(f"{name} {key}", inner)
+
+
+def console_routes():
+    for line in inspect.getsource(server).splitlines():
+        if "router.add_" in line:
+            method, path = line.split("router.add_")[1].split('"')[:2]
+            yield f"route {method.rstrip('(')} {path}"
+    for name, (shape, _) in api.actions(SimpleNamespace(), SimpleNamespace()).items():
+        yield f"route post /api/{name}"
+        yield from keys(f"route post /api/{name}", shape)
+
+
+def surface():
+    command = typer.main.get_command(app)
+    return {*python_names(), *flags("betz", command), *keys("config", Config), *console_routes()}
+
+
+if __name__ == "__main__":
+    print(*sorted(surface()), sep="\n")
