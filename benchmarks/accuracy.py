@@ -11,9 +11,9 @@ from scipy import signal
 from benchmarks.common import header, row, run
 from betz.core import BetzWarning
 from betz.models import evaluate, train
-from betz.models.evaluation.metrics import Trace, commands, score
-from betz.models.evaluation.protocols import trace_of
-from betz.models.labels import load_dataset
+from betz.models.data.labels import load_dataset
+from betz.models.evaluation.outcome import trace_of
+from betz.models.metrics.scoring import Trace, commands, score
 from betz.recordings import read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import DATA, EVENTS, runs

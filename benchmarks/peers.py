@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from betz.core.design import PASS
 from betz.core.quality import _probes
-from betz.models.head import Head
+from betz.models.classifiers.coupling import PairwiseCoupling
 
 
 def numpy_statistics(window, lowpass):
@@ -126,7 +126,9 @@ class PeerDecoder:
         self.bands = [filters(sos, path.sfreq) for sos in self.spec.sos]
         self.probes = [ScipyFilters(sos, path.sfreq) for sos in _probes(path.sfreq)]
         self.step, self.sums, self.n_times = 0, None, path.hop * self.spec.n_hops
-        to_odds, prior_odds = Head(bundle.weights["slopes"], bundle.manifest.priors).odds()
+        to_odds, prior_odds = PairwiseCoupling(
+            bundle.weights["slopes"], bundle.manifest.priors
+        ).odds()
         self.classifier = LinearDiscriminantAnalysis()
         self.classifier.coef_ = (bundle.weights["matrix"] @ to_odds).T
         self.classifier.intercept_ = bundle.weights["bias"] @ to_odds + prior_odds

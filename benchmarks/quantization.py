@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks.common import header, race, row, spread
 from betz.core import BetzWarning
 from betz.models import packing, train
-from betz.models.classifier import Classifier
-from betz.models.evaluation.metrics import score
-from betz.models.evaluation.protocols import trace_of
-from betz.models.labels import load_dataset
+from betz.models.data.labels import load_dataset
+from betz.models.evaluation.outcome import trace_of
+from betz.models.inference.classifier import Classifier
+from betz.models.metrics.scoring import score
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
 

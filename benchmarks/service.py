@@ -24,13 +24,13 @@ from betz.firmware_bridge.devices.operator import fleet as list_fleet
 from betz.models import Decoder
 from betz.recordings import Recording, simulate_imagery, write_recording
 from betz.service import keygen, load_config, push, running
+from betz.service.app import Service
 from betz.service.demo import write_playback_file
-from betz.service.ensemble import Ensemble, Stream, main_member
-from betz.service.interlock import Interlock
-from betz.service.link import Link
-from betz.service.loop import Loop
-from betz.service.running import Service
-from betz.service.taps import Tap
+from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.loop import Loop
+from betz.service.live.observers import LoopObserver
+from betz.service.safety.interlock import Interlock
+from betz.service.transport.link import Link
 from tests.support import BETZ, Mosquitto, betz, process, resident_mb, subscriber, until
 
 
@@ -63,8 +63,8 @@ def latency():
             Feed(board := HandFed()),
             Link(Broker(mosquitto.url), "lab", 500),
         )
-        ensemble = Ensemble(main_member(simulated_model(), config, stream), config, stream)
-        loop = Loop(feed, ensemble, Interlock(folder, link.boot, link.now_ms, armed=True), link)
+        decoders = DecoderGroup(main_decoder(simulated_model(), config, stream), config, stream)
+        loop = Loop(feed, decoders, Interlock(folder, link.boot, link.now_ms, armed=True), link)
         bare, alone = Client(CallbackAPIVersion.VERSION2), Decoder(simulated_model())
         bare.connect("127.0.0.1", mosquitto.port)
         bare.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -240,7 +240,7 @@ def markers():
     """BrainFlow's own marker lands on the next sample, so it is the truth to compare with."""
     found = {"1": [], "2": []}
 
-    class Collector(Tap):
+    class Collector(LoopObserver):
         def marker(self, event):
             found[event.label].append(event.onset)
 
@@ -250,7 +250,7 @@ def markers():
                 state_dir=folder, board={"name": "synthetic"}, broker={"url": mosquitto.url}
             )
         ) as service:
-            service._loop.taps.append(Collector())
+            service._loop.observers.append(Collector())
             time.sleep(2)
             for _ in range(100):
                 service._loop.feed.board._shim.insert_marker(1)

@@ -17,7 +17,7 @@ from betz.core import FilterBank, bandpass, design
 from betz.core.features.statistics import Statistics
 from betz.core.simd import aligned
 from betz.models import Decoder
-from betz.models.labels import load_dataset
+from betz.models.data.labels import load_dataset
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS, FbcspLda
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
@@ -81,7 +81,7 @@ def fitting():
 
     dataset = load_dataset(runs(42, 4, 8, 12), EVENTS, None).pick(MOTOR_CHANNELS)
     recipe, pairs = FbcspLda(), [(0, 1), (0, 2), (1, 2)]
-    posed = recipe.pose(dataset, 0)
+    posed = recipe.prepare(dataset, 0)
     labels = posed.labels()
     y, ends = labels[labels >= 0], np.round(posed.t[labels >= 0] * 160).astype(int)
 
@@ -120,7 +120,7 @@ def fitting():
 
     with mne.use_log_level("error"):
         contenders = {
-            "betz": lambda: recipe.fit(recipe.pose(dataset, 0)),
+            "betz": lambda: recipe.fit(recipe.prepare(dataset, 0)),
             "MNE + scikit-learn": theirs,
         }
         compare("Fitting `fbcsp-lda` on three real runs", contenders, 5, rounds=3)

@@ -51,8 +51,8 @@ def demo(
 def _run_live(config: Config, seconds: float) -> None:
     from betz.firmware_bridge.devices import CommandClient, SimulatedArm, wire
     from betz.firmware_bridge.devices.mqtt import Connection
+    from betz.service.app import running
     from betz.service.demo import scene_at
-    from betz.service.running import running
 
     arm, stop = SimulatedArm(), stop_signal()
     latest: dict[str, Any] = {}

@@ -47,7 +47,7 @@ def serve(
     """Run the service: decode a board's stream, and publish commands."""
     stop = stop_signal()
     _load_numba_without_blas()
-    from betz.service.running import serve
+    from betz.service.app import serve
 
     # With a replay, --board says which board made the file.
     board = {"replay": replay, "speed": source.speed} if replay else source.table(reading.inputs)
@@ -66,7 +66,7 @@ def serve(
 def _open_console(config: Config) -> None:
     import webbrowser
 
-    from betz.service.running import running
+    from betz.service.app import running
 
     stop = stop_signal()
     with running(config, stop=stop) as service:

@@ -46,7 +46,7 @@ def print_model(summary: dict[str, Any]) -> None:
 
 
 def _require_output(path: Path, suffix: str) -> None:
-    from betz.recordings.files import require_writable
+    from betz.core.files.writing import require_writable
 
     if path.exists() and path.suffix.lower() != suffix and not path.is_dir():
         raise BetzError(
@@ -70,7 +70,7 @@ def train(
     _require_output(out, ".betz")
     arguments = learning.arguments()
     with progress_bar("Training") as progress:
-        from betz.models.training import train
+        from betz.models.training.pipeline import train
 
         bundle = train(
             [reading.read(file, board) for file in files],
@@ -162,9 +162,9 @@ def decode(
 ) -> None:
     """Print the command messages that an armed service would publish for a recording."""
     from betz.firmware_bridge.devices import wire
-    from betz.models.bundle import load_bundle
+    from betz.models.inference.bundle import load_bundle
     from betz.service.config import load_config
-    from betz.service.offline import messages
+    from betz.service.live.offline import messages
 
     settings = load_config(config, decision={"recentre": recentre or None})
     for message in messages(load_bundle(model), reading.read(file, board), settings):

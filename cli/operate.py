@@ -94,7 +94,7 @@ def push(
 ) -> None:
     """Sign a model and make it active on units."""
     from betz.firmware_bridge.devices.operator import fleet
-    from betz.models.bundle import load_bundle
+    from betz.models.inference.bundle import load_bundle
     from betz.service.remote.workstation import push
 
     broker, default = login.target(None)

@@ -61,7 +61,7 @@ def inspect(
 ) -> None:
     """Describe a recording or a model."""
     if file.suffix.lower() == ".betz":
-        from betz.models.bundle import load_bundle
+        from betz.models.inference.bundle import load_bundle
 
         if plot:
             raise BetzError(

@@ -1,4 +1,4 @@
-"""Numerics with no I/O.
+"""Numerics, and what every other folder shares: errors, names and files.
 
 The public names are listed in `__init__.pyi`, and each is imported on first use.
 """

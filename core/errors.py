@@ -16,10 +16,12 @@ class BetzWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Tell the user of something doubtful, as a `BetzWarning`."""
     warnings.warn(message, BetzWarning, stacklevel=2)
 
 
 def missing_extra(need: str, extra: str) -> BetzError:
+    """The error for a library that only an optional extra installs."""
     return BetzError(f"{need}. In a clone of betz, run: pip install '.[{extra}]'")
 
 
@@ -30,3 +32,10 @@ def unknown(what: str, name: str, known: Iterable[str]) -> BetzError:
     hint = f" Did you mean {near[0]!r}?" if near else ""
     listing = ", ".join(names[:80]) + (", ..." if len(names) > 80 else "")
     return BetzError(f"Unknown {what} {name!r}.{hint} Choose from: {listing or '(none)'}.")
+
+
+def describe(error: Exception) -> str:
+    """Any error as one sentence for a person."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
+    return str(error) if isinstance(error, BetzError) else f"{type(error).__name__}: {error}."

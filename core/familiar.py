@@ -10,8 +10,6 @@ import numpy as np
 
 from betz.core.arrays import Array, kernel
 
-UNFAMILIAR = "unfamiliar"
-
 
 def familiar_bounds(examples: Array) -> Array:
     """`(2, n_features)`: each feature's range in training, and as much again on either side."""
@@ -22,7 +20,9 @@ def familiar_bounds(examples: Array) -> Array:
 
 @kernel
 def is_familiar(bounds: Array, features: Array) -> bool:
+    """Whether nearly all of `(n_features,)` lie within `(2, n_features)` bounds."""
     outside = 0
     for i in range(len(features)):
-        outside += (features[i] < bounds[0, i]) | (features[i] > bounds[1, i])
+        if features[i] < bounds[0, i] or features[i] > bounds[1, i]:
+            outside += 1
     return outside <= len(features) // 50  # among hundreds, a few stray by chance

@@ -59,9 +59,10 @@ def lay_matrix(matrix: Array) -> Array:
 
 @kernel
 def mix(x: Array, matrix: Array, out: Array) -> None:
-    """`out = x @ matrix`, four rows by two vectors at a time so that eight sums are in flight.
+    """`out = x @ matrix`, for `(n_times, n_inputs)` and `(n_inputs, n_lanes)`.
 
-    At an edge the last row or vector is simply done twice.
+    It goes four rows by two vectors at a time, so that eight sums are in flight. At an edge the
+    last row or vector is simply done twice.
     """
     last, width = len(x) - 1, out.shape[1]
     for left in range(0, width, 2 * WIDTH):
@@ -128,9 +129,10 @@ def _unit_biquad(k: Any, z: Any, value: Any) -> tuple[Any, Any]:
 
 @kernel
 def run_sections(x: Array, sections: Array, restart: bool, out: Array) -> None:
-    """Filter a block. Where `out` is wider than `x`, the lanes of `x` repeat across it.
+    """Filter a `(n_times, n_lanes)` block through sections from `lay_sections`.
 
-    Each sample waits for the one before, so four vectors go through side by side.
+    Where `out` is wider than `x`, the lanes of `x` repeat across it. Each sample waits for the one
+    before, so four vectors go through side by side.
     """
     if restart:
         _settle(x, sections)
@@ -176,7 +178,7 @@ def run_sections(x: Array, sections: Array, restart: bool, out: Array) -> None:
 
 @kernel
 def sum_squares(x: Array, out: Array) -> None:
-    """Each lane's energy over the block, into the flat `out`."""
+    """Each lane's energy over a `(n_times, n_lanes)` block, into `(n_lanes,)`."""
     for lane in range(0, x.shape[1], WIDTH):
         even = odd = splat(0.0)
         for t in range(len(x)):
@@ -187,7 +189,10 @@ def sum_squares(x: Array, out: Array) -> None:
 
 @kernel
 def put_columns(chunk: Array, start: int, block: Array, filled: int) -> int:
-    """Copy `chunk[:, start:]` into `block[filled:]` as far as both go. Returns how far."""
+    """Copy `chunk[:, start:]` into `block[filled:]` as far as both go, and return how far.
+
+    `chunk` is `(n_channels, n_times)`, and `block` is `(hop, n_lanes)`.
+    """
     n = min(chunk.shape[1] - start, len(block) - filled)
     tiled_channels, tiled_times = len(chunk) // WIDTH * WIDTH, n // WIDTH * WIDTH
     for c in range(0, tiled_channels, WIDTH):
@@ -249,6 +254,7 @@ class FilterBank:
         self._restart = True
 
     def reset(self) -> None:
+        """Start afresh from the next sample's steady state, as after a gap."""
         self._restart = True
 
     def __call__(self, chunk: Array) -> Array:
@@ -261,7 +267,7 @@ class FilterBank:
 
 
 def as_chunk(chunk: Array, n_channels: int) -> Array:
-    """The one array type that kernels are compiled for, of the shape that they trust."""
+    """`(n_channels, n_times)` as the one array type that kernels are compiled for."""
     chunk = np.ascontiguousarray(chunk, dtype=np.float64)
     if chunk.ndim != 2 or len(chunk) != n_channels:
         raise ValueError(f"Expected a chunk of shape ({n_channels}, n_times), got {chunk.shape}.")

@@ -7,6 +7,7 @@ MAX_NAME_BYTES = 31
 
 
 def check_name(name: str) -> str:
+    """The name, if a device can receive it unescaped. Otherwise `ValueError`."""
     plain = name.isprintable() and name == name.strip() and not set(name) & set('"\\')
     if not (plain and 0 < len(name.encode()) <= MAX_NAME_BYTES):
         raise ValueError(

@@ -48,6 +48,7 @@ class PathSpec(Spec):
 
     @property
     def sizes(self) -> list[int]:
+        """How many numbers each kind of feature gives the classifier."""
         if self.epochs:
             return [features.size(self.epochs.shape) for features in self.epochs.features]
         return [features.size(self.hop) for features in self.features]
@@ -70,13 +71,16 @@ class CleanHops:
         self.bits = self.count = 0
 
     def reset(self) -> None:
+        """Forget every hop, as after a gap."""
         self.bits = self.count = 0
 
     @property
     def spotless(self) -> bool:
+        """Whether the longest window has no bad hop at all."""
         return self.bits == self._all
 
     def add(self, clean: bool) -> bool:
+        """Count one more hop, and say whether every window is now full and clean enough."""
         self.bits = bits = (self.bits << 1 | clean) & self._all
         self.count += 1
         if bits == self._all:
@@ -115,7 +119,7 @@ class SignalPath:
         self.clean.reset()
 
     def feed(self, chunk: Array) -> Iterator[int]:
-        """After each hop, yield how many input samples since the reset it took."""
+        """Take `(n_channels, n_times)`. After each hop, yield the input samples since the reset."""
         quality, history = self.quality, self.clean
         for taken in self.hops.feed(chunk):
             restart = quality.update()

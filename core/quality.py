@@ -11,12 +11,13 @@ from pydantic import model_validator
 from betz.core import design
 from betz.core.arrays import Array, inline, kernel
 from betz.core.filters import lay_sections, run_sections
+from betz.core.reasons import CHANNEL_FAULTS
 from betz.core.simd import WIDTH, aligned, fma, larger, load, mul, smaller, splat, store
 from betz.core.spec import Numbers, Spec
 from betz.core.windows import Hops
 
 # In order of gravity. From `spike` on, the filters cannot be trusted and start afresh.
-FAULTS = ("ok", "blink", "muscle", "mains", "spike", "bridged", "flat", "railed", "non_finite")
+FAULTS = ("ok", *CHANNEL_FAULTS)
 OK, BLINK, MUSCLE, MAINS, SPIKE, BRIDGED, FLAT, RAILED, NON_FINITE = range(len(FAULTS))
 
 # Levels, in µV: the peak at 1-6 Hz, the RMS above 30 Hz, the RMS at 50 or 60 Hz, and the range.
@@ -44,6 +45,7 @@ class Limits(Spec):
 
     @classmethod
     def default(cls, n_channels: int) -> Limits:
+        """Wide limits, for a person and headset that nothing is known of."""
         return cls(levels=np.repeat(_UNFITTED, n_channels, axis=1))
 
     @classmethod
@@ -165,6 +167,7 @@ class Quality:
         self.reset()
 
     def reset(self) -> None:
+        """Forget any fault, and restart the filters at the next hop."""
         self.fault = self.channel = self._hold = 0
         self._broken = True
 

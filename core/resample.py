@@ -62,6 +62,7 @@ class Resampler:
         self._seen = 0
 
     def reset(self) -> None:
+        """Treat the next sample as the first, as after a gap."""
         self._seen = 0
 
     def inputs_for(self, n_outputs: int) -> int:

@@ -22,13 +22,16 @@ def eigen_map(matrix: Array, function: Callable[[Array], Array]) -> Array:
 
 
 def whitener(covariance: Array, shrinkage: float = 1e-3) -> Array:
-    """The symmetric inverse square root, shrunk so that lost rank does not blow up."""
+    """The symmetric inverse square root of `(n, n)`, shrunk so that lost rank does not blow up."""
     ridge = shrinkage * np.trace(covariance) / len(covariance) + POWER_FLOOR
     return eigen_map(covariance, lambda values: ((1 - shrinkage) * values + ridge) ** -0.5)
 
 
 def step_to_mean(whitening: Array, mean_tangent: Array) -> Array:
-    """Move a whitening matrix one step towards the Riemannian mean of its tangent vectors."""
+    """Move `(n, n_channels)` whitening one step towards its windows' Riemannian mean.
+
+    `mean_tangent` is the mean of their tangent vectors, `(n * (n + 1) / 2,)`.
+    """
     rows, columns = np.triu_indices(len(whitening))
     logarithm = np.zeros((len(whitening),) * 2)
     entries = mean_tangent / np.where(rows == columns, 1, math.sqrt(2))
@@ -37,12 +40,16 @@ def step_to_mean(whitening: Array, mean_tangent: Array) -> Array:
 
 
 def tangent_workspace(n: int) -> Array:
+    """Scratch space for `tangent_vector` on matrices of `n` by `n`."""
     return aligned(5, n, padded(n))
 
 
 @kernel
 def scatter(y: Array, first_lane: int, out: Array) -> None:
-    """The sum over time of `y[t, i] * y[t, j]`, for `len(out)` lanes from `first_lane`."""
+    """The sum over time of `y[t, i] * y[t, j]`, for `n` lanes from `first_lane`.
+
+    `y` is `(n_times, n_lanes)`, and `out` is `(n, padded(n))`.
+    """
     last = len(out) - 1
     for lane in range(0, out.shape[1], WIDTH):
         for i0 in range(0, len(out), 4):
@@ -88,9 +95,9 @@ def _invert(a: Array) -> None:
 def tangent_vector(sums: Array, count: float, shrinkage: float, work: Array, out: Array) -> None:
     """The upper triangle of the logarithm of the shrunk covariance `sums / count`.
 
-    Shrinking bounds the eigenvalues, so `log A = 2 atanh((A - I) / (A + I))` has a short
-    Chebyshev series. Its few matrix products are faster than an eigendecomposition, allocate
-    nothing, and always take the same time.
+    `sums` is `(n, padded(n))`. Shrinking bounds the eigenvalues, so `log A = 2 atanh((A - I) / (A +
+    I))` has a short Chebyshev series. Its few matrix products are faster than an
+    eigendecomposition, allocate nothing, and always take the same time.
     """
     n = len(sums)
     now, before, square, product, total = work[0], work[1], work[2], work[3], work[4]

@@ -11,6 +11,8 @@ from betz.core.arrays import Array
 
 
 class Spec(BaseModel):
+    """A frozen pydantic model that refuses unknown keys, NaN and infinity."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 

@@ -28,6 +28,7 @@ class Hops:
         self.reset()
 
     def reset(self) -> None:
+        """Drop the unfinished hop, and count from zero again."""
         self._filled = self._done = 0
         if self._resampler:
             self._resampler.reset()
@@ -44,7 +45,7 @@ class Hops:
         return round((sample + r.delay) * r.up / r.down)
 
     def feed(self, chunk: Array) -> Iterator[int]:
-        """Each time `block` is full, yield how many input samples since the reset it took."""
+        """Take `(n_channels, n_times)`. When `block` is full, yield the samples since the reset."""
         resampler = self._resampler
         chunk = resampler(chunk) if resampler else as_chunk(chunk, self._n_channels)
         start, stop = 0, chunk.shape[1]
@@ -65,11 +66,11 @@ def sliding_sums(n_hops: int, width: int) -> Array:
 
 @kernel
 def slide(sums: Array, step: int, row: Array) -> None:
-    """Take in hop number `step`'s `row`, and replace it by the sum over the window.
+    """Take in hop number `step`'s `(width,)` row, and replace it by the sum over the window.
 
-    Once a lap the rows turn into sums from each row to the lap's end. A window is one of those
-    plus the present lap's sum. So the cost does not grow with the window, and since nothing is
-    ever subtracted, no rounding error outlives the window.
+    `sums` comes from `sliding_sums`. Once a lap its rows turn into sums from each row to the lap's
+    end. A window is one of those plus the present lap's sum. So the cost does not grow with the
+    window, and since nothing is ever subtracted, no rounding error outlives the window.
     """
     n_hops = len(sums) - 1
     slot = step % n_hops

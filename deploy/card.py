@@ -20,9 +20,9 @@ from pathlib import Path
 from typing import Any
 
 from betz.core.errors import BetzError
+from betz.core.files.writing import require_writable, write_atomically
 from betz.deploy.configuration import write_configuration
 from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
-from betz.recordings.files import require_writable, write_atomically
 
 _HOOK = "systemd.run=/boot/firmware/betz/first-boot.sh"
 # Alone, the hook would replace the normal boot and then power off.

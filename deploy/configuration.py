@@ -9,12 +9,13 @@ from typing import Any
 import tomli_w
 
 from betz.core.errors import BetzError
-from betz.models.bundle import load_bundle
-from betz.recordings.files import require_file, write_atomically
+from betz.core.files.reading import require_file
+from betz.core.files.writing import write_atomically
+from betz.models.inference.bundle import load_bundle
 from betz.service.config import Config, load_config
 from betz.service.console.hosting import read_token
-from betz.service.ensemble import Ensemble, Stream, main_member
-from betz.service.recorder import make_feed
+from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.source import make_feed
 from betz.service.remote.keys import load_public
 
 NAME = "betz.toml"
@@ -28,8 +29,8 @@ def _check(config: Config) -> None:
         )
     feed = make_feed(config.board)
     stream = Stream(f"{feed.board.name} board", feed.sfreq, feed.channels)
-    Ensemble(
-        main_member(load_bundle(config.model), config, stream) if config.model else None,
+    DecoderGroup(
+        main_decoder(load_bundle(config.model), config, stream) if config.model else None,
         config,
         stream,
     )

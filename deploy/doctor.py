@@ -25,7 +25,7 @@ _LISTEN = 4.0  # seconds of signal
 _PROBES = {
     "numpy": "import numpy as m; (m.ones((9, 9)) @ m.ones(9)).sum()",
     "numba": "import numba as m; assert m.njit(lambda x: x + 1)(1) == 2",
-    "onnxruntime": "import onnxruntime as m; m.SessionOptions()",
+    "onnxruntime": "import betz.models.inference.runtime as m; m.onnxruntime.SessionOptions()",
     "brainflow": "from betz.recordings.brainflow_library import library; library()",
 }
 _LIBRARY_FIXES = {
@@ -102,7 +102,7 @@ def _board(config: Config) -> Iterator[Finding]:
 
     from betz.recordings.recording import Recording
     from betz.recordings.summary import summarise
-    from betz.service.recorder import make_feed
+    from betz.service.live.source import make_feed
 
     if not (config.board.name or config.board.replay):
         yield Finding("skip", "board", "None is named. Add --board NAME or --config FILE.")
@@ -175,11 +175,12 @@ def _broker(config: Config) -> Iterator[Finding]:
 
 
 def _model(config: Config) -> Iterator[Finding]:
-    from betz.models.bundle import load_bundle
-    from betz.service.ensemble import Stream, main_member
-    from betz.service.model_desk import TIME_BUDGET, try_model
-    from betz.service.model_store import ModelStore
-    from betz.service.recorder import make_feed
+    from betz.models.inference.bundle import load_bundle
+    from betz.service.live.decoders import Stream, main_decoder
+    from betz.service.live.source import make_feed
+    from betz.service.model_admin.manager import TIME_BUDGET
+    from betz.service.model_admin.preflight import preflight
+    from betz.service.model_admin.store import ModelStore
 
     configured, store = (
         load_bundle(config.model) if config.model else None,
@@ -193,7 +194,7 @@ def _model(config: Config) -> Iterator[Finding]:
     sfreq, held_out = bundle.manifest.path.sfreq, bundle.manifest.held_out
     if config.board.name:
         feed = make_feed(config.board)
-        main_member(
+        main_decoder(
             bundle, config, Stream(f"{feed.board.name} board", sfreq := feed.sfreq, feed.channels)
         )
     if held_out and held_out.beats_chance:
@@ -206,7 +207,7 @@ def _model(config: Config) -> Iterator[Finding]:
             "model",
             f"{bundle.id} is not shown to beat chance. Record more trials, and train again.",
         )
-    if (share := try_model(bundle.to_bytes(), sfreq, config.provider)) > TIME_BUDGET:
+    if (share := preflight(bundle.to_bytes(), sfreq, config.provider)) > TIME_BUDGET:
         yield Finding(
             "FAIL", "time budget", f"Decoding takes {share:.0%} of real time. Use a lighter recipe."
         )

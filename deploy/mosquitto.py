@@ -13,9 +13,10 @@ from pathlib import Path
 import tomli_w
 
 from betz.core.errors import BetzError
+from betz.core.files.reading import require_file
+from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
-from betz.recordings.files import require_file, write_atomically
-from betz.service.console.hosting import is_loopback
+from betz.service.console.addresses import is_loopback
 
 # What each role may read and write, under betz/<unit>/.
 _Role = dict[str, tuple[str, ...]]

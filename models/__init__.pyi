@@ -1,8 +1,8 @@
-from .bundle import Bundle, load_bundle
-from .decoder import Decision, Decoder, decode
 from .estimators import CSP, Covariances, FilterBankCSP, ShrinkageLDA, TangentSpace
 from .evaluation.protocols import evaluate
-from .training import train
+from .inference.bundle import Bundle, load_bundle
+from .inference.decoder import Decision, Decoder, decode
+from .training.pipeline import train
 
 __all__ = [
     "CSP",

@@ -17,8 +17,8 @@ from betz.core.csp import class_covariance, fit_csp, log_variance
 from betz.core.filters import FilterBank
 from betz.core.lda import fit_lda
 from betz.core.riemann import step_to_mean, tangent_vector, tangent_workspace, whitener
-from betz.models.head import Head
-from betz.models.problem import pairs
+from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.training_set import pairs
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS
 
 
@@ -42,10 +42,12 @@ class Covariances(TransformerMixin, BaseEstimator):
     """Band-passed epochs to `(n_epochs, n_channels, n_channels)`."""
 
     def fit(self, X: Array, y: Array | None = None) -> Covariances:
+        """Only notes how many channels `(n_epochs, n_channels, n_times)` has."""
         self.n_channels_ = _covariances(X[:1]).shape[1]
         return self
 
     def transform(self, X: Array) -> Array:
+        """The covariances of `(n_epochs, n_channels, n_times)`, taking the mean as zero."""
         check_is_fitted(self)
         return _covariances(X)
 
@@ -60,6 +62,7 @@ class CSP(TransformerMixin, BaseEstimator):
         self.n_pairs, self.shrinkage = n_pairs, shrinkage
 
     def fit(self, X: Array, y: Array) -> CSP:
+        """Find the filters from `(n_epochs, n_channels, n_times)` and `(n_epochs,)` labels."""
         covariances, (self.classes_, index) = _covariances(X), _classes(y)
         means = [class_covariance(covariances[index == k]) for k in range(len(self.classes_))]
         found = [
@@ -70,6 +73,7 @@ class CSP(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Array) -> Array:
+        """From `(n_epochs, n_channels, n_times)` to `(n_epochs, n_filters)`."""
         check_is_fitted(self)
         covariances = _covariances(X)
         return np.hstack([log_variance(covariances, filters) for filters in self.filters_])
@@ -96,12 +100,14 @@ class FilterBankCSP(TransformerMixin, BaseEstimator):
         return bank(X.reshape(-1, X.shape[-1])).reshape(X.shape)
 
     def fit(self, X: Array, y: Array) -> FilterBankCSP:
+        """Fit a `CSP` a band, on `(n_epochs, n_channels, n_times)` and `(n_epochs,)` labels."""
         self.csps_ = [
             CSP(self.n_pairs, self.shrinkage).fit(self._band(X, band), y) for band in self.bands
         ]
         return self
 
     def transform(self, X: Array) -> Array:
+        """From `(n_epochs, n_channels, n_times)` to `(n_epochs, n_bands * n_filters)`."""
         check_is_fitted(self)
         return np.hstack(
             [csp.transform(self._band(X, b)) for csp, b in zip(self.csps_, self.bands, strict=True)]
@@ -115,6 +121,7 @@ class TangentSpace(TransformerMixin, BaseEstimator):
         self.shrinkage = shrinkage
 
     def fit(self, X: Array, y: Array | None = None) -> TangentSpace:
+        """Find the Riemannian mean of `(n_epochs, n, n)` covariances."""
         if not 1e-6 <= self.shrinkage < 1:
             raise ValueError("shrinkage must be at least 1e-6, and under 1.")
         self.whitening_ = whitener(np.mean(X, axis=0))
@@ -123,6 +130,7 @@ class TangentSpace(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Array) -> Array:
+        """From `(n_epochs, n, n)` to `(n_epochs, n * (n + 1) / 2)`."""
         check_is_fitted(self)
         n = len(self.whitening_)
         sums, work, out = (
@@ -146,6 +154,7 @@ class ShrinkageLDA(ClassifierMixin, BaseEstimator):
         self.shrinkage = shrinkage
 
     def fit(self, X: Array, y: Array) -> ShrinkageLDA:
+        """Find the lines from `(n_examples, n_features)` and `(n_examples,)` labels."""
         X, y = validate_data(self, X, y, dtype=float)
         self.classes_, index = _classes(y)
         lines = [
@@ -156,10 +165,12 @@ class ShrinkageLDA(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Array) -> Array:
+        """From `(n_examples, n_features)` to `(n_examples, n_classes)`."""
         check_is_fitted(self)
         margins = validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
-        return Head(np.ones(len(self.coef_)), np.ones(len(self.classes_)))(margins)
+        return PairwiseCoupling(np.ones(len(self.coef_)), np.ones(len(self.classes_)))(margins)
 
     def predict(self, X: Array) -> Array:
+        """The likeliest label for each of `(n_examples, n_features)`."""
         best = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])

@@ -10,8 +10,8 @@ import numpy as np
 
 from betz.core import design
 from betz.core.errors import BetzError, missing_extra
+from betz.core.files.writing import write_atomically
 from betz.core.filters import FilterBank
-from betz.recordings.files import write_atomically
 from betz.recordings.recording import Recording
 
 _MAX_TRACES, _SECONDS = 32, 30

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from betz.core.errors import BetzError, missing_extra, warn
+from betz.core.files.reading import require_file
 from betz.recordings.channels import name_inputs, numbered
-from betz.recordings.files import require_file
 from betz.recordings.formats.edf import read_edf
 from betz.recordings.formats.events import (
     events_file,

@@ -16,13 +16,12 @@ import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.errors import BetzError
+from betz.core.files.writing import require_writable, sync_folder
 from betz.recordings.brainflow_library import CYTON_RANGE
-from betz.recordings.files import require_writable, sync_folder
 from betz.recordings.formats.events import GAP_LABEL, PADDING_LABEL
+from betz.recordings.formats.own_bdf import FORMAT_VERSION, MISSING
 from betz.recordings.recording import Recording
 
-FORMAT_VERSION = 1  # in the header, as the equipment code `betz_1`
-MISSING = -(2**23)  # just outside the digital range: a sample that was not a finite number
 _TOP = 2**23 - 1
 _NOTE_BYTES = 384
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905

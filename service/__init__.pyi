@@ -1,8 +1,8 @@
+from .app import running, serve
 from .config import Config, load_config
 from .recorder import record
 from .remote.keys import keygen
 from .remote.workstation import fetch, push, rollback
-from .running import running, serve
 
 __all__ = [
     "Config",

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from betz.core.errors import BetzError, unknown
+from betz.core.files.reading import read_text
 from betz.core.names import REST, STOP, check_name
 from betz.core.spec import Spec, first_problem
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker
-from betz.recordings.files import read_text
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -49,6 +49,8 @@ class Table(Spec):
 
 
 class BoardConfig(Table):
+    """`[board]`: the source of signal."""
+
     name: str | None = None
     replay: FilePath | None = None
     speed: float = Field(default=1.0, ge=0)  # of a replay or the simulated board; 0 is flat out
@@ -58,6 +60,8 @@ class BoardConfig(Table):
 
 
 class BrokerConfig(Table):
+    """`[broker]`: where to publish, and how to log in."""
+
     url: str | None = None  # default: an embedded broker on loopback
     username: str | None = None
     password_file: FilePath | None = None
@@ -66,10 +70,13 @@ class BrokerConfig(Table):
     key_file: FilePath | None = None
 
     def broker(self) -> Broker:
+        """The same, checked and ready to connect with."""
         return Broker(**self.model_dump(exclude_none=True))
 
 
 class DecisionConfig(Table):
+    """`[decision]`: when commands start and end."""
+
     ttl_ms: int = Field(default=wire.DEFAULT_TTL_MS, ge=300, le=wire.MAX_TTL_MS)
     recentre: bool = False
     # These replace what training chose.
@@ -79,6 +86,8 @@ class DecisionConfig(Table):
 
 
 class HelperConfig(Table):
+    """`[decoders.NAME]`: a decoder beside the main one."""
+
     model: FilePath
     gate: tuple[str, ...] | None = Field(
         default=None, min_length=1
@@ -92,12 +101,16 @@ class HelperConfig(Table):
 
 
 class BlackBoxConfig(Table):
+    """`[black_box]`: whether and how much the service records."""
+
     enabled: bool = False  # EEG is personal data
     quota_mb: float = Field(default=1000.0, ge=0.1)
     part_seconds: float = Field(default=600.0, ge=1, le=86_400)
 
 
 class ConsoleConfig(Table):
+    """`[console]`: where the console listens, and for whom."""
+
     enabled: bool = True
     host: str = "127.0.0.1"
     port: int | None = Field(

@@ -11,14 +11,14 @@ import numpy as np
 
 from betz.core.names import REST, STOP
 from betz.firmware_bridge.boards.base import Piece
-from betz.models.bundle import load_bundle
-from betz.models.training import train
+from betz.models.inference.bundle import load_bundle
+from betz.models.training.pipeline import train
 from betz.recordings import brainflow_library
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.recordings.recording import Event, Recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service.config import Config, load_config
-from betz.service.ensemble import Ensemble, Stream, main_member
+from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
 
 _SFREQ, _STEP = 250.0, 25
 _CUE, _DEPTH = 5.0, 0.8
@@ -26,6 +26,8 @@ _CARRIED_OUT = 1.5  # seconds: a command that lasts this long has moved the devi
 
 
 class Scene(NamedTuple):
+    """What the simulated person is doing for five seconds."""
+
     wants: str
     imagines: str  # now and then the wrong hand: a slip
     state: str = "concentrating"
@@ -41,6 +43,7 @@ _SCENES = [scene for cue in _CUES for scene in (Scene(REST, REST, cue.state), cu
 
 
 def scene_at(t: float) -> Scene:
+    """The script repeats for ever."""
     return _SCENES[int(t // _CUE) % len(_SCENES)]
 
 
@@ -86,6 +89,7 @@ class Tally:
 
     @staticmethod
     def carried_out(lengths: Sequence[float]) -> int:
+        """How many of the commands lasted long enough to count."""
         return sum(seconds >= _CARRIED_OUT for seconds in lengths)
 
 
@@ -98,8 +102,8 @@ def act_out(config: Config, seconds: float, *, veto: bool = True) -> tuple[Recor
         Stream("simulated person", _SFREQ, MOTOR_CHANNELS),
         SimulatedSubject(seed=7, depth=_DEPTH),
     )
-    ensemble = Ensemble(
-        main_member(load_bundle(config.model or ""), config, stream), config, stream
+    decoders = DecoderGroup(
+        main_decoder(load_bundle(config.model or ""), config, stream), config, stream
     )
     pieces, tally, command, lengths, since = [], Tally(), STOP, list[float](), 0.0
     for step in range(int(seconds * _SFREQ / _STEP) + 1):
@@ -107,7 +111,7 @@ def act_out(config: Config, seconds: float, *, veto: bool = True) -> tuple[Recor
         subject.follow(scene.imagines)
         subject.follow(scene.state)
         pieces.append(subject.read(_STEP))
-        for helper, decision in ensemble.take(Piece(pieces[-1])):
+        for helper, decision in decoders.take(Piece(pieces[-1])):
             if helper or decision.command == command:
                 continue
             lengths.append(decision.t - since)

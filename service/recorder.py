@@ -12,34 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from betz.core.errors import BetzError, warn
-from betz.firmware_bridge.boards.catalogue import make_board
-from betz.firmware_bridge.boards.feed import Feed
-from betz.firmware_bridge.boards.replay import ReplayBoard
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Connection
-from betz.recordings.read import read_recording
-from betz.recordings.recording import Event, Recording
+from betz.recordings.recording import Event
 from betz.recordings.writer import BdfWriter
-from betz.service.config import BoardConfig, Config
-from betz.service.markers import read_marker
+from betz.service.config import Config
+from betz.service.live.markers import read_marker
+from betz.service.live.source import make_feed
 
 log = logging.getLogger(__name__)
 
 _FIRST_SAMPLE = 30.0
-
-
-def make_feed(config: BoardConfig, replay: Recording | None = None) -> Feed:
-    if replay or config.replay:
-        return Feed(
-            ReplayBoard(replay or read_recording(config.replay), config.speed), config.channels
-        )
-    if not config.name:
-        raise BetzError("No source of signal is named. Add --board NAME or --replay FILE.")
-    options = {
-        **config.options,
-        **({"serial_port": config.serial_port} if config.serial_port else {}),
-    }
-    return Feed(make_board(config.name, options, speed=config.speed), config.channels)
 
 
 def record(

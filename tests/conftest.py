@@ -10,7 +10,7 @@ from betz.models import train
 from betz.recordings import read_recording, simulate_imagery, write_recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service import load_config
-from betz.service.embedded_broker import embedded_broker
+from betz.service.transport.embedded_broker import embedded_broker
 from tests.support import DATA, EVENTS, Mosquitto, program, runs
 
 settings.register_profile("betz", derandomize=True, max_examples=25, deadline=None, database=None)

@@ -42,7 +42,7 @@ class Features(Spec):
         raise NotImplementedError
 
     def start(self, block: Array, out: Array) -> Update:
-        """A running copy that reads each hop from `block` and writes float32 into `out`."""
+        """A running copy that reads `(hop, n_lanes)` blocks and writes float32 `(size,)`."""
         raise NotImplementedError
 
     def lanes(self, hop: int, *, whole_vectors: bool) -> tuple[Array, Array, Array]:

@@ -66,9 +66,11 @@ class Covariance(Features):
     kind: Literal["covariance"] = "covariance"
 
     def size(self, hop: int) -> int:
+        """A whole square matrix a band."""
         return int(self.spatial.shape[0] * self.spatial.shape[1] ** 2)
 
     def start(self, block: Array, out: Array) -> Update:
+        """Reads `(hop, n_lanes)`, and writes `(n_bands * n_outputs ** 2,)` in µV²."""
         return _start(self, 0.0, block, out)
 
 
@@ -79,8 +81,10 @@ class Tangent(Features):
     shrinkage: float = Field(default=0.05, ge=1e-4, lt=1)
 
     def size(self, hop: int) -> int:
+        """An upper triangle a band."""
         n_bands, n, _ = self.spatial.shape
         return int(n_bands * n * (n + 1) // 2)
 
     def start(self, block: Array, out: Array) -> Update:
+        """Reads `(hop, n_lanes)`, and writes `(size,)`: the triangles, band after band."""
         return _start(self, self.shrinkage, block, out)

@@ -59,9 +59,11 @@ class BinMeans(Spec):
     n_bins: int = Field(ge=1, le=1024)
 
     def size(self, shape: tuple[int, int]) -> int:
+        """How many numbers an epoch of `(n_channels, n_times)` gives."""
         return shape[0] * self.n_bins
 
     def start(self, out: Array) -> Callable[[Array], None]:
+        """A function that reads an epoch into `out`, `(n_channels * n_bins,)`."""
         return partial(_bin_means, self.n_bins, out)
 
 
@@ -74,6 +76,7 @@ class TemplateTangent(Spec):
     shrinkage: float = Field(default=0.01, ge=1e-4, lt=1)
 
     def size(self, shape: tuple[int, int]) -> int:
+        """The upper triangle's length. Raises `ValueError` if the epoch does not fit."""
         rows, n_times = self.templates.shape
         n, columns = self.spatial.shape
         if (columns - rows, n_times) != shape:
@@ -81,6 +84,7 @@ class TemplateTangent(Spec):
         return int(n * (n + 1) // 2)
 
     def start(self, out: Array) -> Callable[[Array], None]:
+        """A function that reads an epoch into `out`, `(size,)`."""
         rows, n_times = self.templates.shape
         stacked = np.zeros((n_times, self.spatial.shape[1]))
         stacked[:, :rows] = self.templates.T
@@ -104,6 +108,7 @@ class Epochs(Spec):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Of one epoch: `(n_bands * n_outputs, n_times)`."""
         n_bands, n_outputs, _ = self.history.spatial.shape
         return n_bands * n_outputs, self.n_times
 

@@ -64,9 +64,11 @@ class LogVariance(Features):
         return self
 
     def size(self, hop: int) -> int:
+        """One number for each output of each band."""
         return int(self.spatial.shape[0] * self.spatial.shape[1])
 
     def start(self, block: Array, out: Array) -> Update:
+        """Reads `(hop, n_lanes)`, and writes `(n_bands * n_outputs,)`."""
         matrix, sections, y = self.lanes(len(block), whole_vectors=False)
         sums = sliding_sums(self.n_hops, y.shape[1] + 1)  # the last lane counts clean samples
         row = aligned(sums.shape[1])

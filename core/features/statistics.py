@@ -152,10 +152,12 @@ class Statistics(Features):
     sfreq: float
 
     def size(self, hop: int) -> int:
+        """101 numbers a channel, and the covariances."""
         n = int(self.spatial.shape[0] * self.spatial.shape[1])
         return n * (_N_TIME + _N_FREQS + _N_PEAKS) + n * (n + 1) // 2
 
     def start(self, block: Array, out: Array) -> Update:
+        """Reads `(hop, n_lanes)`, and writes `(size,)` in the order that the module gives."""
         matrix, sections, y = self.lanes(len(block), whole_vectors=False)
         n_times, width = self.n_hops * len(block), y.shape[1]
         n = self.spatial.shape[0] * self.spatial.shape[1]

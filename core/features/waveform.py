@@ -63,9 +63,11 @@ class Waveform(Features):
     span: int = Field(default=0, ge=0)
 
     def size(self, hop: int) -> int:
+        """Every sample of every output in the window."""
         return int(self.spatial.shape[0] * self.spatial.shape[1] * self.n_hops * hop)
 
     def start(self, block: Array, out: Array) -> Update:
+        """Reads `(hop, n_lanes)`, and writes `(n_outputs * n_times,)`, output after output."""
         matrix, sections, y = self.lanes(len(block), whole_vectors=False)
         window = out.reshape(-1, self.n_hops * len(block))
         moments = np.zeros((len(window), 3))

@@ -83,9 +83,9 @@ class Feed:
         if not self.streaming(now):
             ahead = -1 / self.sfreq
         elif self.speed is None:
-            ahead = self._freshness.unseen(now) - self._freshness.age * (
-                self._freshness.age > MAX_AGE
-            )
+            ahead = self._freshness.unseen(now)
+            if self._freshness.age > MAX_AGE:
+                ahead -= self._freshness.age
         else:
             ahead = (now - self._heard) * self.speed
         return max(0.0, self.n_samples / self.sfreq + ahead)

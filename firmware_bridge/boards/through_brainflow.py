@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from betz.core.errors import BetzError, unknown
+from betz.core.files.reading import require_file
 from betz.firmware_bridge.boards.base import Board, Piece
 from betz.firmware_bridge.boards.counter import PacketCounter
 from betz.recordings import brainflow_library
-from betz.recordings.files import require_file
 
 # Boards that pass on another board's samples, with their BrainFlow numbers.
 RELAYS = {"playback": -3, "playback-file": -3, "streaming": -2}

@@ -18,7 +18,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from betz.core.errors import BetzError
-from betz.recordings.files import read_text
+from betz.core.files.reading import read_text
 
 log = logging.getLogger(__name__)
 

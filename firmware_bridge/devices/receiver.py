@@ -17,38 +17,52 @@ _SYNC_MS = 200  # of steady arrivals before a new sender is believed: a burst is
 _STEADY_MS = 100
 _DRIFT_PERIOD_MS = 2048  # the two clocks may part by a millisecond in each
 _MAX_BOOT_BYTES = 16
-_REQUIRED = ("v", "boot", "seq", "sent_ms", "ttl_ms", "command")
+_WRAP = 2**32
+_COUNTS = ("v", "seq", "sent_ms", "ttl_ms")
+_REQUIRED = (*_COUNTS, "boot", "command")
 
 
-def _signed(value: int) -> int:
-    return (value + 2**31) % 2**32 - 2**31
+def _since(later: int, earlier: int) -> int:
+    """`later - earlier`, across a wrap."""
+    return (later - earlier + _WRAP // 2) % _WRAP - _WRAP // 2
 
 
 def _refuse(constant: str) -> None:
     raise ValueError(constant)
 
 
+def _is_count(value: Any) -> bool:
+    return type(value) is int and value >= 0
+
+
+def _is_name(value: Any, most_bytes: int) -> bool:
+    if not isinstance(value, str):
+        return False
+    needs_escapes = any(c in '"\\' or c < " " for c in value)
+    return 0 < len(value.encode(errors="replace")) <= most_bytes and not needs_escapes
+
+
 def essentials(payload: bytes) -> dict[str, Any] | None:
     """The fields that a receiver needs, or None if the message is malformed in any way."""
     if len(payload) > MAX_MESSAGE_BYTES:
         return None
-    try:
+    try:  # as pairs, because a dictionary would hide a key that comes twice
         pairs = json.loads(payload.decode(), object_pairs_hook=tuple, parse_constant=_refuse)
     except (ValueError, RecursionError):
         return None
-    needed = [pair for pair in pairs if pair[0] in _REQUIRED] if isinstance(pairs, tuple) else []
-    if len(needed) != len(_REQUIRED) or len(fields := dict(needed)) != len(_REQUIRED):
+    if not isinstance(pairs, tuple):
         return None
-    counts = all(
-        type(fields[k]) is int and fields[k] >= 0 for k in ("v", "seq", "sent_ms", "ttl_ms")
+    needed = [(key, value) for key, value in pairs if key in _REQUIRED]
+    if sorted(key for key, _ in needed) != sorted(_REQUIRED):
+        return None
+    fields = dict(needed)
+    well_formed = (
+        all(_is_count(fields[key]) for key in _COUNTS)
+        and fields["v"] == VERSION
+        and _is_name(fields["boot"], _MAX_BOOT_BYTES)
+        and _is_name(fields["command"], MAX_NAME_BYTES)
     )
-    names = all(
-        isinstance(text := fields[key], str)
-        and 0 < len(text.encode(errors="replace")) <= most
-        and not any(c in '"\\' or c < " " for c in text)
-        for key, most in (("boot", _MAX_BOOT_BYTES), ("command", MAX_NAME_BYTES))
-    )
-    return fields if counts and names and fields["v"] == VERSION else None
+    return fields if well_formed else None
 
 
 class Receiver:
@@ -56,43 +70,47 @@ class Receiver:
 
     def __init__(self) -> None:
         self._boot: str | None = None
+        self._seq = 0
         self._command = STOP
-        self._seq = self._offset = self._drifted_at = self._deadline = 0
-        self._sync_started = self._sync_offset = 0
+        self._deadline = 0
+        self._offset = 0  # the smallest difference between arrival and sent_ms
+        self._drifted_at = 0
         self._synced = False
+        self._sync_started = 0
+        self._sync_offset = 0  # the offset when syncing started
 
     def command(self, now_ms: int) -> str:
+        """What to do now: "stop" unless a fresh message says otherwise."""
         if self.remaining_ms(now_ms) <= 0:
             self._command = STOP
         return self._command
 
     def remaining_ms(self, now_ms: int) -> int:
-        return _signed(self._deadline - now_ms)
+        """How much longer the last accepted message holds; negative once it has expired."""
+        return _since(self._deadline, now_ms)
 
     def feed(self, payload: bytes, now_ms: int) -> str:
         """Returns `accepted`, or why not: `malformed`, `old`, `late` or `syncing`."""
-        if (fields := essentials(payload)) is None:
+        fields = essentials(payload)
+        if fields is None:
             return "malformed"
         difference = now_ms - fields["sent_ms"]
         if fields["boot"] != self._boot:
-            self._boot, self._seq = fields["boot"], fields["seq"]
-            self._offset, self._drifted_at = difference, now_ms
+            self._boot = fields["boot"]
+            self._seq = fields["seq"]
+            self._offset = difference
+            self._drifted_at = now_ms
             return self._start_sync(now_ms)
-        if _signed(fields["seq"] - self._seq) <= 0:
+        if _since(fields["seq"], self._seq) <= 0:
             return "old"
         self._seq = fields["seq"]
 
-        periods = (now_ms - self._drifted_at) % 2**32 // _DRIFT_PERIOD_MS
-        self._offset += periods
-        self._drifted_at += periods * _DRIFT_PERIOD_MS
-        delay = _signed(difference - self._offset)
-        if delay < 0:
-            gain = -delay if self._synced else _signed(self._sync_offset - difference)
-            self._offset, delay = difference, 0
-            if gain > _STEADY_MS:  # so the messages before this one were all late
-                return self._start_sync(now_ms)
+        self._allow_for_drift(now_ms)
+        if self._learn_offset(difference) > _STEADY_MS:  # so the messages before were all late
+            return self._start_sync(now_ms)
+        delay = _since(difference, self._offset)
         if not self._synced:
-            if _signed(now_ms - self._sync_started) < _SYNC_MS or delay > _STEADY_MS:
+            if _since(now_ms, self._sync_started) < _SYNC_MS or delay > _STEADY_MS:
                 return "syncing"
             self._synced = True
 
@@ -100,10 +118,26 @@ class Receiver:
         if delay > ttl // 2:
             self._command = STOP
             return "late"
-        self._command, self._deadline = fields["command"], now_ms + ttl - delay
+        self._command = fields["command"]
+        self._deadline = now_ms + ttl - delay
         return "accepted"
 
+    def _allow_for_drift(self, now_ms: int) -> None:
+        periods = (now_ms - self._drifted_at) % _WRAP // _DRIFT_PERIOD_MS
+        self._offset += periods
+        self._drifted_at += periods * _DRIFT_PERIOD_MS
+
+    def _learn_offset(self, difference: int) -> int:
+        """Keep the smallest difference, and return how far it fell: while syncing, in all."""
+        if _since(difference, self._offset) >= 0:
+            return 0
+        before = self._offset if self._synced else self._sync_offset
+        self._offset = difference
+        return _since(before, difference)
+
     def _start_sync(self, now_ms: int) -> str:
-        self._command, self._synced = STOP, False
-        self._sync_started, self._sync_offset = now_ms, self._offset
+        self._command = STOP
+        self._synced = False
+        self._sync_started = now_ms
+        self._sync_offset = self._offset
         return "syncing"

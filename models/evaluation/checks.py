@@ -11,12 +11,12 @@ from scipy import stats
 
 from betz.core.arrays import Array
 from betz.core.lda import fit_lda
-from betz.models.evaluation.metrics import Trace, trials
-from betz.models.evaluation.statistics import chance_level
-from betz.models.head import Head
-from betz.models.labels import Dataset
-from betz.models.problem import pairs
-from betz.models.training import Plan, fit_problem, set_up
+from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.labels import Dataset
+from betz.models.data.training_set import pairs
+from betz.models.metrics.scoring import Trace, trials
+from betz.models.metrics.statistics import chance_level
+from betz.models.training.pipeline import Plan, fit_recipe, set_up
 from betz.recordings.summary import survey_recording
 
 
@@ -33,14 +33,14 @@ def paired_test(first: Sequence[Trace], second: Sequence[Trace], rest: int) -> d
 
 def shuffled_accuracy(dataset: Dataset, plan: Plan) -> float:
     """Window accuracy on a random fifth of all windows. It leaks, and is only for comparing."""
-    _, recipe, problem = set_up(dataset, plan)
-    y = problem.labels()
+    _, recipe, training_set = set_up(dataset, plan)
+    y = training_set.labels()
     held = np.random.default_rng(plan.seed).random(len(y)) < 0.2
-    narrowed, fit = fit_problem(recipe, problem.only(~held), plan.init)
+    narrowed, fit = fit_recipe(recipe, training_set.only(~held), plan.init)
     rows = held & (y >= 0)
     margins = fit.margins(narrowed.features(fit.features, rows))
-    head = Head(np.ones(margins.shape[1]), np.ones(problem.n_classes))
-    return float(np.mean(head(margins).argmax(axis=1) == y[rows]))
+    coupling = PairwiseCoupling(np.ones(margins.shape[1]), np.ones(training_set.n_classes))
+    return float(np.mean(coupling(margins).argmax(axis=1) == y[rows]))
 
 
 def _artifact_levels(dataset: Dataset, channels: Sequence[str] | None) -> tuple[Array, Array]:
@@ -69,7 +69,9 @@ def artifact_accuracy(
             continue
         lines = [fit_lda(x[y == present[i]], x[y == present[j]]) for i, j in pairs(len(present))]
         margins = np.array([test @ weights + bias for weights, bias in lines]).T
-        chosen = Head(np.ones(len(lines)), np.ones(len(present)))(margins).argmax(axis=1)
+        chosen = PairwiseCoupling(np.ones(len(lines)), np.ones(len(present)))(margins).argmax(
+            axis=1
+        )
         truth += answers.tolist()
         right += (present[chosen] == answers).tolist()
     if not truth:

@@ -12,10 +12,10 @@ from betz.core import design
 from betz.core.arrays import Array
 from betz.core.filters import FilterBank
 from betz.core.reference import reference_matrix
-from betz.models.evaluation.metrics import Trace, commands
-from betz.models.evaluation.protocols import Outcome
-from betz.models.labels import Dataset
-from betz.models.tuning import THRESHOLDS, replay
+from betz.models.data.labels import Dataset
+from betz.models.evaluation.outcome import Outcome
+from betz.models.metrics.scoring import Trace, commands
+from betz.models.training.thresholds import THRESHOLDS, replay
 from betz.recordings.channels import has, head_positions
 from betz.recordings.plot import new_figure
 
@@ -31,6 +31,7 @@ def _look(k: int, rest: int) -> dict[str, str]:
 
 
 def confusion(scores: Mapping[str, Any]) -> Any:
+    """Counts of windows, cued class against decoded class."""
     if not scores["n_windows"]:
         return None
     table, classes = np.array(scores["confusion"]), scores["classes"]
@@ -53,6 +54,7 @@ def confusion(scores: Mapping[str, Any]) -> Any:
 
 
 def timelines(traces: Sequence[Trace], dataset: Dataset) -> Any:
+    """Probabilities and commands against the cues, for the first few recordings."""
     shown = traces[:_MOST_TIMELINES]
     figure, rest = new_figure(12, 0.5 + 1.9 * len(shown)), dataset.rest
     for axes, trace in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
@@ -82,6 +84,7 @@ def timelines(traces: Sequence[Trace], dataset: Dataset) -> Any:
 
 
 def trade_off(outcomes: Sequence[Outcome], scores: Mapping[str, Any], dataset: Dataset) -> Any:
+    """Hits and wrong commands against false commands, over every threshold."""
     if scores["false_per_min"] is None or scores["hit_rate"] is None:
         return None
     points = []
@@ -115,6 +118,7 @@ def trade_off(outcomes: Sequence[Outcome], scores: Mapping[str, Any], dataset: D
 
 
 def scalp_maps(patterns: Mapping[str, Array], channels: Sequence[str]) -> Any:
+    """Each `(n_channels,)` pattern, drawn on a head."""
     places, shown = head_positions(channels), list(patterns.items())[:12]
     if not shown or len(channels) < 3 or not np.isfinite(places).all():
         return None
@@ -198,6 +202,7 @@ def erd_curves(dataset: Dataset, channels: Sequence[str]) -> Any:
 
 
 def learning_curve(scores: Mapping[str, Any]) -> Any:
+    """The headline score against the number of training trials."""
     if not (points := scores["learning_curve"]):
         return None
     metric, trials = scores["headline"]["metric"], [point["trials"] for point in points]

@@ -7,34 +7,22 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import joblib
 import numpy as np
 
 from betz.core.errors import BetzError, BetzWarning, missing_extra, warn
-from betz.core.familiar import UNFAMILIAR
-from betz.core.quality import FAULTS
-from betz.models.bundle import Bundle, load_bundle
-from betz.models.calibration import scored_by_window
-from betz.models.decoder import decode
+from betz.models.data.labels import Dataset, load_dataset
 from betz.models.evaluation.checks import artifact_accuracy, paired_test, shuffled_accuracy
-from betz.models.evaluation.metrics import Trace, headline, score
+from betz.models.evaluation.outcome import Outcome, trace_of
 from betz.models.evaluation.splits import Fold, make_folds
-from betz.models.labels import Dataset, Take, load_dataset
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.metrics.scoring import Trace, headline, score
 from betz.models.recipes.catalogue import configure, resolve
-from betz.models.training import Plan, Progress, train_on
+from betz.models.training.pipeline import Plan, Progress, train_on
+from betz.models.training.validation import scored_by_window
 from betz.recordings.read import Source
-
-
-class Outcome(NamedTuple):
-    """One fold's model, and what it did on each held-out recording."""
-
-    fold: str
-    bundle: Bundle
-    traces: list[Trace]
-    clean: list[Any]
-    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -156,26 +144,6 @@ def _run(fold: Fold, plan: Plan, recentre: bool) -> Outcome:
     ]
     said = [str(w.message) for w in caught if w.category is BetzWarning]
     return Outcome(fold.name, bundle, [r[0] for r in replays], [r[1] for r in replays], said)
-
-
-def trace_of(
-    bundle: Bundle, take: Take, classes: Sequence[str], recentre: bool = False
-) -> tuple[Trace, Any]:
-    """What the live decoder does on a recording, and where the signal was clean."""
-    decisions, path = list(decode(bundle, take.recording, recentre=recentre)), bundle.manifest.path
-    nothing = dict.fromkeys(classes, np.nan)
-    trace = Trace(
-        take.recording.name,
-        np.array([d.t if d.marker_t is None else d.marker_t for d in decisions]),
-        np.array([[(d.probabilities or nothing)[c] for c in classes] for d in decisions]).reshape(
-            -1, len(classes)
-        ),
-        np.array([-1 if d.reason else classes.index(d.command) for d in decisions], dtype=int),
-        take.cues,
-        path.window,
-        path.epochs is not None,
-    )
-    return trace, np.array([d.reason not in (*FAULTS, UNFAMILIAR) for d in decisions], dtype=bool)
 
 
 def _traces(outcomes: Sequence[Outcome]) -> list[Trace]:

@@ -10,11 +10,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from betz.core.files.writing import write_atomically
+from betz.models.data.labels import Dataset
 from betz.models.evaluation import figures
-from betz.models.evaluation.protocols import Outcome
+from betz.models.evaluation.outcome import Outcome
 from betz.models.evaluation.tables import Rows, tables
-from betz.models.labels import Dataset
-from betz.recordings.files import write_atomically
 
 _STYLE = """
 body { max-width: 72rem; margin: 2rem auto; padding: 0 1rem; }
@@ -53,6 +53,7 @@ def write_report(
     outcomes: Sequence[Outcome],
     path: str | os.PathLike[str],
 ) -> None:
+    """Save the scores' tables and figures, with the pictures inside the page."""
     first, traces = outcomes[0].bundle, [trace for outcome in outcomes for trace in outcome.traces]
     pictures = [
         ("Confusion matrix", "Windows that lie wholly inside a cue.", figures.confusion(scores)),

@@ -8,19 +8,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from betz.core.errors import BetzError, unknown
-from betz.models.labels import Cue, Dataset, Take
+from betz.models.data.labels import Cue, Dataset, Take
 
 SPLITS = ("file", "group", "trial")
 _TRIAL_FOLDS = 5
 
 
 class Fold(NamedTuple):
+    """What one model learns from, and what it is then scored on."""
+
     name: str
     training: Dataset
     held_out: Dataset
 
 
 def make_folds(dataset: Dataset, split: str, group: str | None) -> list[Fold]:
+    """Leave out each file, group or fifth of the trials. Every class must remain."""
+
     def subset(takes: Sequence[Take]) -> Dataset:
         return replace(dataset, takes=[take for take in takes if take.cues])
 

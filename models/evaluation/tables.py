@@ -19,6 +19,7 @@ _BRIEF = ("trial_accuracy", "window_accuracy", "auc", "hit_rate", "wrong_rate", 
 
 
 def number(value: float | None) -> str:
+    """Three decimals, or nothing for a metric that could not be had."""
     return "" if value is None else f"{value:.3f}"
 
 

@@ -14,17 +14,20 @@ from betz.core.errors import BetzError
 from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
 from betz.core.spec import Spec
-from betz.models.bundle import Bundle
-from betz.models.corpus import Corpus
-from betz.models.labels import Dataset
-from betz.models.linear import LinearFit, fine_tune
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.linear import LinearFit, fine_tune
+from betz.models.data.hop_table import HopTable
+from betz.models.data.labels import Dataset
+from betz.models.data.training_set import TrainingSet
+from betz.models.inference.bundle import Bundle
 from betz.recordings import channels as names
 
 Band = tuple[float, float]
 
 
 class Recipe(Spec):
+    """A way from labelled recordings to a classifier. A subclass gives `fit`."""
+
     sfreq: float | None = Field(default=None, ge=32, le=20_000)  # default: the files', up to 256
     hop: float = Field(default=0.125, ge=0.01, le=0.2)  # seconds between live decisions
     window: float = Field(default=2.0, ge=0.25, le=30)
@@ -47,39 +50,43 @@ class Recipe(Spec):
         motor = names.sensorimotor(present)
         return motor if len(present) > 24 and len(motor) >= 9 else present
 
-    def pose(self, dataset: Dataset, seed: int) -> Problem:
-        corpus = self._corpus(dataset)
-        return Problem(corpus, allowed=np.ones(len(corpus), bool), **self._terms(corpus, seed))
+    def prepare(self, dataset: Dataset, seed: int) -> TrainingSet:
+        """Take the recordings through resampling, the quality checks and the reference."""
+        table = self._hop_table(dataset)
+        return TrainingSet(table, allowed=np.ones(len(table), bool), **self._terms(table, seed))
 
-    def fit(self, problem: Problem) -> Fit:
+    def fit(self, training_set: TrainingSet) -> Fit:
+        """Learn from the allowed rows alone."""
         raise NotImplementedError
 
-    def fine_tune(self, problem: Problem, start: Bundle) -> Fit:
+    def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
+        """Adapt an earlier model to the allowed rows, keeping its features."""
         path, weights = start.manifest.path, start.weights
         features = path.epochs.features if path.epochs else path.features
-        return fine_tune(problem, LinearFit(features, weights["matrix"], weights["bias"]))
+        return fine_tune(training_set, LinearFit(features, weights["matrix"], weights["bias"]))
 
-    def path(self, problem: Problem, fit: Fit) -> PathSpec:
-        return self._path(problem.corpus, features=tuple(fit.features))
+    def path(self, training_set: TrainingSet, fit: Fit) -> PathSpec:
+        """The signal path that gives the fit its features live."""
+        return self._path(training_set.table, features=tuple(fit.features))
 
-    def bank(self, problem: Problem, bands: Sequence[Band], order: int) -> Array:
+    def bank(self, training_set: TrainingSet, bands: Sequence[Band], order: int) -> Array:
         """Band-passes, less those past the Nyquist frequency."""
-        sfreq = problem.corpus.sfreq
+        sfreq = training_set.table.sfreq
         fitting = [band for band in bands if band[1] < sfreq / 2] or bands[:1]
         return design.stack(
             [design.bandpass(*b, sfreq, order=order, mains=self.mains) for b in fitting]
         )
 
-    def _corpus(self, dataset: Dataset) -> Corpus:
+    def _hop_table(self, dataset: Dataset) -> HopTable:
         lowest = min(take.recording.sfreq for take in dataset.takes)
         sfreq = self.sfreq or (lowest if lowest <= 256 else 256.0 if lowest % 256 == 0 else 250.0)
         if sfreq < 32:
             raise BetzError(f"A rate of {sfreq:g} Hz is too low to decode. Check --sfreq.")
         hop = max(4, min(round(self.hop * sfreq), int(sfreq / 5)))
-        return Corpus(dataset, sfreq, hop, lenient=self.artifacts == "keep")
+        return HopTable(dataset, sfreq, hop, lenient=self.artifacts == "keep")
 
-    def _terms(self, corpus: Corpus, seed: int) -> dict[str, Any]:
-        channels = corpus.channels
+    def _terms(self, table: HopTable, seed: int) -> dict[str, Any]:
+        channels = table.channels
         # On some caps A1 and A2 are the first of A1 to A32, and no ears.
         ears = [i for i, name in enumerate(channels) if name in names.EARS and "A3" not in channels]
         ear = ears[0] if ears and self.reference == "mcar" and len(channels) > 2 else None
@@ -88,12 +95,12 @@ class Recipe(Spec):
         shared = self.model_dump(include={"window", "stride", "tmin", "tmax", "min_clean"})
         return {"reference": reference, "seed": seed, **shared}
 
-    def _path(self, corpus: Corpus, **features: Any) -> PathSpec:
+    def _path(self, table: HopTable, **features: Any) -> PathSpec:
         return PathSpec(
-            channels=corpus.channels,
-            sfreq=corpus.sfreq,
-            hop=corpus.hop,
-            limits=corpus.limits,
+            channels=table.channels,
+            sfreq=table.sfreq,
+            hop=table.hop,
+            limits=table.limits,
             min_clean=self.min_clean,
             **features,
         )

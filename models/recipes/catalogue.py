@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from betz.core.errors import BetzError, unknown
 from betz.core.spec import first_problem
-from betz.models.labels import Dataset
+from betz.models.data.labels import Dataset
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.convnets import DeepConvNet, EegNet, ShallowConvNet, StateCnn
 from betz.models.recipes.csp_svm import CspSvm
@@ -52,6 +52,7 @@ def resolve(name: str, dataset: Dataset) -> str:
 
 
 def configure(name: str, options: Mapping[str, Any]) -> Recipe:
+    """The named recipe with the user's options. A wrong one is a `BetzError`."""
     kind = RECIPES[name]
     for option in options:
         if option not in kind.model_fields:

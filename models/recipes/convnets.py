@@ -11,8 +11,9 @@ from betz.core import design
 from betz.core.errors import missing_extra
 from betz.core.features.statistics import Statistics
 from betz.core.features.waveform import Waveform
-from betz.models.bundle import Bundle
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.data.training_set import TrainingSet
+from betz.models.inference.bundle import Bundle
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.state import StateRecipe
 
@@ -20,6 +21,8 @@ Augmentation = Literal["patch", "hemisphere", "shift", "recombine"]
 
 
 class NetworkRecipe(Recipe):
+    """What the networks share. A subclass names its architecture and describes its input."""
+
     epochs: int = Field(default=30, ge=1)
     batch: int = Field(default=32, ge=2)
     learning_rate: float = Field(default=1e-3, gt=0)
@@ -38,22 +41,24 @@ class NetworkRecipe(Recipe):
     log_features: ClassVar[bool] = False
     all_folds: ClassVar[bool] = False
 
-    def describe(self, problem: Problem) -> Any:
+    def describe(self, training_set: TrainingSet) -> Any:
         """The features that the network reads."""
         raise NotImplementedError
 
-    def fit(self, problem: Problem) -> Fit:
-        return self._train(problem, self.describe(problem), None)
+    def fit(self, training_set: TrainingSet) -> Fit:
+        """Train from random weights."""
+        return self._train(training_set, self.describe(training_set), None)
 
-    def fine_tune(self, problem: Problem, start: Bundle) -> Fit:
-        return self._train(problem, start.manifest.path.features[0], start)
+    def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
+        """Train on from an earlier model's weights, more gently."""
+        return self._train(training_set, start.manifest.path.features[0], start)
 
-    def _train(self, problem: Problem, features: Any, start: Bundle | None) -> Fit:
+    def _train(self, training_set: TrainingSet, features: Any, start: Bundle | None) -> Fit:
         try:
-            from betz.models.networks.fitting import fit_network
+            from betz.models.classifiers.networks.fitting import fit_network
         except ImportError as error:
             raise missing_extra("This recipe needs torch, unlike auto", "train") from error
-        return fit_network(self, problem, features, start.weights if start else None)
+        return fit_network(self, training_set, features, start.weights if start else None)
 
 
 class _MotorNetwork(NetworkRecipe):
@@ -61,11 +66,13 @@ class _MotorNetwork(NetworkRecipe):
     h_freq: float | None = 40.0  # None: no low-pass
     span: int = Field(default=1000, ge=2)  # samples of exponential moving standardisation
 
-    def describe(self, problem: Problem) -> Any:
-        corpus = problem.corpus
-        h_freq = self.h_freq or 0.49 * corpus.sfreq
-        sos, n_hops = self.bank(problem, [(self.l_freq, h_freq)], 3), corpus.n_hops(self.window)
-        return Waveform(sos=sos, spatial=problem.reference[None], n_hops=n_hops, span=self.span)
+    def describe(self, training_set: TrainingSet) -> Any:
+        table = training_set.table
+        h_freq = self.h_freq or 0.49 * table.sfreq
+        sos, n_hops = self.bank(training_set, [(self.l_freq, h_freq)], 3), table.n_hops(self.window)
+        return Waveform(
+            sos=sos, spatial=training_set.reference[None], n_hops=n_hops, span=self.span
+        )
 
 
 class EegNet(_MotorNetwork):
@@ -109,15 +116,16 @@ class StateCnn(StateRecipe, NetworkRecipe):
     folds: int = Field(default=3, ge=2, le=20)
     selection: Literal["chi2", "mutual-information"] = "chi2"
 
-    def describe(self, problem: Problem) -> Any:
+    def describe(self, training_set: TrainingSet) -> Any:
+        """The window statistics, behind a sixth-order Chebyshev low-pass at 50 Hz."""
         from scipy.signal import cheby1
 
-        corpus = problem.corpus
-        lowpass = cheby1(6, 0.5, min(50.0, 0.45 * corpus.sfreq), fs=corpus.sfreq, output="sos")
+        table = training_set.table
+        lowpass = cheby1(6, 0.5, min(50.0, 0.45 * table.sfreq), fs=table.sfreq, output="sos")
         return Statistics(
             sos=np.array([design.PASS]),
-            spatial=problem.reference[None],
-            n_hops=corpus.n_hops(self.window),
+            spatial=training_set.reference[None],
+            n_hops=table.n_hops(self.window),
             lowpass=lowpass,
-            sfreq=corpus.sfreq,
+            sfreq=table.sfreq,
         )

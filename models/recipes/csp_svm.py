@@ -6,14 +6,17 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from betz.models.linear import svm
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.linear import svm
+from betz.models.data.training_set import TrainingSet
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.members import csp_member
 from betz.recordings.channels import MOTOR_CHANNELS, has
 
 
 class CspSvm(Recipe):
+    """CSP in one band, and a linear SVM."""
+
     sfreq: float | None = Field(default=128.0, ge=32, le=20_000)
     stride: float = Field(default=0.5, gt=0)
     l_freq: float = 8.0
@@ -24,12 +27,13 @@ class CspSvm(Recipe):
     c: float = Field(default=1.0, gt=0)
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:
+        """The published eleven, where the cap has them all."""
         return MOTOR_CHANNELS if has(present, MOTOR_CHANNELS) else super().default_channels(present)
 
-    def fit(self, problem: Problem) -> Fit:
-        sos = self.bank(problem, [(self.l_freq, self.h_freq)], self.order)
+    def fit(self, training_set: TrainingSet) -> Fit:
+        sos = self.bank(training_set, [(self.l_freq, self.h_freq)], self.order)
         return csp_member(
-            problem,
+            training_set,
             sos,
             svm(self.c),
             window=self.window,

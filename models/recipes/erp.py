@@ -16,10 +16,11 @@ from betz.core.features.evoked import BinMeans, Epochs, TemplateTangent
 from betz.core.features.waveform import Waveform
 from betz.core.path import PathSpec
 from betz.core.riemann import step_to_mean, whitener
-from betz.models.epochs import EpochProblem, cut_epochs
-from betz.models.labels import Dataset
-from betz.models.linear import fit_linear, lda, logistic
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.linear import fit_linear, lda, logistic
+from betz.models.data.epochs import EpochTrainingSet, cut_epochs
+from betz.models.data.labels import Dataset
+from betz.models.data.training_set import TrainingSet
 from betz.models.recipes.base import Recipe
 
 _LATE_MARKERS = 2.0  # seconds of history kept beyond an epoch
@@ -37,13 +38,15 @@ class ErpRecipe(Recipe):
     log_features: ClassVar[bool] = False
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:
+        """All of them: an evoked potential may show anywhere."""
         return present
 
-    def pose(self, dataset: Dataset, seed: int) -> Problem:
-        corpus = self._corpus(dataset)
-        terms, sfreq = self._terms(corpus, seed), corpus.sfreq
+    def prepare(self, dataset: Dataset, seed: int) -> TrainingSet:
+        """Band-pass the recordings, and cut an epoch at each cue."""
+        table = self._hop_table(dataset)
+        terms, sfreq = self._terms(table, seed), table.sfreq
         sos = design.bandpass(self.l_freq, self.h_freq, sfreq, order=self.order, mains=self.mains)
-        n_hops = math.ceil((self.window + _LATE_MARKERS) * sfreq / corpus.hop)
+        n_hops = math.ceil((self.window + _LATE_MARKERS) * sfreq / table.hop)
         spec = Epochs(
             history=Waveform(sos=sos[None], spatial=terms["reference"][None], n_hops=n_hops),
             offset=round(self.tmin * sfreq),
@@ -51,36 +54,41 @@ class ErpRecipe(Recipe):
             features=(),
             markers=dataset.markers,
         )
-        epochs = cut_epochs(corpus, spec)
-        return EpochProblem(corpus, allowed=np.ones(len(epochs.t), bool), epochs=epochs, **terms)
+        epochs = cut_epochs(table, spec)
+        return EpochTrainingSet(table, allowed=np.ones(len(epochs.t), bool), epochs=epochs, **terms)
 
-    def path(self, problem: Problem, fit: Fit) -> PathSpec:
-        assert isinstance(problem, EpochProblem)
-        epochs = problem.epochs.spec.model_copy(update={"features": tuple(fit.features)})
-        return self._path(problem.corpus, epochs=epochs)
+    def path(self, training_set: TrainingSet, fit: Fit) -> PathSpec:
+        """A path that keeps enough history to cut epochs for late markers."""
+        assert isinstance(training_set, EpochTrainingSet)
+        epochs = training_set.epochs.spec.model_copy(update={"features": tuple(fit.features)})
+        return self._path(training_set.table, epochs=epochs)
 
 
 class ErpLda(ErpRecipe):
+    """Each channel's mean in a few parts of the epoch, and shrinkage LDA."""
+
     n_bins: int = Field(default=6, ge=1, le=128)
     shrinkage: float | None = Field(default=None, ge=0, le=1)  # default: Ledoit-Wolf
 
-    def fit(self, problem: Problem) -> Fit:
+    def fit(self, training_set: TrainingSet) -> Fit:
         features = [BinMeans(n_bins=self.n_bins)]
-        return fit_linear(problem, features, problem.labels(), lda(self.shrinkage))
+        return fit_linear(training_set, features, training_set.labels(), lda(self.shrinkage))
 
 
 class ErpRiemann(ErpRecipe):
+    """Covariances with the class averages, in the tangent space, and logistic regression."""
+
     window: float = Field(default=0.8, ge=0.25, le=30)
     n_components: int = Field(default=4, ge=1, le=16)  # of each class's average, by xDAWN
     shrinkage: float = Field(default=0.01, ge=1e-4, lt=1)
     c: float = Field(default=0.1, gt=0)
 
-    def fit(self, problem: Problem) -> Fit:
-        assert isinstance(problem, EpochProblem)
-        y = problem.labels()
-        epochs = problem.epochs.data[y >= 0].astype(float)
+    def fit(self, training_set: TrainingSet) -> Fit:
+        assert isinstance(training_set, EpochTrainingSet)
+        y = training_set.labels()
+        epochs = training_set.epochs.data[y >= 0].astype(float)
         epochs -= epochs.mean(axis=2, keepdims=True)
-        averages = [epochs[y[y >= 0] == k].mean(axis=0) for k in range(problem.n_classes)]
+        averages = [epochs[y[y >= 0] == k].mean(axis=0) for k in range(training_set.n_classes)]
         noise = np.tensordot(epochs, epochs, axes=([0, 2], [0, 2])) / len(epochs)
         picks = [self._components(average, noise) for average in averages]
         templates = np.vstack([w @ average for w, average in zip(picks, averages, strict=True)])
@@ -99,9 +107,9 @@ class ErpRiemann(ErpRecipe):
         level = np.diag((np.diag(covariance) + 1e-12) ** -0.5)
         spatial = whitener(level @ covariance @ level) @ level @ spatial
         features = TemplateTangent(templates=templates, spatial=spatial, shrinkage=self.shrinkage)
-        centre = problem.features([features], y >= 0).mean(axis=0).astype(float)
+        centre = training_set.features([features], y >= 0).mean(axis=0).astype(float)
         features = features.model_copy(update={"spatial": step_to_mean(spatial, centre)})
-        return fit_linear(problem, [features], y, logistic(self.c))
+        return fit_linear(training_set, [features], y, logistic(self.c))
 
     def _components(self, average: Array, noise: Array) -> Array:
         """The spatial filters that pass the most of a class's average, against all the signal."""

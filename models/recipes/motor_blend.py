@@ -10,8 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from betz.core.reference import reference_matrix
-from betz.models.linear import blend, lda
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.contrast_shrinkage import mirror_of
+from betz.models.classifiers.linear import blend, lda
+from betz.models.data.training_set import TrainingSet
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS
 from betz.models.recipes.members import (
@@ -21,7 +23,6 @@ from betz.models.recipes.members import (
     tangent_member,
     whitening_filters,
 )
-from betz.models.sieve import mirror_of
 from betz.recordings.channels import grid_positions
 
 _MU_AND_BETA = ((8.0, 14.0), (14.0, 30.0))
@@ -29,28 +30,35 @@ _OVERLAPPING = ((7.0, 11.0), (10.0, 14.0), (13.0, 19.0), (18.0, 26.0), (24.0, 36
 
 
 class MotorBlend(Recipe):
-    def fit(self, problem: Problem) -> Fit:
+    """The mean of five linear classifiers, each on a short and a long window."""
+
+    def fit(self, training_set: TrainingSet) -> Fit:
         wide, narrow, overlapping = (
-            self.bank(problem, bands, 3) for bands in (_MU_AND_BETA, NARROW_BANDS, _OVERLAPPING)
+            self.bank(training_set, bands, 3)
+            for bands in (_MU_AND_BETA, NARROW_BANDS, _OVERLAPPING)
         )
-        positions, members, laplacian = grid_positions(problem.corpus.channels), [], []
-        mirror = mirror_of(positions[problem.reference.argmax(axis=1)])  # an ear has no row
+        positions, members, laplacian = grid_positions(training_set.table.channels), [], []
+        mirror = mirror_of(positions[training_set.reference.argmax(axis=1)])  # an ear has no row
         if len(positions) > 2 and np.isfinite(positions).all():
             matrix = reference_matrix("small-laplacian", len(positions), positions=positions)
             laplacian = [(matrix, mirror_of(positions))]
         for window in (self.window / 2, self.window):  # the short one reacts, the long one is sure
             members += [
-                tangent_member(problem, wide, lda(0.7), window=window, mirror=mirror),
-                csp_member(problem, narrow, lda(0.6), window=window, n_pairs=1, relative=False),
+                tangent_member(training_set, wide, lda(0.7), window=window, mirror=mirror),
+                csp_member(
+                    training_set, narrow, lda(0.6), window=window, n_pairs=1, relative=False
+                ),
             ]
-            sources = source_filters(problem, overlapping, window)
+            sources = source_filters(training_set, overlapping, window)
             spatial = [
-                (whitening_filters(problem, overlapping, window), mirror),
+                (whitening_filters(training_set, overlapping, window), mirror),
                 (sources, np.arange(len(sources))),
                 *laplacian,
             ]
             members += [
-                power_member(problem, overlapping, lda(0.2), filters, window=window, mirror=twins)
+                power_member(
+                    training_set, overlapping, lda(0.2), filters, window=window, mirror=twins
+                )
                 for filters, twins in spatial
             ]
         return blend(members)

@@ -17,8 +17,8 @@ from betz.core.errors import BetzError, warn
 from betz.recordings.channels import is_eeg
 from betz.recordings.formats.events import events_in_codes, place, tidy_label
 from betz.recordings.formats.options import ReadOptions, check_size, microvolts_in
+from betz.recordings.formats.own_bdf import FORMAT_VERSION, MISSING
 from betz.recordings.recording import Event, Gap, Recording
-from betz.recordings.writer import FORMAT_VERSION, MISSING
 
 _STIMULUS = re.compile(r"status|trigger|trig|sti ?\d*|stim|markers?", re.IGNORECASE)
 

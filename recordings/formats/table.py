@@ -14,7 +14,7 @@ import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
-from betz.recordings.files import decode_stream
+from betz.core.files.reading import decode_stream
 from betz.recordings.formats.cells import decimal_marks, is_number, to_number
 from betz.recordings.formats.options import check_size, microvolts_in
 

@@ -11,28 +11,32 @@ from typing import Any
 
 import numpy as np
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, describe
 from betz.core.path import PathSpec
+from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.devices.simulated import SimulatedWheelchair
-from betz.models.decoder import Decision
+from betz.models.inference.decoder import Decision
 from betz.recordings.channels import find
 from betz.recordings.writer import BdfWriter
-from betz.service.background import Background, describe
 from betz.service.calibration.coadaptive import CoAdaptive
 from betz.service.calibration.guided import Flanker, Script
 from betz.service.calibration.learner import Learner, refit
 from betz.service.calibration.profiles import Sitting, save_sitting
 from betz.service.calibration.windows import Windows
-from betz.service.taps import Tap
+from betz.service.live.observers import LoopObserver
+from betz.service.runtime.worker import Worker
 
 
-class Activity(Tap):
-    reason = "calibrating"
+class Activity(LoopObserver):
+    """Something that has the person's attention. It sets `over` when it ends."""
+
+    reason = Reason.CALIBRATING
     over = False
 
     def view(self) -> dict[str, Any]:
+        """What the console needs to draw it."""
         raise NotImplementedError
 
     def act(self, request: dict[str, Any]) -> None:
@@ -42,7 +46,7 @@ class Activity(Tap):
 class Practice(Activity):
     """The active model steers a simulated wheelchair towards one goal after another."""
 
-    reason = "practice"
+    reason = Reason.PRACTICE
 
     def __init__(self, feed: Feed) -> None:
         self._feed, self._t, self._rng = feed, 0.0, np.random.default_rng(0)
@@ -50,6 +54,7 @@ class Practice(Activity):
         self._goal, self._n_goals = (0.0, 1.5), 0
 
     def decided(self, decision: Decision) -> None:
+        """Move the chair, and set a new goal when it arrives."""
         self._t = decision.t
         self._chair.obey(decision.command)
         x, y, heading = self._chair.pose
@@ -59,6 +64,7 @@ class Practice(Activity):
         self._feed.board.imagine("left" if (bearing - heading) % 360 < 180 else "right")
 
     def view(self) -> dict[str, Any]:
+        """The chair's pose, its command, and the goal."""
         chair = self._chair
         return {
             "kind": "practice",
@@ -76,14 +82,16 @@ class Recorded(Activity):
         self.folder, self.sitting, self._feed = folder, sitting, feed
         path = folder / f"recording-{len(list(folder.glob('*.bdf'))) + 1:03}.bdf"
         self._writer = BdfWriter(path, feed.channels, feed.sfreq, feed.board.full_scale)
-        self._disk = Background("recording")
+        self._disk = Worker("recording")
         self._n_samples, self._origin, self._cue, self._cue_t = 0, 0.0, "", 0.0
 
     @property
     def t(self) -> float:
+        """Seconds recorded so far."""
         return self._n_samples / self._feed.sfreq
 
     def samples(self, piece: Piece, t: float) -> None:
+        """Move the activity on by these samples, and save them."""
         if self.over:
             return
         if piece.lost is not None:
@@ -127,6 +135,8 @@ class Recorded(Activity):
 
 
 class Guided(Recorded):
+    """A recording that follows a script of cues, or the flanker task."""
+
     def __init__(self, feed: Feed, folder: Path, sitting: Sitting, task: Script | Flanker) -> None:
         super().__init__(feed, folder, sitting)
         self._task = task
@@ -138,6 +148,7 @@ class Guided(Recorded):
             self.sitting, self.over = self.sitting.model_copy(update={"finished": True}), True
 
     def act(self, request: dict[str, Any]) -> None:
+        """Mark an answer to the flanker task, at the moment that it was given."""
         if isinstance(self._task, Flanker) and (
             label := self._task.respond(request["side"], request["trial"])
         ):
@@ -149,6 +160,7 @@ class Guided(Recorded):
             self._feed.board.imagine(label)
 
     def view(self) -> dict[str, Any]:
+        """The task's own view, with its kind."""
         return {"kind": self.sitting.kind, **self._task.view()}
 
 
@@ -212,10 +224,13 @@ class Calibrating(Recorded):
             self._later(partial(save_sitting, self.folder, self.sitting))
 
     def act(self, request: dict[str, Any]) -> None:
+        """Take the person's answer to the offer of a restart."""
         self.protocol.answer(restart=request["restart"])
 
     def view(self) -> dict[str, Any]:
+        """The protocol's stage, cue and arm."""
         return {"kind": "coadaptive", **self.protocol.view()}
 
     def close(self) -> Sitting:
+        """End the recording, and add the reaches to the sitting."""
         return super().close().model_copy(update={"reaches": tuple(self.protocol.reaches)})

@@ -23,6 +23,8 @@ Ticks = Generator[None, Array | None, None]
 
 
 class Reach(Spec):
+    """One attempt at a target, in degrees."""
+
     target: float
     reached: bool
     seconds: float
@@ -50,16 +52,20 @@ class CoAdaptive:
         next(self._ticks)
 
     def tick(self, window: Array | None) -> None:
+        """Go on by half a second. `window` is `(n_channels, n_channels)`, or None if spoilt."""
         self._ticks.send(window)
 
     def adopt(self, model: Hyperplane) -> None:
+        """Go on with the refitted model."""
         self.learner.model, self.waiting = model, None
 
     def answer(self, *, restart: bool) -> None:
+        """Start afresh or carry on, if a restart is on offer."""
         if self.waiting == "restart":
             self.learner, self.waiting = Learner() if restart else self.learner, None
 
     def view(self) -> dict[str, Any]:
+        """What the console draws."""
         names = ("stage", "waiting", "outcome", "cue", "angle", "target", "reward", "position")
         return {name: getattr(self, name) for name in names} | {
             "blocks": [block.accuracy for block in self.learner.blocks],

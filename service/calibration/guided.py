@@ -22,11 +22,13 @@ class Script:
         self.advance(0.0)
 
     def advance(self, t: float) -> None:
+        """Go to the cue that belongs to `t` seconds of signal."""
         self._t, self._step = t, int(np.searchsorted(self._ends, t, side="right"))
         self.finished = self._step == len(self._cues)
         self.cue = "" if self.finished else self._cues[self._step]
 
     def view(self) -> dict[str, Any]:
+        """The cue, how far the script has come, and how long the cue still lasts."""
         left = 0.0 if self.finished else float(self._ends[self._step] - self._t)
         return {"cue": self.cue, "position": (self._step, len(self._cues)), "seconds_left": left}
 
@@ -39,6 +41,7 @@ def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
 
 
 def states(takes_each: int, seed: int) -> Script:
+    """Takes of each mental state, in random order, with breaks between."""
     rng = np.random.default_rng(seed)
     order = [str(state) for _ in range(takes_each) for state in rng.permutation(STATES)]
     return Script([step for state in order for step in (("", _BETWEEN_TAKES), (state, _TAKE))])
@@ -58,6 +61,7 @@ class Flanker:
         self._t, self.finished = 0.0, False
 
     def advance(self, t: float) -> None:
+        """Show or withdraw the arrows, as `t` seconds of signal call for."""
         self._t = t
         if t < self._change_at:
             return
@@ -82,6 +86,7 @@ class Flanker:
         self._change_at = self._t + self._rng.uniform(1.2, 1.6)
 
     def view(self) -> dict[str, Any]:
+        """The arrows, the progress, and advice on pace."""
         # Errors are what is being recorded, so a person who makes few is asked to hurry.
         errors = 1 - np.mean(self._answers[-30:]) if len(self._answers) >= 15 else 0.2
         pace = "faster" if errors < 0.1 else "careful" if errors > 0.25 else None

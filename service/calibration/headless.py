@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from betz.core.errors import BetzError
-from betz.models.labels import Dataset, load_dataset
-from betz.models.montage import choose_channels
+from betz.models.data.labels import Dataset, load_dataset
+from betz.models.data.montage import choose_channels
 from betz.models.recipes.csp_svm import CspSvm
 from betz.recordings.read import Source
 from betz.service.calibration.coadaptive import FIRST_CUES, TICK, WINDOW_TICKS
@@ -59,7 +59,9 @@ def replay_calibration(
     channels: Sequence[str] | None = None,
 ) -> list[dict[str, Any]]:
     """Each block's scores. The recordings' own cues stand in for the protocol's, in their order."""
-    dataset = choose_channels(load_dataset(recordings, events, None), CspSvm(), channels)
+    dataset = choose_channels(
+        load_dataset(recordings, events, None), CspSvm().default_channels, channels
+    )
     trials, learner = _trials(dataset), Learner()
     if len(trials) < FIRST_CUES + CUES_PER_BLOCK or not learner.begin(_joined(trials[:FIRST_CUES])):
         raise BetzError(

@@ -15,12 +15,13 @@ from betz.core.errors import BetzError, BetzWarning
 from betz.core.filters import FilterBank
 from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
-from betz.models.bundle import Bundle
-from betz.models.labels import load_dataset
-from betz.models.linear import LinearFit, svm
-from betz.models.problem import Fit, Problem
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.linear import LinearFit, svm
+from betz.models.data.labels import load_dataset
+from betz.models.data.training_set import TrainingSet
+from betz.models.inference.bundle import Bundle
 from betz.models.recipes.csp_svm import CspSvm
-from betz.models.training import Plan, solve, train, warn_of_weakness
+from betz.models.training.pipeline import Plan, build_bundle, train, warn_of_weakness
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
 from betz.service.calibration.learner import CLASSES, Hyperplane
@@ -42,16 +43,16 @@ class _Calibrated(CspSvm):
 
     hyperplane: Hyperplane
 
-    def fit(self, problem: Problem) -> Fit:
-        fresh = super().fit(problem)
+    def fit(self, training_set: TrainingSet) -> Fit:
+        fresh = super().fit(training_set)
         assert isinstance(fresh, LinearFit)
         (features,), n = fresh.features, len(self.hyperplane.filters)
         spatial = features.spatial.copy()
         spatial[0, -n:] = (
-            self.hyperplane.filters @ problem.reference
+            self.hyperplane.filters @ training_set.reference
         )  # left and right are the last pair
         features = features.model_copy(update={"spatial": spatial})
-        x = problem.features([features], problem.labels() > 0)[:, -n:]
+        x = training_set.features([features], training_set.labels() > 0)[:, -n:]
         spread = (x @ self.hyperplane.weights).std() or 1.0
         matrix, bias = fresh.matrix.copy(), fresh.bias.copy()
         matrix[-n:, -1], bias[-1] = self.hyperplane.weights / spread, self.hyperplane.bias / spread
@@ -61,9 +62,9 @@ class _Calibrated(CspSvm):
 def calibrated_bundle(reach: Recording, hyperplane: Hyperplane) -> Bundle:
     """The reach stage, which the frozen model never learned from, gives rest and the threshold."""
     recipe = _Calibrated(hyperplane=hyperplane)
-    problem = recipe.pose(load_dataset([reach], _EVENTS, None), 0)
-    problem.require_examples()
-    bundle = solve("csp-svm", recipe, problem, Plan())
+    training_set = recipe.prepare(load_dataset([reach], _EVENTS, None), 0)
+    training_set.require_examples()
+    bundle = build_bundle("csp-svm", recipe, training_set, Plan())
     manifest = bundle.manifest.model_copy(update={"options": CspSvm().model_dump(mode="json")})
     warn_of_weakness(bundle, 1.0)
     return replace(bundle, manifest=manifest)

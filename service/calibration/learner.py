@@ -22,6 +22,8 @@ _THRESHOLD_SHARE, _FEWEST_CUES = 0.6, 3
 
 
 class Hyperplane(Spec):
+    """CSP filters and the SVM that follows them."""
+
     filters: Numbers
     patterns: Numbers
     weights: Numbers  # of unit length
@@ -29,13 +31,16 @@ class Hyperplane(Spec):
     training_error: float
 
     def distance(self, window: Array) -> float:
-        """Positive for the right hand."""
+        """Of a `(n_channels, n_channels)` covariance; positive for the right hand."""
         return float(log_variance(window[None], self.filters)[0] @ self.weights + self.bias)
 
 
 def refit(means: Sequence[Array], sets: Sequence[Array]) -> Hyperplane:
-    """CSP from every covariance so far, then the SVM on its set's features under the new CSP."""
-    from betz.models.linear import svm
+    """CSP from every covariance so far, then the SVM on its set's features under the new CSP.
+
+    For each class, `means` has `(n_channels, n_channels)` and `sets` a stack of such.
+    """
+    from betz.models.classifiers.linear import svm
 
     filters, patterns = fit_csp(*means, n_pairs=max(1, min(2, len(means[0]) // 2)))
     left, right = (log_variance(windows, filters) for windows in sets)
@@ -52,6 +57,8 @@ def refit(means: Sequence[Array], sets: Sequence[Array]) -> Hyperplane:
 
 
 class Block(Spec):
+    """The scores of ten cues. Pairs are for the left hand, then the right."""
+
     accuracy: float  # of all its windows, whatever the threshold; a rejected one counts as wrong
     by_class: tuple[float, float]
     cues: tuple[int, int]
@@ -62,6 +69,8 @@ class Block(Spec):
 
 
 class Window(NamedTuple):
+    """Two seconds during a cue, and how the model judged them."""
+
     cue: int
     covariance: Array | None  # None: rejected as an artifact
     distance: float = 0.0  # towards the cued class, so negative when wrong
@@ -84,6 +93,7 @@ class Learner(BaseModel):
 
     @property
     def thresholds(self) -> tuple[float, float]:
+        """For each hand, the distance beyond which the arm steps."""
         left, right = (
             _THRESHOLD_SHARE * total / max(n, 1)
             for total, n in zip(self.distance_sums, self.distance_counts, strict=True)
@@ -105,7 +115,7 @@ class Learner(BaseModel):
     def judge(
         self, cue: int, covariance: Array | None, *, frozen: bool = False
     ) -> tuple[Window, int | None]:
-        """The window, and the class that the arm steps for, if any."""
+        """The window of a `(n_channels, n_channels)` covariance, and the arm's step, if any."""
         if covariance is None:
             return Window(cue, None), None
         assert self.model
@@ -124,6 +134,7 @@ class Learner(BaseModel):
         return window, chosen if passes else None
 
     def end_block(self, windows: Sequence[Window]) -> None:
+        """Score the block, keep its surest windows, and choose the next block's cues."""
         assert self.model
         own = [[w for w in windows if w.cue == k] for k in (0, 1)]
         good = [[w for w in of_class if w.good] for of_class in own]
@@ -156,9 +167,11 @@ class Learner(BaseModel):
         self.cues = n_left, CUES_PER_BLOCK - n_left
 
     def refit_arguments(self) -> tuple[list[Array], list[Array]]:
+        """What `refit` takes, as plain arrays that can go to another process."""
         return [total / n for total, n in zip(self.sums, self.counts, strict=True)], list(self.sets)
 
     def verdict(self) -> Literal["go_on", "offer_restart", "reach", "give_up"]:
+        """What the blocks' scores so far call for."""
         scores = [block.accuracy for block in self.blocks]
         if (
             len(scores) >= 6

@@ -17,8 +17,8 @@ from typing import IO, Any, Literal
 from pydantic import Field, ValidationError
 
 from betz.core.errors import BetzError
+from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
-from betz.recordings.files import write_atomically
 from betz.service.calibration.coadaptive import Reach
 from betz.service.calibration.learner import Learner
 
@@ -30,11 +30,15 @@ Kind = Literal["coadaptive", "imagery", "states", "flanker"]
 
 
 class Profile(Spec):
+    """A person: `profile.json`."""
+
     version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     name: str
 
 
 class Sitting(Spec):
+    """One activity of a person's, and what came of it: `sitting.json`."""
+
     version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     number: int
     kind: Kind
@@ -50,6 +54,7 @@ class Sitting(Spec):
     warnings: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
+        """What the console shows: the learner's scores without its covariances."""
         learner = self.learner
         return self.model_dump(mode="json", exclude={"learner"}) | {
             "blocks": [block.model_dump(mode="json") for block in learner.blocks]
@@ -60,6 +65,8 @@ class Sitting(Spec):
 
 
 class Profiles:
+    """The folder of all profiles."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
@@ -70,6 +77,7 @@ class Profiles:
         return folder
 
     def create(self, name: str) -> str:
+        """Add a person, and return their id."""
         if not (0 < len(name := name.strip()) <= 80 and name.isprintable()):
             raise BetzError("A name needs 1 to 80 printable characters.")
         (folder := self._folder / secrets.token_hex(6)).mkdir(parents=True, mode=0o700)
@@ -77,6 +85,7 @@ class Profiles:
         return folder.name
 
     def names(self) -> dict[str, str]:
+        """Each person's name by their id, in the order of the alphabet."""
         found = {
             path.parent.name: _read(path, Profile) for path in self._folder.glob("*/profile.json")
         }
@@ -99,6 +108,7 @@ class Profiles:
     def new_sitting(
         self, profile: str, kind: Kind, channels: tuple[str, ...]
     ) -> tuple[Path, Sitting]:
+        """Make and save the person's next sitting. Returns its folder too."""
         number = max((sitting.number for sitting in self.sittings(profile).values()), default=0) + 1
         (folder := self.folder(profile) / secrets.token_hex(6)).mkdir()
         sitting = Sitting(
@@ -108,16 +118,19 @@ class Profiles:
         return folder, sitting
 
     def export(self, profile: str, out: IO[bytes]) -> None:
+        """Write all that is kept of a person as a zip."""
         folder = self.folder(profile)
         with zipfile.ZipFile(out, "w", strict_timestamps=False) as archive:
             for path in sorted(folder.rglob("[!.]*")):
                 archive.write(path, path.relative_to(self._folder))
 
     def delete(self, profile: str) -> None:
+        """Remove a person's folder, with their recordings."""
         shutil.rmtree(self.folder(profile))
 
 
 def save_sitting(folder: Path, sitting: Sitting) -> None:
+    """Write `sitting.json`, all or nothing."""
     write_atomically(folder / "sitting.json", sitting.model_dump_json())
 
 

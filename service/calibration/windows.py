@@ -18,6 +18,7 @@ _SFREQ, _HOP, _HOPS_PER_TICK = 128.0, 16, 4
 
 
 def window_spec(channels: Sequence[str]) -> PathSpec:
+    """A path to the covariance at 8-30 Hz over two seconds."""
     sos = design.bandpass(8, 30, _SFREQ, mains=(50, 60))
     spatial = reference_matrix("mcar", len(channels))
     features = Covariance(
@@ -38,10 +39,14 @@ class Windows:
         self._shape, self._count, self._levels = (len(spec.channels),) * 2, 0, list[Array]()
 
     def gap(self) -> None:
+        """Samples were lost, so the window fills anew."""
         self._path.reset()
 
     def feed(self, data: Array) -> Iterator[tuple[int, Array | None]]:
-        """Each tick's window, after the number of samples since the last gap that it took."""
+        """Take `(n_channels, n_times)`.
+
+        Yield the samples since the last gap, and a tick's window.
+        """
         path = self._path
         for taken in path.feed(data):
             self._count += 1

@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from betz.service.config import ConsoleConfig
-from betz.service.console.hosting import ip_address, is_loopback
+from betz.service.console.addresses import ip_address, is_loopback
 
 _COOKIE = "betz-token"
 HEADERS = {
@@ -24,6 +24,7 @@ HEADERS = {
 
 
 def make_guard(config: ConsoleConfig, token: str | None) -> Any:
+    """The middleware that every request goes through."""
     own = socket.gethostname().lower()
     names = {name.lower() for name in config.names} | ({own, f"{own}.local"} if token else set())
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import logging
 import select
 import socket
@@ -11,10 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from betz.core.errors import BetzError
-from betz.recordings.files import read_text
+from betz.core.files.reading import read_text
 from betz.service.config import Config, ConsoleConfig
-from betz.service.loop import Loop
-from betz.service.model_desk import ModelDesk
+from betz.service.console.addresses import is_loopback
+from betz.service.live.loop import Loop
+from betz.service.model_admin.manager import ModelManager
 
 log = logging.getLogger(__name__)
 
@@ -22,18 +22,8 @@ DEFAULT_PORT = 8750
 _SHORTEST_TOKEN = 16
 
 
-def ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
-
-
-def is_loopback(host: str) -> bool:
-    return host == "localhost" or bool((address := ip_address(host)) and address.is_loopback)
-
-
 def read_token(config: ConsoleConfig) -> str | None:
+    """The console's token, if it has one. Any address but loopback must."""
     token = (
         read_text(config.token_file, "console token file").strip() if config.token_file else None
     )
@@ -64,7 +54,7 @@ def _listen(host: str, wanted: int | None) -> socket.socket:
 
 
 @contextmanager
-def console(config: Config, loop: Loop, desk: ModelDesk) -> Iterator[str]:
+def console(config: Config, loop: Loop, manager: ModelManager) -> Iterator[str]:
     """Serve the console while the `with` block lasts. Yields its address."""
     host, token = config.console.host, read_token(config.console)
     closing, closed = socket.socketpair()
@@ -73,7 +63,7 @@ def console(config: Config, loop: Loop, desk: ModelDesk) -> Iterator[str]:
         if closed not in select.select([listener, closed], [], [])[0]:
             from betz.service.console.server import serving
 
-            with serving(listener, config, token, loop, desk):
+            with serving(listener, config, token, loop, manager):
                 closed.recv(1)
 
     with closing, closed, _listen(host, config.console.port) as listener:

@@ -10,12 +10,14 @@ import numpy as np
 from betz.core import design
 from betz.core.filters import FilterBank
 from betz.firmware_bridge.boards.base import Piece
-from betz.service.taps import Tap
+from betz.service.live.observers import LoopObserver
 
 _MOST_TRACES, _TRACE_RATE, _TOP_FREQ = 16, 125, 62
 
 
-class Monitor(Tap):
+class Monitor(LoopObserver):
+    """Keeps the newest samples and messages for whoever is watching."""
+
     def __init__(self, n_channels: int, sfreq: float) -> None:
         self.watched = False
         self.messages: dict[str, dict[str, Any]] = {}  # the newest on each topic
@@ -31,10 +33,12 @@ class Monitor(Tap):
         self._recent, self._phase, self._power = np.zeros((self._n, round(sfreq))), 0, 0.0
 
     def samples(self, piece: Piece, t: float) -> None:
+        """Keep them only while a console is open."""
         if self.watched:
             self._pieces.append(piece)
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
+        """Keep each topic's newest message."""
         self.messages[leaf] = message
 
     def signal(self) -> dict[str, Any]:

@@ -15,27 +15,26 @@ import numpy as np
 from aiohttp import web
 from pydantic import ValidationError
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, describe
 from betz.core.spec import first_problem
 from betz.recordings.channels import head_positions
-from betz.service.background import describe
-from betz.service.calibration.studio import Studio
+from betz.service.calibration.session_runner import SessionRunner
 from betz.service.config import Config
 from betz.service.console import api, guard
 from betz.service.console.monitor import Monitor
-from betz.service.event_loop import event_loop
-from betz.service.loop import Loop
-from betz.service.model_desk import ModelDesk
+from betz.service.live.loop import Loop
+from betz.service.model_admin.manager import ModelManager
+from betz.service.runtime.asyncio_thread import event_loop
 
 _STATIC = Path(__file__).with_name("static")
 _FRAME, _MOST_VIEWERS = 0.05, 16
 
 
 class _Server:
-    def __init__(self, config: Config, loop: Loop, studio: Studio) -> None:
-        self._config, self._loop, self._studio = config, loop, studio
+    def __init__(self, config: Config, loop: Loop, sessions: SessionRunner) -> None:
+        self._config, self._loop, self._sessions = config, loop, sessions
         self._monitor = Monitor(len(loop.feed.channels), loop.feed.sfreq)
-        self._actions = api.actions(studio, loop.interlock)
+        self._actions = api.actions(sessions, loop.interlock)
         self._viewers: dict[
             web.WebSocketResponse, bool
         ] = {}  # whether each has taken its last frame
@@ -88,7 +87,7 @@ class _Server:
         with tempfile.TemporaryFile(dir=self._config.state) as file:  # /tmp may be in memory
             try:
                 await asyncio.to_thread(
-                    self._studio.profiles.export, request.match_info["profile"], file
+                    self._sessions.profiles.export, request.match_info["profile"], file
                 )
             except (BetzError, OSError) as error:
                 return web.Response(status=400, text=describe(error))
@@ -127,7 +126,7 @@ class _Server:
                             await asyncio.wait_for(socket.send_str(frame), 0.1)
                         if socket in self._viewers:
                             self._viewers[socket] = False
-                await asyncio.sleep(_FRAME if self._studio.view() else 2 * _FRAME)
+                await asyncio.sleep(_FRAME if self._sessions.view() else 2 * _FRAME)
         finally:
             self._monitor.watched = False
 
@@ -138,22 +137,23 @@ class _Server:
             "messages": dict(self._monitor.messages),
             "signal": self._monitor.signal(),
             "places": self._places,
-            "activity": self._studio.view(),
-            "busy": self._studio.busy,
-            "revision": self._studio.revision,
+            "activity": self._sessions.view(),
+            "busy": self._sessions.busy,
+            "revision": self._sessions.revision,
         }
 
 
 @contextmanager
 def serving(
-    listener: Socket, config: Config, token: str | None, loop: Loop, desk: ModelDesk
+    listener: Socket, config: Config, token: str | None, loop: Loop, manager: ModelManager
 ) -> Iterator[None]:
-    studio = Studio(config.state / "profiles", loop, desk)
-    server = _Server(config, loop, studio)
+    """Answer on the listening socket while the `with` block lasts."""
+    sessions = SessionRunner(config.state / "profiles", loop, manager)
+    server = _Server(config, loop, sessions)
     with event_loop("console") as run:
         run(server.start(listener, token))
         try:
             yield
         finally:
-            studio.close()
+            sessions.close()
             run(server.runner.cleanup())

@@ -12,8 +12,9 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from betz.core.errors import BetzError
+from betz.core.files.reading import read_text
+from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
-from betz.recordings.files import read_text, write_atomically
 
 CHUNK_BYTES = 128 * 1024
 MAX_ENVELOPE_BYTES = CHUNK_BYTES + 4096
@@ -22,6 +23,7 @@ _PURPOSE = b"betz request 1\n"  # so that a signature made for anything else nev
 
 
 def default_key() -> Path:
+    """Where `betz keygen` puts the private key unless told otherwise."""
     return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "betz", "signing.key")
 
 
@@ -66,25 +68,30 @@ def _load(path: Path, *, private: bool) -> Any:
 
 
 def load_private(path: str | os.PathLike[str] | None) -> Ed25519PrivateKey:
+    """The signing key at `path`, or the default one."""
     key: Ed25519PrivateKey = _load(Path(path) if path else default_key(), private=True)
     return key
 
 
 def load_public(path: Path) -> Ed25519PublicKey:
+    """A key that a unit trusts, from its `.pub` file."""
     key: Ed25519PublicKey = _load(path, private=False)
     return key
 
 
 def pack(header: dict[str, Any], content: bytes = b"") -> bytes:
+    """A line of JSON, and then any bytes."""
     return wire.encode(header).encode() + b"\n" + content
 
 
 def unpack(body: bytes) -> tuple[dict[str, Any], bytes]:
+    """The reverse of `pack`. A damaged header comes out empty."""
     header, _, content = body.partition(b"\n")
     return wire.parse(header), content
 
 
 def seal(key: Ed25519PrivateKey, body: bytes) -> bytes:
+    """The body behind its signature."""
     return key.sign(_PURPOSE + body) + body
 
 

@@ -14,15 +14,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, describe
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Connection
-from betz.models.bundle import MAX_BYTES
-from betz.service.background import Background, describe
+from betz.models.inference.bundle import MAX_BYTES
 from betz.service.config import Config
-from betz.service.loop import Loop
-from betz.service.model_desk import ModelDesk
+from betz.service.live.loop import Loop
+from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
+from betz.service.runtime.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +31,15 @@ _RECORDINGS = ("black-box/*/part-*", "profiles/*/*/*.bdf")
 _PAGE = 500
 
 
-class RequestDesk:
-    def __init__(self, config: Config, desk: ModelDesk, loop: Loop) -> None:
+class RequestHandler:
+    """Answers signed requests one at a time, off the decoding loop."""
+
+    def __init__(self, config: Config, manager: ModelManager, loop: Loop) -> None:
         self._keys = [keys.load_public(path) for path in config.trusted_keys]
-        self._unit, self._state, self._desk = config.unit, config.state, desk
+        self._unit, self._state, self._manager = config.unit, config.state, manager
         self._challenge, self._upload = secrets.token_hex(16), bytearray()
         self._last: tuple[bytes, bytes] | None = None
-        self._background = Background("request desk", room=8)
+        self._worker = Worker("request handler", room=8)
         self._actions: dict[str, Callable[[dict[str, Any], bytes], Reply]] = {
             "chunk": self._chunk,
             "activate": self._activate,
@@ -56,14 +58,17 @@ class RequestDesk:
         self._connection.start()
 
     def close(self) -> None:
+        """Stop listening."""
         self._connection.close()
-        self._background.close(1)
+        self._worker.close(1)
 
     def receive(self, message: Any) -> None:
+        """Queue a request, unless it is retained or too large."""
         if not message.retain and len(message.payload) <= keys.MAX_ENVELOPE_BYTES:
-            self._background.submit(lambda: self._reply(self.answer(message.payload)))
+            self._worker.submit(lambda: self._reply(self.answer(message.payload)))
 
     def answer(self, envelope: bytes) -> bytes:
+        """Check a request, carry it out, and return the reply."""
         if self._last and self._last[0] == envelope:  # our reply was lost
             return self._last[1]
         reply: dict[str, Any] = {"v": 1, "re": keys.reference(envelope)}
@@ -104,10 +109,10 @@ class RequestDesk:
         content, self._upload = bytes(self._upload), bytearray()
         if hashlib.sha256(content).hexdigest() != header["sha256"]:
             raise BetzError("The model did not arrive whole. Push again.")
-        return {"model": self._desk.activate(content).id}, b""
+        return {"model": self._manager.activate(content).id}, b""
 
     def _rollback(self, header: dict[str, Any], _: bytes) -> Reply:
-        return {"model": self._desk.rollback(header.get("model")).id}, b""
+        return {"model": self._manager.rollback(header.get("model")).id}, b""
 
     def _files(self) -> dict[str, Path]:
         found = (path for pattern in _RECORDINGS for path in self._state.glob(pattern))

@@ -16,7 +16,7 @@ from betz.core.errors import BetzError
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import DEFAULT_URL, Broker
 from betz.firmware_bridge.devices.operator import Statuses
-from betz.models.bundle import Bundle, load_bundle
+from betz.models.inference.bundle import Bundle, load_bundle
 from betz.service.remote import keys
 
 KeyPath = str | os.PathLike[str] | None

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from betz.service import running
-from betz.service.embedded_broker import free_port
+from betz.service.transport.embedded_broker import free_port
 from tests.support import ROOT, betz, runs
 
 

@@ -72,9 +72,9 @@ def test_resampling_matches_scipy_and_passes_an_offset_cleanly(sfreq, target):
     resampler = Resampler(sfreq, target, 11)
     x = np.hstack([np.zeros((11, 1)), NOISE])
     half = 10 * max(resampler.up, resampler.down)
-    taps = signal.firwin(2 * half + 1, 10 / half, window=("kaiser", 5.0)) * resampler.up
+    observers = signal.firwin(2 * half + 1, 10 / half, window=("kaiser", 5.0)) * resampler.up
     ours = resampler(x + 100_000) - 100_000
-    expected = signal.upfirdn(taps, x, resampler.up, resampler.down)[:, : ours.shape[1]]
+    expected = signal.upfirdn(observers, x, resampler.up, resampler.down)[:, : ours.shape[1]]
     assert ours.shape[1] == np.ceil(2001 * target / sfreq)
     np.testing.assert_allclose(ours, expected, atol=0.1)
 

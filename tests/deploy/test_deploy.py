@@ -13,7 +13,7 @@ from betz.deploy.mosquitto import write_broker
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.operator import control
 from betz.service import keygen, load_config, push, running
-from betz.service.embedded_broker import free_port
+from betz.service.transport.embedded_broker import free_port
 from tests.support import ROOT, Mosquitto, betz, until
 
 UNIT = ROOT / "deploy/files/betz.service"

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from betz.core import BetzError
-from betz.models import Decoder, decode, load_bundle, packing, train
-from betz.models.bundle import parse_bundle
+from betz.models import Decoder, decode, load_bundle, train
+from betz.models.inference.bundle import parse_bundle
+from betz.models.training import export
 from betz.recordings.simulate import simulate_flanker
 
 
@@ -60,7 +61,7 @@ def test_a_truncated_bundle_is_refused(bundle, share):
 
 
 def test_float32_is_kept_when_int8_agrees_too_little(imagery, bundle, monkeypatch):
-    monkeypatch.setattr(packing, "MIN_AGREEMENT", 1.01)
+    monkeypatch.setattr(export, "MIN_AGREEMENT", 1.01)
     kept = train(imagery[:2], recipe="csp-svm")
     assert (bundle.manifest.quantization.precision, kept.manifest.quantization.precision) == (
         "int8",

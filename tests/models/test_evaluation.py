@@ -5,9 +5,9 @@ from sklearn.pipeline import make_pipeline
 
 from betz.core import BetzError, FilterBank, bandpass
 from betz.models import CSP, Covariances, FilterBankCSP, ShrinkageLDA, TangentSpace, evaluate
-from betz.models.evaluation.metrics import Trace, score
-from betz.models.evaluation.statistics import bits_per_trial, chance_level
-from betz.models.labels import Cue
+from betz.models.data.labels import Cue
+from betz.models.metrics.scoring import Trace, score
+from betz.models.metrics.statistics import bits_per_trial, chance_level
 from betz.recordings import read_recording
 from tests.support import runs
 

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from betz.models import train
-from betz.models.networks.architectures import ARCHITECTURES, make_plain
-from betz.models.networks.augment import Augmenter
+from betz.models.classifiers.networks.architectures import ARCHITECTURES, make_plain
+from betz.models.classifiers.networks.augment import Augmenter
 
 pytestmark = pytest.mark.filterwarnings("ignore::betz.core.errors.BetzWarning")
 

@@ -10,9 +10,9 @@ import onnx
 import pytest
 
 from betz.models import decode, evaluate, load_bundle, train
-from betz.models.evaluation.metrics import score
-from betz.models.evaluation.protocols import trace_of
-from betz.models.labels import load_dataset
+from betz.models.data.labels import load_dataset
+from betz.models.evaluation.outcome import trace_of
+from betz.models.metrics.scoring import score
 from betz.models.recipes.catalogue import RECIPES
 from betz.recordings import simulate_imagery, write_recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker

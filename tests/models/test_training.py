@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from betz.core import BetzError, BetzWarning
-from betz.models import decode, evaluate, folds, train
-from betz.models.labels import load_dataset
-from betz.models.training import Plan, set_up
+from betz.models import decode, evaluate, train
+from betz.models.data.labels import load_dataset
+from betz.models.training import folds
+from betz.models.training.pipeline import Plan, set_up
 from betz.recordings import Recording, simulate_imagery
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
@@ -31,13 +32,15 @@ def test_a_tighter_budget_raises_the_threshold(data):
 
 @pytest.mark.parametrize("n_files", [1, 3])
 def test_no_training_window_overlaps_a_held_out_one(imagery, n_files):
-    problem = set_up(load_dataset(imagery[:n_files], None, None), Plan(recipe="csp-svm"))[2]
-    parts = folds.split(problem, 5)[1]
+    training_set = set_up(load_dataset(imagery[:n_files], None, None), Plan(recipe="csp-svm"))[2]
+    parts = folds.split(training_set, 5)[1]
     assert len(parts) == (5 if n_files == 1 else 3)
     for part, held in parts:
         used = part.labels(stride=0.125) >= 0
-        same_file = problem.take[used, None] == problem.take[held]
-        assert not np.any(same_file & (np.abs(problem.t[used, None] - problem.t[held]) < 1.999))
+        same_file = training_set.take[used, None] == training_set.take[held]
+        assert not np.any(
+            same_file & (np.abs(training_set.t[used, None] - training_set.t[held]) < 1.999)
+        )
 
 
 def test_a_ten_second_cue_gives_seventeen_windows():

@@ -9,7 +9,9 @@ import pytest
 from tests.released.surface import surface
 
 
-@pytest.mark.parametrize("release", Path(__file__).parent.glob("*.txt"), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "release", sorted(Path(__file__).parent.glob("*.txt")), ids=lambda p: p.stem
+)
 def test_nothing_that_was_released_has_gone(release):
     released, now = set(release.read_text().splitlines()), surface()
     assert len(released) > 500

@@ -109,7 +109,7 @@ def test_from_no_model_to_a_reached_target_and_an_active_model(page, with_consol
         page.get_by_role("link", name="Progress").click()
         link = page.get_by_role("link", name="Export all").get_attribute("href")
         archive = zipfile.ZipFile(io.BytesIO(fetch(service.console_url + link[1:])[1]))
-        state = service._desk._config.state
+        state = service._manager._config.state
         (recording,) = state.glob("profiles/*/*/*.bdf")
         assert str(recording.relative_to(state / "profiles")) in archive.namelist()
         assert train([read_recording(recording).crop(0, 400)], recipe="csp-svm").classes == (
@@ -158,7 +158,7 @@ def test_guided_recordings_end_in_a_model(page, with_console, button, count, spe
         assert (
             set(
                 read_recording(
-                    next(service._desk._config.state.glob("profiles/*/*/*.bdf"))
+                    next(service._manager._config.state.glob("profiles/*/*/*.bdf"))
                 ).event_counts()
             )
             == labels
@@ -178,12 +178,12 @@ def test_the_flanker_task_marks_responses(page, with_console):
         page.wait_for_timeout(300)
         page.get_by_role("button", name="End").click()
         expect(page.locator("#calibrate")).to_be_visible()
-        recording = read_recording(next(service._desk._config.state.glob("profiles/*/*/*.bdf")))
+        recording = read_recording(next(service._manager._config.state.glob("profiles/*/*/*.bdf")))
         assert [event.label for event in recording.events] == ["correct", "error", "correct"]
 
 
 def test_a_calibration_resumes_after_sigkill(mosquitto, tmp_path):
-    from betz.service.embedded_broker import free_port
+    from betz.service.transport.embedded_broker import free_port
 
     (config := tmp_path / "c.toml").write_text(
         f'state_dir = "s"\n[console]\nport = {(port := free_port(0))}\n'

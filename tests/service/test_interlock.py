@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from betz.service.interlock import Interlock
+from betz.service.safety.interlock import Interlock
 
 NOW = 10_000
 

@@ -9,7 +9,7 @@ import pytest
 from betz.core import BetzError
 from betz.firmware_bridge.devices.operator import control
 from betz.service import running
-from betz.service.taps import Tap
+from betz.service.live.observers import LoopObserver
 from tests.support import BETZ, ROOT, betz, decisions_in, process, runs, subscriber, until
 
 SCHEMA = json.loads((ROOT / "firmware_bridge/devices/messages.schema.json").read_text())
@@ -150,7 +150,7 @@ def test_a_broker_that_is_down_at_the_start_gets_no_backlog(mosquitto, configure
 
 
 def test_a_failing_model_or_onlooker_gives_stop_and_the_loop_goes_on(mosquitto, configure):
-    class Faulty(Tap):
+    class Faulty(LoopObserver):
         def samples(self, piece, t):
             raise RuntimeError
 
@@ -158,9 +158,9 @@ def test_a_failing_model_or_onlooker_gives_stop_and_the_loop_goes_on(mosquitto, 
         subscriber(mosquitto.url, "betz/lab/command") as (messages, _),
         running(configure(mosquitto.url)) as service,
     ):
-        service._loop.taps.append(Faulty())
+        service._loop.observers.append(Faulty())
         until(lambda: messages and messages[-1]["command"] == "right")
-        service._loop.ensemble.main.decoder._classifier.run = None
+        service._loop.decoders.main.decoder._classifier.run = None
         until(lambda: messages[-1]["reason"] == "error")
         until(lambda: messages[-1]["command"] == "right")
 

@@ -9,9 +9,10 @@ import pytest
 from betz.core import BetzError
 from betz.firmware_bridge.devices.operator import fleet
 from betz.models import load_bundle, train
-from betz.service import keygen, model_desk, push, rollback, running
-from betz.service.ensemble import Stream
-from betz.service.model_desk import ModelDesk
+from betz.service import keygen, push, rollback, running
+from betz.service.live.decoders import Stream
+from betz.service.model_admin import manager as managing
+from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
 from tests.support import betz, subscriber, until
 
@@ -60,7 +61,7 @@ def test_refusals_leave_the_model_alone(
             push(bundle, "lab", broker=mosquitto.url, key=stranger)
         with pytest.raises(BetzError, match="no channel CP6"):
             push(unfit, "lab", broker=mosquitto.url)
-        monkeypatch.setattr(model_desk, "TIME_BUDGET", 1e-9)
+        monkeypatch.setattr(managing, "TIME_BUDGET", 1e-9)
         with pytest.raises(BetzError, match="over the budget"):
             push(bundle, "lab", broker=mosquitto.url)
         assert service.status()["model"] is None
@@ -108,7 +109,7 @@ def test_a_model_that_fails_after_activation_rolls_back_by_itself(
 ):
     with running(trusting()) as service:
         push(files / "other.betz", "lab", broker=mosquitto.url)
-        service._loop.ensemble.main.decoder._classifier.run = None
+        service._loop.decoders.main.decoder._classifier.run = None
         until(lambda: (service.status()["model"] or {}).get("id") == bundle.id)
         assert not service.status()["armed"]
         assert "rolled back" in service.status()["problems"][0]
@@ -119,18 +120,19 @@ import os, signal, sys
 from pathlib import Path
 from types import SimpleNamespace
 from betz.recordings.channels import MOTOR_CHANNELS
-from betz.service import load_config, model_desk
-from betz.service.ensemble import Stream
+from betz.service import load_config
+from betz.service.model_admin import manager as managing
+from betz.service.live.decoders import Stream
 
-model_desk.try_model = lambda *_: 0.0
-desk = model_desk.ModelDesk(load_config(model=sys.argv[1], state_dir=sys.argv[3]), Stream("", 250, MOTOR_CHANNELS))
-desk.first_member()
-desk._loop = SimpleNamespace(call=lambda job: SimpleNamespace(result=lambda timeout: None))
+managing.preflight = lambda *_: 0.0
+manager = managing.ModelManager(load_config(model=sys.argv[1], state_dir=sys.argv[3]), Stream("", 250, MOTOR_CHANNELS))
+manager.first_decoder()
+manager._loop = SimpleNamespace(call=lambda job: SimpleNamespace(result=lambda timeout: None))
 steps = iter(range(int(sys.argv[4])))
 def step(real):
     return lambda *a, **k: real(*a, **k) if next(steps, None) is not None else os.kill(os.getpid(), signal.SIGKILL)
 os.fsync = step(os.fsync)
-desk.activate(Path(sys.argv[2]).read_bytes())
+manager.activate(Path(sys.argv[2]).read_bytes())
 """
 
 
@@ -148,12 +150,12 @@ def test_sigkill_before_and_after_each_write_leaves_a_working_model(
         assert subprocess.run([sys.executable, "-c", KILLED_AT_A_STEP, *arguments]).returncode == (
             -9 if step < 6 else 0
         )
-        desk = ModelDesk(configure(None, state_dir=state), stream)
-        found.append(desk.first_member().decoder.bundle.id)
+        manager = ModelManager(configure(None, state_dir=state), stream)
+        found.append(manager.first_decoder().decoder.bundle.id)
     assert found == [bundle.id] * 5 + [other.id] * 2
-    # That start was never closed either: a second crash on trial counts against the new model.
+    # That start was never closed either: a second crash on probation counts against the new model.
     assert (
-        ModelDesk(configure(None, state_dir=state), stream).first_member().decoder.bundle.id
+        ModelManager(configure(None, state_dir=state), stream).first_decoder().decoder.bundle.id
         == bundle.id
     )
 

@@ -13,8 +13,8 @@ from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
 from betz.service.calibration.profiles import Profiles
-from betz.service.interlock import Interlock
-from betz.service.model_store import ModelStore
+from betz.service.model_admin.store import ModelStore
+from betz.service.safety.interlock import Interlock
 
 FIRST = Path(__file__).parent / "1"
 EXPECTED = json.loads((FIRST / "expected.json").read_text())

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from betz.firmware_bridge.devices.mqtt import Connection
-from betz.service.embedded_broker import free_port
+from betz.service.transport.embedded_broker import free_port
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("BETZ_DATA", ROOT.parent / "shared" / "data"))

@@ -8,10 +8,16 @@
 #define STEADY_MS 100
 #define DRIFT_PERIOD_MS 2048u
 #define MAX_DEPTH 8
+#define VERSION 1u
+#define CRC_START 0xFFFFu
+#define CRC_POLYNOMIAL 0x1021u
+#define CRC_DIGITS 4u
+#define TRAILER_BYTES (1u + CRC_DIGITS) /* the star and the digits */
 
 /* ---- Reading a message: strict JSON, of which six fields are kept ---- */
 
 enum { V, SEQ, SENT_MS, TTL_MS, BOOT, COMMAND, N_FIELDS };
+#define ALL_FIELDS ((1u << N_FIELDS) - 1)
 static const char *const FIELD_NAMES[N_FIELDS] = {"v", "seq", "sent_ms", "ttl_ms", "boot", "command"};
 
 typedef struct {
@@ -138,7 +144,7 @@ static bool parse(const uint8_t *message, size_t length, fields *out) {
     } while (take_mark(&c, ","));
     if (!take_mark(&c, "}")) return false;
     skip_space(&c);
-    return c.at == c.end && out->seen == (1u << N_FIELDS) - 1 && out->numbers[V] == 1;
+    return c.at == c.end && out->seen == ALL_FIELDS && out->numbers[V] == VERSION;
 }
 
 /* ---- Timing ---- */
@@ -159,6 +165,20 @@ static betz_result start_sync(betz_receiver *r, uint32_t now_ms) {
     return BETZ_SYNCING;
 }
 
+static void allow_for_drift(betz_receiver *r, uint32_t now_ms) {
+    uint32_t periods = (now_ms - r->drifted_at) / DRIFT_PERIOD_MS;
+    r->offset += periods;
+    r->drifted_at += periods * DRIFT_PERIOD_MS;
+}
+
+/* Keeps the smallest difference, and returns how far it fell: while syncing, in all. */
+static int32_t learn_offset(betz_receiver *r, uint32_t difference) {
+    if (since(difference, r->offset) >= 0) return 0;
+    uint32_t before = r->synced ? r->offset : r->sync_offset;
+    r->offset = difference;
+    return since(before, difference);
+}
+
 void betz_init(betz_receiver *r) {
     memset(r, 0, sizeof *r);
     stop(r);
@@ -167,7 +187,8 @@ void betz_init(betz_receiver *r) {
 betz_result betz_feed(betz_receiver *r, const void *message, size_t length, uint32_t now_ms) {
     fields f;
     if (!parse((const uint8_t *)message, length, &f)) return BETZ_MALFORMED;
-    uint32_t difference = now_ms - f.numbers[SENT_MS], ttl = f.numbers[TTL_MS];
+    uint32_t difference = now_ms - f.numbers[SENT_MS];
+    uint32_t ttl = f.numbers[TTL_MS];
     if (strcmp(f.boot, r->boot) != 0) {
         strcpy(r->boot, f.boot);
         r->seq = f.numbers[SEQ];
@@ -178,16 +199,10 @@ betz_result betz_feed(betz_receiver *r, const void *message, size_t length, uint
     if (since(f.numbers[SEQ], r->seq) <= 0) return BETZ_OLD;
     r->seq = f.numbers[SEQ];
 
-    uint32_t periods = (now_ms - r->drifted_at) / DRIFT_PERIOD_MS;
-    r->offset += periods;
-    r->drifted_at += periods * DRIFT_PERIOD_MS;
+    allow_for_drift(r, now_ms);
+    /* If the offset falls this far, the messages before were all late. */
+    if (learn_offset(r, difference) > STEADY_MS) return start_sync(r, now_ms);
     int32_t delay = since(difference, r->offset);
-    if (delay < 0) {
-        bool jumped = r->synced ? delay < -STEADY_MS : since(r->sync_offset, difference) > STEADY_MS;
-        r->offset = difference;
-        delay = 0;
-        if (jumped) return start_sync(r, now_ms); /* so the messages before were all late */
-    }
     if (!r->synced) {
         if (since(now_ms, r->sync_started) < SYNC_MS || delay > STEADY_MS) return BETZ_SYNCING;
         r->synced = true;
@@ -209,15 +224,27 @@ const char *betz_command(betz_receiver *r, uint32_t now_ms) {
 
 /* ---- Serial frames: JSON, '*', four hex digits of CRC-16/CCITT-FALSE, newline ---- */
 
-static bool checksum_holds(const uint8_t *frame, size_t body) {
-    uint32_t crc = 0xFFFF;
-    for (size_t i = 0; i < body; i++) {
-        crc ^= (uint32_t)frame[i] << 8;
-        for (int bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? 0x1021u : 0u)) & 0xFFFF;
+static uint16_t crc16(const uint8_t *bytes, size_t length) {
+    uint16_t crc = CRC_START;
+    for (size_t i = 0; i < length; i++) {
+        crc ^= (uint16_t)((unsigned)bytes[i] << 8);
+        for (int bit = 0; bit < 8; bit++) {
+            bool carry = (crc & 0x8000u) != 0;
+            crc = (uint16_t)(crc << 1);
+            if (carry) crc ^= CRC_POLYNOMIAL;
+        }
     }
-    for (unsigned i = 0; i < 4; i++)
-        if (frame[body + 1 + i] != (uint8_t)"0123456789ABCDEF"[(crc >> (12 - 4 * i)) & 15]) return false;
-    return frame[body] == '*';
+    return crc;
+}
+
+static bool checksum_holds(const uint8_t *frame, size_t body) {
+    if (frame[body] != '*') return false;
+    uint16_t crc = crc16(frame, body);
+    for (size_t place = CRC_DIGITS; place > 0; place--) {
+        if (frame[body + place] != (uint8_t)"0123456789ABCDEF"[crc % 16]) return false;
+        crc /= 16;
+    }
+    return true;
 }
 
 betz_result betz_feed_serial(betz_receiver *r, uint8_t byte, uint32_t now_ms) {
@@ -228,7 +255,8 @@ betz_result betz_feed_serial(betz_receiver *r, uint8_t byte, uint32_t now_ms) {
         return BETZ_INCOMPLETE;
     }
     r->frame_length = 0;
-    if (length < 6 || length > BETZ_MAX_FRAME || !checksum_holds(r->frame, length - 5))
-        return BETZ_MALFORMED;
-    return betz_feed(r, r->frame, length - 5, now_ms);
+    if (length <= TRAILER_BYTES || length > BETZ_MAX_FRAME) return BETZ_MALFORMED;
+    size_t body = length - TRAILER_BYTES;
+    if (!checksum_holds(r->frame, body)) return BETZ_MALFORMED;
+    return betz_feed(r, r->frame, body, now_ms);
 }

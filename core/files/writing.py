@@ -1,0 +1,50 @@
+"""Writing files so that a failure loses nothing."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from pathlib import Path
+
+from betz.core.errors import BetzError
+
+
+def require_writable(path: Path) -> None:
+    """Fail before long work, not after it."""
+    if path.is_dir():
+        raise BetzError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not path.is_file():
+        raise BetzError(f"{path} is a device or pipe. Give the name of an ordinary file.")
+    if not path.parent.is_dir():
+        raise BetzError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+    if not os.access(path.parent, os.W_OK):
+        raise BetzError(f"The folder {path.parent} is not writable. Choose another.")
+
+
+def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o644) -> None:
+    """Whatever happens, a power cut included, `path` holds all of the old or all of the new."""
+    require_writable(path)
+    draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.part")
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise BetzError(
+            f"Cannot write {path}: {error.strerror}. Free some space, or choose another folder."
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the folder's new and renamed entries outlast a power cut."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,64 @@
+"""Every reason for `stop`. docs/devices.md explains each to the people who receive them."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class Reason(str, Enum):
+    """Each is its own text: it compares, prints and goes into JSON as a plain string."""
+
+    # The decision
+    REST = "rest"
+    LOW_CONFIDENCE = "low_confidence"
+    REFRACTORY = "refractory"
+    MAPPED = "mapped"
+    # The stream
+    WARMING_UP = "warming_up"
+    LOST_SAMPLES = "lost_samples"
+    NO_SIGNAL = "no_signal"
+    OVERLOAD = "overload"
+    # The signal
+    BLINK = "blink"
+    MUSCLE = "muscle"
+    MAINS = "mains"
+    SPIKE = "spike"
+    BRIDGED = "bridged"
+    FLAT = "flat"
+    RAILED = "railed"
+    NON_FINITE = "non_finite"
+    UNFAMILIAR = "unfamiliar"
+    # The operator
+    DISARMED = "disarmed"
+    ESTOP = "estop"
+    CALIBRATING = "calibrating"
+    PRACTICE = "practice"
+    # A helper decoder
+    GATED = "gated"
+    ERROR_POTENTIAL = "error_potential"
+    # The service
+    NO_MODEL = "no_model"
+    MODEL_SWAP = "model_swap"
+    WAITING = "waiting"
+    ERROR = "error"
+    SHUTDOWN = "shutdown"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+# In order of gravity.
+CHANNEL_FAULTS = (
+    Reason.BLINK,
+    Reason.MUSCLE,
+    Reason.MAINS,
+    Reason.SPIKE,
+    Reason.BRIDGED,
+    Reason.FLAT,
+    Reason.RAILED,
+    Reason.NON_FINITE,
+)
+BAD_SIGNAL = frozenset({*CHANNEL_FAULTS, Reason.UNFAMILIAR})

@@ -1,0 +1,1 @@
+"""The classifiers that recipes fit, and their ONNX graphs."""

@@ -1,0 +1,160 @@
+"""Linear classifiers over features: every classical recipe, and any blend of them, is one."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from onnx import helper
+
+from betz.core.arrays import Array
+from betz.core.lda import fit_lda
+from betz.models.classifiers.contrast_shrinkage import ContrastShrinkage
+from betz.models.classifiers.coupling import PairwiseCoupling, constant, serialise
+from betz.models.data.training_set import TrainingSet, pairs
+from betz.models.inference.classifier import INPUT
+
+# Takes two classes' features and returns weights and a bias that are positive for the second.
+Separator = Callable[[Array, Array], tuple[Array, float]]
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """One line for each two classes: `features @ matrix + bias`."""
+
+    features: Sequence[Any]
+    matrix: Array  # (n_features, n_pairs)
+    bias: Array
+    patterns: dict[str, Array] = field(default_factory=dict)
+
+    def margins(self, features: Array) -> Array:
+        """From `(n_windows, n_features)` to `(n_windows, n_pairs)`."""
+        return np.asarray(features @ self.matrix + self.bias)
+
+    def weights(self) -> dict[str, Array]:
+        """The matrix and the bias, unrounded."""
+        return {"matrix": self.matrix, "bias": self.bias}
+
+    def graphs(self, coupling: PairwiseCoupling, examples: Array) -> tuple[bytes, bytes]:
+        """Float32 and int8 graphs, given real `(n_windows, n_features)`.
+
+        Only the weights become int8: that is exact on every processor, and nothing clips.
+        """
+        matrix, bias = self.matrix, self.bias
+        nodes, constants = coupling.nodes("margins")
+        if not coupling.hard:  # two matrices in a row are one
+            to_odds, prior_odds = coupling.odds()
+            matrix, bias = matrix @ to_odds, bias @ to_odds + prior_odds
+            nodes, constants = coupling.from_odds()
+        output = "margins" if coupling.hard else "odds"
+        nodes = [helper.make_node("Gemm", [INPUT, "weights", "bias"], [output]), *nodes]
+        shape = len(matrix), len(coupling.priors)
+        exact = [constant("weights", matrix), constant("bias", bias), *constants]
+
+        scale = np.maximum(np.abs(matrix).max(axis=0), 1e-12) / 127
+        steps = np.round(matrix / scale)
+        # Features are far from zero, so the bias makes up for the rounding at their mean.
+        bias = bias + examples.mean(axis=0) @ (matrix - steps * scale)
+        widen = helper.make_node(
+            "DequantizeLinear", ["steps", "scale", "zero"], ["weights"], axis=1
+        )
+        small = [
+            constant("steps", steps, np.int8),
+            constant("scale", scale),
+            constant("bias", bias),
+        ]
+        small.append(constant("zero", 0 * scale, np.int8))
+        return serialise(nodes, exact, *shape), serialise(
+            [widen, *nodes], small + constants, *shape
+        )
+
+
+def lda(shrinkage: float | None, overlap: float = 1.0) -> Separator:
+    """Shrinkage LDA. None takes Ledoit and Wolf's, counting `overlap` windows as one."""
+    return lambda first, second: fit_lda(first, second, shrinkage=shrinkage, overlap=overlap)
+
+
+def _through_sklearn(estimator: Any) -> Separator:
+    def separate(first: Array, second: Array) -> tuple[Array, float]:
+        x, y = np.vstack([first, second]), np.repeat([0, 1], [len(first), len(second)])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*converge")  # the held-out score is the judge
+            estimator.fit(x - x.mean(axis=0), y)
+        weights = np.array(estimator.coef_[0])
+        return weights, float(estimator.intercept_[0] - weights @ x.mean(axis=0))
+
+    return separate
+
+
+def svm(c: float) -> Separator:
+    """A linear support vector machine with the penalty `c`, and classes weighed alike."""
+    from sklearn.svm import SVC
+
+    return _through_sklearn(SVC(kernel="linear", C=c, class_weight="balanced"))
+
+
+def logistic(c: float) -> Separator:
+    """Logistic regression with the inverse penalty `c`, and classes weighed alike."""
+    from sklearn.linear_model import LogisticRegression
+
+    return _through_sklearn(LogisticRegression(C=c, class_weight="balanced", max_iter=300))
+
+
+def fit_linear(
+    training_set: TrainingSet,
+    features: Sequence[Any],
+    y: Array,
+    separate: Separator,
+    *,
+    columns: Callable[[int, Array, Array], Array] | None = None,
+    contrast: ContrastShrinkage | None = None,
+) -> LinearFit:
+    """One separator a pair, on the `columns` chosen for it, scaled to margins of unit spread.
+
+    `y` is each row's class or -1, `(n_rows,)`.
+    """
+    trial = training_set.trials()[y >= 0]
+    x, y = training_set.features(features, y >= 0).astype(float), y[y >= 0]
+    every = pairs(training_set.n_classes)
+    matrix, bias = np.zeros((x.shape[1], len(every))), np.zeros(len(every))
+    for p, (i, j) in enumerate(every):
+        first, second = x[y == i], x[y == j]
+        own = columns(p, first, second) if columns else np.arange(x.shape[1])
+        shift = np.zeros(x.shape[1])
+        if contrast:
+            shift = contrast.chance_part(first, second, (trial[y == i], trial[y == j])) / 2
+        weights, offset = separate((first + shift)[:, own], (second - shift)[:, own])
+        spread = (np.vstack([first, second])[:, own] @ weights).std() or 1.0
+        matrix[own, p], bias[p] = weights / spread, offset / spread
+    return LinearFit(features, matrix, bias)
+
+
+def blend(fits: Sequence[LinearFit]) -> LinearFit:
+    """The mean of several classifiers' margins."""
+    return LinearFit(
+        [features for fit in fits for features in fit.features],
+        np.vstack([fit.matrix for fit in fits]) / len(fits),
+        np.mean([fit.bias for fit in fits], axis=0),
+        {title: pattern for fit in fits for title, pattern in fit.patterns.items()},
+    )
+
+
+def fine_tune(training_set: TrainingSet, start: LinearFit) -> LinearFit:
+    """Keep a model's features, and move its weights towards the new data's as trials add up."""
+    y = training_set.labels()
+    new = fit_linear(training_set, start.features, y, lda(0.7))
+    x, y = training_set.features(start.features, y >= 0), y[y >= 0]
+    old, rest = start.margins(x), training_set.table.dataset.rest
+    middles = [
+        (old[y == i, p].mean() + old[y == j, p].mean()) / 2
+        for p, (i, j) in enumerate(pairs(training_set.n_classes))
+    ]
+    n_trials = sum(cue.target != rest for cue in training_set.table.dataset.cues)
+    share = n_trials / (n_trials + 10)
+    matrix = (1 - share) * start.matrix + share * new.matrix
+    return replace(
+        start, matrix=matrix, bias=(1 - share) * (start.bias - middles) + share * new.bias
+    )

@@ -1,0 +1,113 @@
+"""Training recordings, taken through the live signal path once and kept hop by hop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.features.base import Features
+from betz.core.filters import FilterBank
+from betz.core.path import CleanHops
+from betz.core.quality import Limits, Quality
+from betz.core.simd import aligned
+from betz.core.windows import Hops
+from betz.models.data.labels import Dataset
+
+
+class HopTable:
+    """One row a hop. `take`, `t`, `step`, `clean`, `restart` and `fault` describe each.
+
+    Signal that is annotated as bad counts as not clean.
+    """
+
+    def __init__(self, dataset: Dataset, sfreq: float, hop: int, *, lenient: bool) -> None:
+        self.dataset, self.sfreq, self.hop = dataset, sfreq, hop
+        self.channels = tuple(dataset.takes[0].recording.channels)
+        blocks, facts = [], []
+        for take, (recording, _) in enumerate(dataset.takes):
+            for start, stop in recording.stretches():
+                hops = Hops(len(self.channels), hop, sfreq, recording.sfreq)
+                for step, taken in enumerate(hops.feed(recording.data[:, start:stop])):
+                    blocks.append(hops.block.copy())
+                    facts.append((take, step, (start + taken) / recording.sfreq))
+        self._blocks = np.array(blocks).reshape(-1, *hops.block.shape)
+        columns: Array = np.array(facts).reshape(-1, 3)
+        self.take, self.step = columns[:, 0].astype(int), columns[:, 1].astype(int)
+        self.t = columns[:, 2]
+        self.limits = Limits.fit(self._judge(Limits.default(len(self.channels))))
+        self.limits = self.limits.lenient() if lenient else self.limits
+        self.levels = self._judge(self.limits)
+        for take, (recording, _) in enumerate(dataset.takes):
+            for onset, duration, label in recording.events:
+                if label.upper().startswith("BAD"):
+                    self.clean[self.between(take, onset, onset + duration + hop / sfreq)] = False
+        self._ready: dict[tuple[int, float], Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def _judge(self, limits: Limits) -> Array:
+        quality = Quality(block := aligned(*self._blocks.shape[1:]), self.sfreq, limits)
+        levels = np.empty((len(self), *quality.levels.shape))
+        self.restart, self.fault = np.zeros(len(self), bool), np.zeros((len(self), 2), int)
+        for i, step in enumerate(self.step):
+            if step == 0:
+                quality.reset()
+            block[:] = self._blocks[i]
+            self.restart[i] = quality.update()
+            levels[i], self.fault[i] = quality.levels, (quality.fault, quality.channel)
+        self.clean: Array = self.fault[:, 0] == 0
+        return levels
+
+    def between(self, take: int, tmin: float, tmax: float) -> slice:
+        """The rows of a take whose time is from `tmin` to `tmax`."""
+        first, last = np.searchsorted(self.take, [take, take + 1])
+        start, stop = np.searchsorted(self.t[first:last], [tmin - 1e-6, tmax + 1e-6])
+        return slice(first + start, first + max(start, stop))
+
+    def n_hops(self, seconds: float) -> int:
+        """The nearest whole number of hops, and at least one."""
+        return max(1, round(seconds * self.sfreq / self.hop))
+
+    def ready(self, lengths: Sequence[int], share: float) -> Array:
+        """The rows at which the live path would run the classifier."""
+        for n in lengths:
+            if (n, share) not in self._ready:
+                history, ready = CleanHops([n], share), []
+                for step, clean in zip(self.step.tolist(), self.clean.tolist(), strict=True):
+                    if step == 0:
+                        history.reset()
+                    ready.append(history.add(clean))
+                self._ready[n, share] = np.array(ready, dtype=bool)
+        return np.asarray(np.all([self._ready[n, share] for n in lengths], axis=0))
+
+    def features(self, features: Features, rows: Array) -> Array:
+        """`(n_chosen, size)` for a `(n_rows,)` mask, from the very kernels that run live."""
+        block, now = aligned(*self._blocks.shape[1:]), np.zeros(features.size(self.hop), np.float32)
+        update, out = features.start(block, now), np.empty((rows.sum(), len(now)), np.float32)
+        done = 0
+        flags = (a.tolist() for a in (self.step, self.restart, self.clean, rows))
+        for source, step, restart, clean, wanted in zip(self._blocks, *flags, strict=True):
+            block[:] = source
+            update(step, restart, clean)
+            if wanted:
+                out[done] = now
+                done += 1
+        return out
+
+    def hop_scatters(self, sos: Array) -> Array:
+        """Each clean hop's sum of products in a band, `(n_rows, n_channels, n_channels)`."""
+        n = len(self.channels)
+        bank, out = FilterBank(sos, n), np.zeros((len(self), n, n))
+        for start, stop in pairwise([*np.flatnonzero(self.restart), len(self)]):
+            if self.clean[start:stop].any():
+                bank.reset()
+                band = bank(self._blocks[start:stop, :, :n].reshape(-1, n).T)
+                hops = band.reshape(n, -1, self.hop).transpose(1, 0, 2)
+                with np.errstate(all="ignore"):  # a stretch may end in a hop that is not finite
+                    np.matmul(hops, hops.transpose(0, 2, 1), out=out[start:stop])
+        out[~self.clean] = 0.0
+        return out

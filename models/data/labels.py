@@ -1,0 +1,213 @@
+"""Which class each part of a recording stands for."""
+
+from __future__ import annotations
+
+import os
+import re
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core.errors import BetzError, unknown
+from betz.core.names import REST, STOP, check_name
+from betz.models.inference.manifest import MAX_CLASSES
+from betz.recordings.channels import has
+from betz.recordings.read import Source, read_recording
+from betz.recordings.recording import Recording
+
+ELSE = "else"  # in `events`, the signal that no listed event covers
+
+
+class Cue(NamedTuple):
+    """A stretch of a recording in which the person was asked for one class. In seconds."""
+
+    onset: float
+    duration: float
+    target: int  # index of its class
+
+    @property
+    def end(self) -> float:
+        """When the person was no longer asked."""
+        return self.onset + self.duration
+
+
+class Take(NamedTuple):
+    """One recording with its cues."""
+
+    recording: Recording
+    cues: Sequence[Cue]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Labelled recordings, and the classes that their cues' targets count in."""
+
+    takes: Sequence[Take]
+    classes: tuple[str, ...]
+    markers: tuple[str, ...] = ()  # the event labels that became cues
+    whole_files: bool = False  # one class a file
+
+    @property
+    def rest(self) -> int:
+        """The rest class's index, or -1."""
+        return self.classes.index(REST) if REST in self.classes else -1
+
+    @property
+    def cues(self) -> list[Cue]:
+        """Those of all takes, in order."""
+        return [cue for take in self.takes for cue in take.cues]
+
+    @property
+    def long_takes(self) -> bool:
+        """Whether classes last for whole takes, as mental states do, and not for trials."""
+        return self.whole_files or statistics.median(cue.duration for cue in self.cues) > 20
+
+    def fingerprints(self) -> list[str]:
+        """One for each recording, which its saving in another format does not change."""
+        steps = (np.abs(np.diff(np.nan_to_num(r.data[:3]))).mean(axis=1) for r, _ in self.takes)
+        return [
+            " ".join(f"{step:.3g}" for step in own) + f" {r.n_samples}"
+            for own, (r, _) in zip(steps, self.takes, strict=True)
+        ]
+
+    def pick(self, channels: Sequence[str]) -> Dataset:
+        """The same takes with only these channels."""
+        return replace(self, takes=[Take(r.pick(channels), cues) for r, cues in self.takes])
+
+    def first_trials(self, n: int) -> Dataset:
+        """The first `n` cues other than rest, shared evenly by class, and the rest among them."""
+        active = [k for k in range(len(self.classes)) if k != self.rest]
+        room = {k: len(range(i, n, len(active))) for i, k in enumerate(active)}
+        takes = []
+        for recording, cues in self.takes:
+            kept = []
+            for cue in cues:
+                if any(room.values()) and room.get(cue.target, 1):
+                    kept.append(cue)
+                    if cue.target in room:
+                        room[cue.target] -= 1
+            takes += [Take(recording, kept)] if kept else []
+        return replace(self, takes=takes)
+
+
+def load_dataset(
+    sources: Sequence[Source] | Source,
+    events: Mapping[str, str] | None,
+    labels_from_names: Sequence[str] | None,
+) -> Dataset:
+    """Read the recordings, and label them by their events or by their names."""
+    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence):
+        sources = [sources]
+    if not sources:
+        raise BetzError("No recording was given. Name at least one.")
+    if events and labels_from_names:
+        raise BetzError("Both --events and --labels-from-names were given. Choose one.")
+    recordings = [read_recording(source) for source in sources]
+    _refuse_twins(recordings)
+    if labels_from_names:
+        classes = _checked(labels_from_names)
+        takes = [
+            Take(r, [Cue(0.0, r.duration, _class_in_name(r.name, classes))]) for r in recordings
+        ]
+        return _complete(Dataset(takes, classes, whole_files=True))
+    present = sorted({event.label for r in recordings for event in r.events})
+    if not present:
+        raise BetzError(
+            "The recordings have no events. Give one class a file with --labels-from-names, "
+            "or put a BIDS events.tsv beside each."
+        )
+    usual = {_key(label): label for label in present if not label.upper().startswith("BAD")}
+    given = {str(k): v for k, v in (events or {label: label for label in usual.values()}).items()}
+    mapping = {
+        label: given.get(label, v) for k, v in given.items() for label in _spellings(k, present)
+    }
+    classes = _checked(list(mapping.values()))
+    targets = {label: classes.index(_class_name(name)) for label, name in mapping.items()}
+    filler = None if ELSE in present else targets.pop(ELSE, None)
+    takes = [Take(recording, _cues(recording, targets, filler)) for recording in recordings]
+    return _complete(Dataset(takes, classes, tuple(targets)))
+
+
+def _refuse_twins(recordings: Sequence[Recording]) -> None:
+    for first, second in combinations(recordings, 2):
+        if first.n_samples == second.n_samples and has(second.channels, first.channels[:1]):
+            a, b = (
+                r.pick(first.channels[:1]).data[0, :: max(1, r.n_samples // 999)]
+                for r in (first, second)
+            )
+            if np.ptp(np.nan_to_num(a)) > 1 and np.allclose(a, b, rtol=0, atol=0.1, equal_nan=True):
+                raise BetzError(
+                    f"{first.name} and {second.name} hold the same signal, so no score would be "
+                    "held out. Give each recording once."
+                )
+
+
+def _key(label: str) -> str:
+    return "".join(label.casefold().split())
+
+
+def _spellings(wanted: str, present: Sequence[str]) -> list[str]:
+    """The labels that are the wanted one but for case and spaces, or BrainVision's `Stimulus/`."""
+    alike = [label for label in present if _key(wanted) == _key(label)]
+    alike = alike or [label for label in present if _key(wanted) == _key(label.split("/")[-1])]
+    if wanted != ELSE and len(set(map(_key, alike))) != 1:
+        raise unknown("event label", wanted, present)
+    return alike or [ELSE]
+
+
+def _class_name(name: str) -> str:
+    return name.lower() if name.lower() in (REST, STOP) else name
+
+
+def _checked(names: Sequence[str]) -> tuple[str, ...]:
+    classes = tuple(dict.fromkeys(map(_class_name, names)))
+    if not 2 <= len(classes) <= MAX_CLASSES:
+        count = "only one class" if len(classes) == 1 else f"{len(classes)} classes"
+        raise BetzError(
+            f"The labels give {count} ({', '.join(classes[:20])}), and a model needs 2 to "
+            f"{MAX_CLASSES}. Choose them with --events, as in T0=rest,T1=left,T2=right."
+        )
+    if STOP in classes:
+        raise BetzError("No class can be called 'stop'. Call it 'rest', which gives stop.")
+    try:
+        return tuple(map(check_name, classes))
+    except ValueError as error:
+        raise BetzError(f"The class name {error}. Rename it with --events.") from None
+
+
+def _class_in_name(name: str, classes: Sequence[str]) -> int:
+    lower = name.casefold()
+    inside = [c for c in classes if c.casefold() in lower]
+    words = [
+        c for c in inside if re.search(rf"(?<![a-z]){re.escape(c.casefold())}(?![a-z])", lower)
+    ]
+    if len(found := words or inside) != 1:
+        problem = f"holds both {found[0]} and {found[1]}" if found else "holds no class"
+        raise BetzError(
+            f"The name {name} {problem}. Each file's name must hold one of: {', '.join(classes)}."
+        )
+    return classes.index(found[0])
+
+
+def _cues(recording: Recording, targets: Mapping[str, int], filler: int | None) -> list[Cue]:
+    inside = [e for e in recording.events if e.label in targets and e.onset < recording.duration]
+    cues = [Cue(t, min(d, recording.duration - t), targets[label]) for t, d, label in inside]
+    if filler is not None and all(cue.duration for cue in cues):
+        starts = [0.0, *(cue.end for cue in cues)]
+        ends = [*(cue.onset for cue in cues), recording.duration]
+        cues += [Cue(a, b - a, filler) for a, b in zip(starts, ends, strict=True) if b - a > 1]
+    return sorted(cues)
+
+
+def _complete(dataset: Dataset) -> Dataset:
+    used = {cue.target for cue in dataset.cues}
+    if missing := [name for k, name in enumerate(dataset.classes) if k not in used]:
+        raise BetzError(
+            f"No recording has the class {', '.join(missing)}. Add one that does, or leave the "
+            "class out. Events with no duration need --event-duration."
+        )
+    return dataset

@@ -1,0 +1,146 @@
+"""What a recipe is given to learn from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.errors import BetzError
+from betz.core.quality import FAULTS
+from betz.models.data.hop_table import HopTable
+
+
+def pairs(n_classes: int) -> list[tuple[int, int]]:
+    """Every two classes. A pair's margin is positive for its second."""
+    return list(combinations(range(n_classes), 2))
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """Labelled windows of a hop table. A recipe may learn from the `allowed` rows only."""
+
+    table: HopTable
+    reference: Array  # (n_referenced, n_channels)
+    allowed: Array
+    window: float
+    stride: float
+    tmin: float
+    tmax: float | None
+    min_clean: float
+    seed: int
+    cache: dict[Any, Array] = field(default_factory=dict, repr=False)  # shared by all folds
+
+    @property
+    def n_classes(self) -> int:
+        """With rest, where there is one."""
+        return len(self.table.dataset.classes)
+
+    @property
+    def take(self) -> Array:
+        """Each row's recording."""
+        return self.table.take
+
+    @property
+    def t(self) -> Array:
+        """Each row's time in its recording."""
+        return self.table.t
+
+    @property
+    def clean(self) -> Array:
+        """Whether each row's own hop has good signal."""
+        return self.table.clean
+
+    def only(self, rows: Array) -> TrainingSet:
+        """The same, but allowed to learn only from those in a `(n_rows,)` mask."""
+        return replace(self, allowed=self.allowed & rows)
+
+    def ready(self, features: Sequence[Any] = ()) -> Array:
+        """The rows at which these features have enough clean signal behind them."""
+        lengths = [f.n_hops for f in features] or [self.table.n_hops(self.window)]
+        return self.table.ready(lengths, self.min_clean)
+
+    def labels(self, window: float | None = None, *, stride: float | None = None) -> Array:
+        """Each row's class, or -1. A labelled window is clean and lies wholly inside one cue.
+
+        A cue of n hops gives `ceil((n - size + 1) / stride)` windows.
+        """
+        table = self.table
+        size, every = table.n_hops(window or self.window), table.n_hops(stride or self.stride)
+        length, y = size * table.hop / table.sfreq, np.full(len(table), -1)
+        for take, (_, cues) in enumerate(table.dataset.takes):
+            for cue in cues:
+                end = cue.end
+                if self.tmax is not None:
+                    end = cue.end + self.tmax if self.tmax < 0 else min(end, cue.onset + self.tmax)
+                y[table.between(take, cue.onset + self.tmin + length, end)][::every] = cue.target
+        usable = self.allowed & table.clean & table.ready([size], self.min_clean)
+        return np.where(usable, y, -1)
+
+    def trials(self) -> Array:
+        """For each row, a number that the rows of one cue share."""
+        trial = np.zeros(len(self.t), int)
+        for take, (_, cues) in enumerate(self.table.dataset.takes):
+            own = self.take == take
+            trial[own] = (
+                trial.max() + 1 + np.searchsorted([c.onset for c in cues], self.t[own] - 1e-6)
+            )
+        return trial
+
+    def features(self, features: Sequence[Any], rows: Array) -> Array:
+        """`(n_chosen, n_features)` for a `(n_rows,)` mask, one kind after another."""
+        return np.hstack([self.table.features(f, rows) for f in features])
+
+    def remember(self, key: Any, make: Callable[[], Array]) -> Array:
+        """Keep a `(n_rows, ...)` array that every fold needs, up to half a gigabyte in all."""
+        if key in self.cache:
+            return self.cache[key]
+        value = make()
+        if value.nbytes + sum(kept.nbytes for kept in self.cache.values()) < 2**29:
+            self.cache[key] = value
+        return value
+
+    def class_covariances(self, sos: Array, y: Array, window: float) -> Array:
+        """Each class's mean of trace-normalised window covariances, after the reference.
+
+        For a band's `(n_sections, 6)` and classes `(n_rows,)`, it gives `(n_classes, n_referenced,
+        n_referenced)`.
+        """
+        scatters = self.remember(sos.tobytes(), lambda: self.table.hop_scatters(sos))
+        flat, ones = scatters.reshape(len(y), -1), np.ones(self.table.n_hops(window))
+        traces = np.convolve(flat @ (self.reference.T @ self.reference).ravel(), ones)[: len(y)]
+        # A hop weighs as much as all the windows that it is part of.
+        weights = []
+        for k in range(self.n_classes):
+            own = (y == k) / (np.maximum(traces, 1e-30) * max(np.count_nonzero(y == k), 1))
+            weights.append(np.convolve(own, ones)[len(ones) - 1 :])
+        means = (np.array(weights) @ flat).reshape(-1, *scatters.shape[1:])
+        return np.asarray(self.reference @ means @ self.reference.T)
+
+    def lacking(self) -> list[str]:
+        """The classes with too few labelled windows to learn from."""
+        counts = np.bincount(self.labels() + 1, minlength=self.n_classes + 1)[1:]
+        return [name for name, n in zip(self.table.dataset.classes, counts, strict=True) if n < 2]
+
+    def require_examples(self) -> None:
+        """Raise `BetzError`, with the likeliest cause, if a class has too few windows."""
+        if not (lacking := self.lacking()):
+            return
+        table = self.table
+        problem = f"There is too little usable signal of {', '.join(lacking)}"
+        if len(table) and table.clean.mean() < 0.5 and table.fault[:, 0].any():
+            bad, counts = np.unique(table.fault[table.fault[:, 0] > 0], axis=0, return_counts=True)
+            fault, channel = bad[counts.argmax()]
+            raise BetzError(
+                f"{problem}: {1 - table.clean.mean():.0%} of it is bad, mostly {FAULTS[fault]} on "
+                f"{table.channels[channel]}. Leave that channel out with --channels, or check "
+                "--units. betz inspect shows every channel."
+            )
+        raise BetzError(
+            f"{problem}. Each class needs cues longer than the window of {self.window:g} s: record "
+            "more, give markers a length with --event-duration, or shorten it with --set window=1."
+        )

@@ -1,0 +1,1 @@
+"""All that a running board loads: the bundle, and the decoder that runs it."""

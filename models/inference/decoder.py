@@ -1,0 +1,242 @@
+"""A bundle at work: samples in, decisions out. The service, `decode` and `evaluate` all use it."""
+
+from __future__ import annotations
+
+import math
+import os
+from bisect import insort
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
+from betz.core.errors import BetzError
+from betz.core.familiar import is_familiar
+from betz.core.names import REST, STOP
+from betz.core.path import SignalPath
+from betz.core.quality import FAULTS, SPIKE
+from betz.core.reasons import Reason
+from betz.core.recentre import Recentring
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.inference.classifier import Classifier
+from betz.recordings.read import Source, read_recording
+
+_MAX_WAITING_MARKERS = 256
+_WEIGHT_WHILE_MOVING = 0.25
+
+
+class Decision(NamedTuple):
+    """What a decoder says at one moment."""
+
+    t: float  # seconds of signal at the window's last sample
+    command: str  # a class, or "stop"
+    reason: str | None = None  # why it is "stop"
+    probabilities: dict[str, float] | None = None
+    channel: str | None = None  # the one at fault, where the reason is bad signal
+    marker_t: float | None = None
+
+    @property
+    def state(self) -> str | None:
+        """The class that the classifier prefers."""
+        p = self.probabilities
+        return max(p, key=p.__getitem__) if p else None
+
+
+class Decoder:
+    """Decodes `(n_channels, n_times)` microvolts, in the order of `bundle.channels`.
+
+    `sfreq` is the rate of the chunks, by default the model's. `recentre` follows a new day's
+    signal without labels. `settings` replace the decision settings that training chose.
+    """
+
+    def __init__(
+        self,
+        bundle: Bundle,
+        sfreq: float | None = None,
+        *,
+        recentre: bool = False,
+        settings: DecisionSettings | None = None,
+        provider: str = "cpu",
+    ) -> None:
+        manifest, spec = bundle.manifest, bundle.manifest.path
+        self.bundle, self._spec, self._classes = bundle, spec, manifest.classes
+        self._sfreq, self._settings = sfreq or spec.sfreq, settings or manifest.decision
+        self._path = SignalPath(spec, self._sfreq)
+        self._classifier = Classifier(
+            bundle.graph, self._path.features, len(self._classes), provider
+        )
+        hop = spec.hop / spec.sfreq
+        self._policy = Policy(self._settings, manifest.priors, manifest.rest, hop)
+        if recentre and manifest.anchor is None:
+            raise BetzError(
+                f"A {manifest.recipe} model cannot be re-centred. Turn re-centring off."
+            )
+        anchor = manifest.anchor if recentre else None
+        self._recentring = None if anchor is None else Recentring(anchor, hop)
+        self._bounds, self._markers = manifest.bounds, list[int]()
+        self._seen = self._start = 0  # input samples in all, and before the last gap
+        self._warming, self._last_fault, self._moving = Reason.WARMING_UP, (0, 0), False
+        self._compile()
+
+    def _compile(self) -> None:
+        """Load the kernels that would otherwise first be needed in the middle of a stream."""
+        self._classifier.probabilities[:] = self.bundle.manifest.priors
+        self._policy.step(self._classifier.probabilities)
+        self._policy.reset()
+        spec, n_hops = self._spec, self._path.clean.longest
+        noise = np.random.default_rng(0).normal(0, 12, (len(spec.channels), round(self._sfreq / 2)))
+        while self._path.clean.count <= n_hops:
+            list(self._path.feed(noise))
+        if spec.epochs:
+            self._path.cut(
+                self._path.clean.count * spec.hop - spec.epochs.n_times - spec.epochs.offset
+            )
+        self._path.reset()
+        if self._bounds is not None:
+            is_familiar(self._bounds, self._path.features)
+        if self._recentring:
+            self._recentring(self._path.features, 0.0)
+
+    @property
+    def period(self) -> int:
+        """Input samples after which hops and resampling repeat their pattern."""
+        return self._path.hops.period
+
+    @property
+    def seconds_to_go(self) -> float:
+        """How much more signal the next decision needs."""
+        return self._path.hops.missing / self._spec.sfreq
+
+    @property
+    def broken(self) -> str | None:
+        """The fault, while a channel carries no EEG at all."""
+        return FAULTS[fault] if (fault := self._path.quality.fault) >= SPIKE else None
+
+    def push(self, chunk: Array) -> list[Decision]:
+        """The decisions that `(n_channels, n_times)` complete. Chunk sizes make no difference."""
+        if self._spec.epochs:
+            decisions = [d for _ in self._path.feed(chunk) for d in self._finished_epochs()]
+        else:
+            decisions = [self._decide(taken) for taken in self._path.feed(chunk)]
+        self._seen += chunk.shape[1]
+        return decisions
+
+    def gap(self, n_skipped: int = 0) -> list[Decision]:
+        """Samples were lost, or `n_skipped` are passed over: warm up again.
+
+        Returns a `stop` for each marker whose epoch can no longer be completed.
+        """
+        now, rate = self._seen / self._sfreq, self._sfreq
+        broken = [
+            Decision(now, STOP, Reason.LOST_SAMPLES, marker_t=m / rate) for m in self._markers
+        ]
+        self._markers.clear()
+        self._warming = Reason.LOST_SAMPLES if self._seen else Reason.WARMING_UP
+        self._start = self._seen = self._seen + n_skipped
+        self._path.reset()
+        self._policy.interrupt(True)
+        return broken
+
+    def mark(self, t: float) -> None:
+        """A marker at `t` seconds of signal, for an event-locked model. Others ignore it."""
+        if self._spec.epochs and len(self._markers) < _MAX_WAITING_MARKERS:
+            insort(self._markers, round(t * self._sfreq))
+
+    def _decide(self, taken: int) -> Decision:
+        path, quality, t = self._path, self._path.quality, (self._start + taken) / self._sfreq
+        if quality.fault:
+            self._last_fault = quality.fault, quality.channel
+        if not path.ready:
+            self._policy.interrupt(True)
+            if not quality.fault and path.clean.count < path.clean.longest:
+                return Decision(t, STOP, self._warming)
+            return self._bad_signal(t, None)
+        if self._recentring:
+            self._recentring(path.features, self._recentring_weight())
+        self._classifier.run()
+        values = self._classifier.probabilities
+        probabilities = dict(zip(self._classes, values.tolist(), strict=True))
+        if quality.fault:
+            self._policy.interrupt(False)
+            return self._bad_signal(t, probabilities)
+        if self._bounds is not None and not is_familiar(self._bounds, path.features):
+            self._policy.interrupt(True)
+            return Decision(t, STOP, Reason.UNFAMILIAR, probabilities)
+        choice = self._policy.step(values)
+        self._moving = choice >= 0
+        if self._moving:
+            return Decision(t, self._classes[choice], None, probabilities)
+        if math.isnan(values[0]):
+            return Decision(t, STOP, Reason.ERROR)
+        return Decision(t, STOP, STOP_REASONS[choice], probabilities)
+
+    def _recentring_weight(self) -> float:
+        """Bad signal teaches nothing, and a command teaches little: it is probably no rest."""
+        if not self._path.clean.spotless:
+            return 0.0
+        return _WEIGHT_WHILE_MOVING if self._moving else 1.0
+
+    def _bad_signal(self, t: float, probabilities: dict[str, float] | None) -> Decision:
+        fault, channel = self._last_fault
+        return Decision(t, STOP, FAULTS[fault], probabilities, self._spec.channels[channel])
+
+    def _finished_epochs(self) -> Iterator[Decision]:
+        path, epochs = self._path, self._spec.epochs
+        assert epochs is not None
+        if path.quality.fault:
+            self._last_fault = path.quality.fault, path.quality.channel
+        while self._markers:
+            marker = path.hops.position(self._markers[0] - self._start)
+            if marker + epochs.offset + epochs.n_times > path.clean.count * self._spec.hop:
+                return
+            marker_t = self._markers.pop(0) / self._sfreq
+            t = marker_t + (epochs.offset + epochs.n_times) / self._spec.sfreq
+            yield self._judge_epoch(t, marker)._replace(marker_t=marker_t)
+
+    def _judge_epoch(self, t: float, marker: int) -> Decision:
+        if not self._path.holds(marker):
+            return Decision(t, STOP, Reason.LOST_SAMPLES)
+        if self._path.cut(marker) is None:
+            return self._bad_signal(t, None)
+        self._classifier.run()
+        values = self._classifier.probabilities
+        if math.isnan(values[0]):
+            return Decision(t, STOP, Reason.ERROR)
+        probabilities = dict(zip(self._classes, values.tolist(), strict=True))
+        best = self._classes[values.argmax()]
+        if best == REST:
+            return Decision(t, STOP, Reason.REST, probabilities)
+        if values.max() <= self._settings.threshold:
+            return Decision(t, STOP, Reason.LOW_CONFIDENCE, probabilities)
+        return Decision(t, best, None, probabilities)
+
+
+def other_events(bundle: Bundle, labels: Collection[str]) -> set[str]:
+    """The labels in a recording that are no markers: all but the model's own, if it has those."""
+    epochs = bundle.manifest.path.epochs
+    own = set(labels) & set(epochs.markers if epochs else ())
+    return set(labels) - own if own else set()
+
+
+def decode(
+    model: Bundle | str | os.PathLike[str],
+    recording: Source,
+    *,
+    recentre: bool = False,
+    settings: DecisionSettings | None = None,
+) -> Iterator[Decision]:
+    """The decisions that an armed service would make on a recording."""
+    bundle = load_bundle(model)
+    signal = read_recording(recording).pick(bundle.channels)
+    decoder = Decoder(bundle, signal.sfreq, recentre=recentre, settings=settings)
+    ignored = other_events(bundle, signal.event_counts())
+    markers = [event.onset for event in signal.events[::-1] if event.label not in ignored]
+    for start, stop in signal.stretches():
+        for first in range(start, stop, 2048):
+            last = min(first + 2048, stop)
+            while markers and round(markers[-1] * signal.sfreq) < last:
+                decoder.mark(markers.pop())
+            yield from decoder.push(signal.data[:, first:last])
+        yield from decoder.gap()

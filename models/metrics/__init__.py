@@ -1,0 +1,1 @@
+"""Scores of decisions against cues. Training and evaluation use the same ones."""

@@ -1,0 +1,1 @@
+"""Fitting a recipe, scaling its probabilities, setting its threshold, and exporting it."""

@@ -1,0 +1,80 @@
+"""From a fitted classifier to a checked bundle."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.familiar import familiar_bounds
+from betz.core.path import PathSpec
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.training_set import TrainingSet
+from betz.models.inference.bundle import Bundle, make_sample
+from betz.models.inference.classifier import predict
+from betz.models.inference.manifest import Manifest, Quantization
+from betz.models.recipes.base import Recipe
+from betz.models.training.validation import Validated
+
+MIN_AGREEMENT = 0.99
+_MAX_EXAMPLES = 4000
+
+
+def export_bundle(
+    name: str,
+    recipe: Recipe,
+    training_set: TrainingSet,
+    fit: Fit,
+    found: Validated,
+    init: Bundle | None,
+) -> Bundle:
+    """The fitted classifier with its signal path, its settings, and what its signal was like."""
+    dataset = training_set.table.dataset
+    rows = _thinned(training_set.ready(fit.features) & training_set.clean, _MAX_EXAMPLES)
+    examples = resting = training_set.features(fit.features, rows)
+    if dataset.rest >= 0:
+        resting = examples[training_set.labels(stride=recipe.hop)[rows] == dataset.rest]
+    return pack(
+        fit,
+        found.coupling,
+        recipe.path(training_set, fit),
+        examples,
+        recipe=name,
+        options=recipe.model_dump(mode="json"),
+        classes=dataset.classes,
+        decision=found.settings,
+        held_out=found.held_out,
+        trained_on=(*(init.manifest.trained_on if init else ()), *dataset.fingerprints()),
+        bounds=familiar_bounds(examples) if recipe.log_features else None,
+        rejected=float(1 - training_set.clean.mean()),
+        anchor=resting.mean(axis=0) if recipe.log_features and len(resting) else None,
+    )
+
+
+def _thinned(rows: Array, most: int) -> Array:
+    every = math.ceil(rows.sum() / most)
+    return np.asarray(rows & (np.cumsum(rows) % every == 0))
+
+
+def pack(
+    fit: Fit, coupling: PairwiseCoupling, path: PathSpec, examples: Array, **facts: Any
+) -> Bundle:
+    """Quantize on real `(n_windows, n_features)`, and keep int8 if it changes little enough."""
+    n = len(coupling.priors)
+    exact, small = fit.graphs(coupling, examples)
+    choices = [predict(graph, examples, n).argmax(axis=1) for graph in (exact, small)]
+    agreement = float(np.mean(choices[0] == choices[1]))
+    keep = agreement >= MIN_AGREEMENT
+    manifest = Manifest(
+        priors=coupling.priors,
+        path=path,
+        quantization=Quantization(precision="int8" if keep else "float32", agreement=agreement),
+        patterns=fit.patterns,
+        **facts,
+    )
+    graph, few = small if keep else exact, np.linspace(0, len(examples) - 1, 4).astype(int)
+    weights = {**fit.weights(), "slopes": coupling.slopes}
+    return Bundle(manifest, graph, make_sample(path, graph, examples[few], n), weights)

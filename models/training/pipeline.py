@@ -1,0 +1,239 @@
+"""`train`: recordings in, a checked bundle out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from betz.core.arrays import Array
+from betz.core.decision import DecisionSettings
+from betz.core.errors import BetzError, warn
+from betz.models.classifiers.base import Fit
+from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.labels import Dataset, load_dataset
+from betz.models.data.montage import best_channels, choose_channels
+from betz.models.data.training_set import TrainingSet, pairs
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.recipes.base import Recipe
+from betz.models.recipes.catalogue import configure, resolve
+from betz.models.training import folds
+from betz.models.training.export import export_bundle
+from betz.models.training.validation import Validated, validate
+from betz.recordings.read import Source
+
+Progress = Callable[[int, int], None]  # steps done, and steps in all
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Everything about a training but its data."""
+
+    recipe: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    channels: Sequence[str] | None = None
+    false_per_min: float = 1.0
+    init: Bundle | None = None
+    trials: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.false_per_min < 1000:
+            raise BetzError(
+                f"--false-per-min is {self.false_per_min:g}. Give 0 or more, such as 1."
+            )
+
+
+def train(
+    recordings: Sequence[Source],
+    *,
+    events: Mapping[str, str] | None = None,
+    labels_from_names: Sequence[str] | None = None,
+    recipe: str = "auto",
+    options: Mapping[str, Any] | None = None,
+    channels: Sequence[str] | None = None,
+    false_per_min: float = 1.0,
+    init: Bundle | str | os.PathLike[str] | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Bundle:
+    """Fit a model, score it on held-out parts, set its threshold, and quantize it.
+
+    `events` maps labels to classes, as in `{"T0": "rest", "T1": "left"}`; without it the labels
+    are the classes. `options` are the recipe's. `init` is a model to fine-tune, and `trials`
+    uses only that many. The same arguments give the same bundle.
+    """
+    plan = Plan(
+        recipe=recipe,
+        options=options or {},
+        channels=channels,
+        false_per_min=false_per_min,
+        init=load_bundle(init) if init else None,
+        trials=trials,
+        seed=seed,
+    )
+    bundle = train_on(load_dataset(recordings, events, labels_from_names), plan, progress)
+    warn_of_weakness(bundle, false_per_min)
+    return bundle
+
+
+def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
+    """The recipe's name, the recipe with its options, and the windows that it learns from."""
+    if plan.init:
+        name, recipe, dataset = _continuing(plan.init, dataset, plan)
+    else:
+        recipe = configure(name := resolve(plan.recipe, dataset), plan.options)
+        dataset = choose_channels(dataset, recipe.default_channels, plan.channels)
+    if plan.trials is not None:
+        if plan.trials < len(dataset.classes):
+            raise BetzError(f"{plan.trials} trials are too few for {len(dataset.classes)} classes.")
+        dataset = dataset.first_trials(plan.trials)
+    training_set = recipe.prepare(dataset, plan.seed)
+    training_set.require_examples()
+    return name, recipe, training_set
+
+
+def train_on(dataset: Dataset, plan: Plan, progress: Progress | None = None) -> Bundle:
+    """`train`, for recordings that are already labelled."""
+    return build_bundle(*set_up(dataset, plan), plan, progress)
+
+
+def build_bundle(
+    name: str,
+    recipe: Recipe,
+    training_set: TrainingSet,
+    plan: Plan,
+    progress: Progress | None = None,
+) -> Bundle:
+    """Validate the recipe on folds, fit it on everything, and export it."""
+    split, parts = folds.split(training_set, recipe.folds)
+    parts = parts if recipe.all_folds else parts[-1:]
+
+    def report(done: int) -> None:
+        if progress:
+            progress(done, len(parts) + 1)
+
+    # The matrices are small: more BLAS threads only wait for each other.
+    with threadpool_limits(1, user_api="blas"):
+        margins = _held_out_margins(recipe, training_set, parts, plan.init, report)
+        training_set, fit = fit_recipe(recipe, training_set, plan.init)
+    y, hard = training_set.labels(), recipe.vote == "hard"
+    priors = np.bincount(y[y >= 0]) / np.count_nonzero(y >= 0)
+    if parts:
+        held = [rows for _, rows in parts]
+        found = validate(training_set, margins, held, split, priors, plan.false_per_min, hard=hard)
+    else:
+        found = _unvalidated(plan.init, priors, hard)
+    bundle = export_bundle(name, recipe, training_set, fit, found, plan.init)
+    report(len(parts) + 1)
+    return bundle
+
+
+def _held_out_margins(
+    recipe: Recipe,
+    training_set: TrainingSet,
+    parts: Sequence[tuple[TrainingSet, Array]],
+    init: Bundle | None,
+    report: Callable[[int], None],
+) -> Array:
+    """`(n_rows, n_pairs)`, each row's from the fold that left it out, or NaN."""
+    margins = np.full((len(training_set.t), len(pairs(training_set.n_classes))), np.nan)
+    for done, (part, held) in enumerate(parts):
+        report(done)
+        narrowed, fit = fit_recipe(recipe, part, init)
+        rows = held & narrowed.ready(fit.features)
+        if rows.any():
+            margins[rows] = fit.margins(narrowed.features(fit.features, rows))
+    return margins
+
+
+def _unvalidated(init: Bundle | None, priors: Array, hard: bool) -> Validated:
+    """With too few trials to hold any out: the first model's settings, or the defaults."""
+    if init:
+        coupling = PairwiseCoupling(init.weights["slopes"], priors, hard)
+        return Validated(coupling, init.manifest.decision, None)
+    coupling = PairwiseCoupling(np.ones(len(pairs(len(priors)))), priors, hard)
+    return Validated(coupling, DecisionSettings(), None)
+
+
+def fit_recipe(
+    recipe: Recipe, training_set: TrainingSet, init: Bundle | None
+) -> tuple[TrainingSet, Fit]:
+    """Choosing channels is a part of fitting, so that a held-out score pays for it too."""
+    if init:
+        return training_set, recipe.fine_tune(training_set, init)
+    if recipe.keep_channels:
+        dataset = training_set.table.dataset.pick(best_channels(training_set, recipe.keep_channels))
+        training_set = recipe.prepare(dataset, training_set.seed).only(training_set.allowed)
+    return training_set, recipe.fit(training_set)
+
+
+def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe, Dataset]:
+    """Fine-tuning keeps the first model's recipe, signal path and order of classes."""
+    manifest = init.manifest
+    shaping = {"sfreq", "hop", "window", "reference", "keep_channels"} & set(plan.options)
+    if plan.recipe not in ("auto", manifest.recipe) or shaping:
+        raise BetzError(
+            f"--init continues a {manifest.recipe} model as it is. "
+            f"Leave out {', '.join(sorted(shaping)) or '--recipe'}."
+        )
+    if set(dataset.classes) != set(init.classes):
+        raise BetzError(
+            f"--init has the classes {', '.join(init.classes)}, and the recordings have "
+            f"{', '.join(dataset.classes)}. Make them the same with --events."
+        )
+    if plan.channels:
+        dataset = dataset.pick(plan.channels)
+    order = [init.classes.index(name) for name in dataset.classes]
+    takes = [
+        take._replace(cues=[cue._replace(target=order[cue.target]) for cue in take.cues])
+        for take in dataset.pick(init.channels).takes
+    ]
+    options = {**manifest.options, "sfreq": manifest.path.sfreq, **plan.options}
+    dataset = replace(dataset, takes=takes, classes=init.classes)
+    if set(dataset.fingerprints()) & set(manifest.trained_on):
+        warn(
+            "The --init model was trained on some of these recordings, so their "
+            "scores are not held out."
+        )
+    return manifest.recipe, configure(manifest.recipe, options), dataset
+
+
+def warn_of_weakness(bundle: Bundle, budget: float) -> None:
+    """Warn of whatever makes a new model unfit to drive with."""
+    manifest, held_out = bundle.manifest, bundle.manifest.held_out
+    if held_out is None:
+        warn(
+            "There are too few trials to hold any out: the model is unscored and its "
+            "threshold untuned."
+        )
+    elif held_out.chance >= 1:
+        warn(f"{held_out.n} held-out trials cannot show that this model beats chance. Record more.")
+    elif not held_out.beats_chance:
+        warn(
+            f"This model is no better than chance: it scores {held_out.value:.2f}, and guessing "
+            f"reaches {held_out.chance:.2f}. Do not drive a device with it. Check the labels and "
+            "the channels with betz inspect, and record more trials."
+        )
+    if manifest.decision.threshold == 1:
+        warn(
+            f"No threshold keeps within {budget:g} false commands a minute, so "
+            "this model will only "
+            "say stop. Record more rest, or raise --false-per-min."
+        )
+    if (
+        manifest.rest < 0
+        and manifest.path.epochs is None
+        and not manifest.recipe.startswith("state")
+    ):
+        warn(
+            "There is no rest class, so the model cannot tell when the user wants nothing. "
+            "Map a label to rest in --events, or add else=rest for the time between cues."
+        )
+    if manifest.rejected > 0.3:
+        warn(f"{manifest.rejected:.0%} of the signal was left out as bad. See betz inspect.")

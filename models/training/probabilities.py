@@ -1,0 +1,35 @@
+"""Scaling margins to probabilities, on windows that the classifier had not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.models.classifiers.coupling import PairwiseCoupling
+
+
+class Scaled(NamedTuple):
+    """Probabilities are `(n_rows, n_classes)`, with NaN where a row has no margins."""
+
+    coupling: PairwiseCoupling
+    final: Array  # by that coupling, which was fitted on them all
+    fair: Array  # for scoring: even the coupling comes from the other folds
+
+
+def scale(margins: Array, y: Array, folds: Sequence[Array], priors: Array, *, hard: bool) -> Scaled:
+    """From `(n_rows, n_pairs)` margins, `(n_rows,)` classes or -1, and each fold's mask of rows."""
+    known = ~np.isnan(margins[:, 0])
+    y = np.where(known, y, -1)
+    coupling = PairwiseCoupling.fit(margins, y, priors, hard=hard)
+    fair, final = np.full((2, len(y), len(priors)), np.nan)
+    final[known] = coupling(margins[known])
+    for held in folds:
+        if len(folds) > 1:
+            unseen = PairwiseCoupling.fit(margins[~held], y[~held], priors, hard=hard)
+        else:
+            unseen = PairwiseCoupling(np.ones_like(coupling.slopes), priors, hard)
+        fair[held & known] = unseen(margins[held & known])
+    return Scaled(coupling, final, fair)

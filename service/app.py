@@ -1,0 +1,141 @@
+"""Putting the service together, running it, and taking it apart."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from betz.core.errors import BetzError
+from betz.firmware_bridge.devices.mqtt import Broker, Handler
+from betz.recordings.recording import Recording
+from betz.service.config import Config
+from betz.service.console.hosting import console
+from betz.service.live.black_box import BlackBox
+from betz.service.live.decoders import DecoderGroup, Stream
+from betz.service.live.loop import Loop
+from betz.service.live.markers import read_marker
+from betz.service.live.source import make_feed
+from betz.service.model_admin.manager import ModelManager
+from betz.service.runtime.log_relay import relayed_logs
+from betz.service.runtime.systemd import notify
+from betz.service.safety.interlock import Interlock
+from betz.service.safety.unit_lock import unit_lock
+from betz.service.transport.embedded_broker import embedded_broker
+from betz.service.transport.link import Link
+
+log = logging.getLogger(__name__)
+
+_REPLAY_PATIENCE = 15.0  # seconds for which a replay plays with no broker ever reached
+
+
+class Service:
+    """A service that is ready to run. `broker_url` and `console_url` say where to find it."""
+
+    def __init__(self, config: Config, stack: ExitStack, replay: Recording | None = None) -> None:
+        stack.enter_context(relayed_logs())
+        named = config.broker.broker() if config.broker.url else None
+        if named:
+            stack.enter_context(unit_lock(config.state, config.unit, named))
+        self._replaying = bool(replay or config.board.replay)
+        feed = make_feed(config.board, replay)
+        what = feed.board.name if self._replaying else f"{feed.board.name} board"
+        stream = Stream(what, feed.sfreq, feed.channels, feed.board.labels)
+        self._manager = manager = ModelManager(config, stream)
+        decoders = DecoderGroup(manager.first_decoder(), config, stream)
+        stack.callback(manager.close)
+
+        broker = named or Broker(stack.enter_context(embedded_broker()))
+        link = Link(broker, config.unit, config.decision.ttl_ms)
+        interlock = Interlock(
+            config.state, link.boot, link.now_ms, armed=config.armed and not manager.rolled_back
+        )
+        self._loop = loop = Loop(feed, decoders, interlock, link)
+        manager.serve(loop)
+        if config.black_box.enabled:
+            black_box = BlackBox(config.state / "black-box", config.black_box, feed)
+            stack.callback(black_box.close)
+            feed.as_stored = True
+            loop.attach(black_box)
+            loop.extras.append(black_box.add_to_status)
+
+        handlers: dict[str, Handler] = {
+            "control": interlock.receive,
+            "estop": lambda message: interlock.estop() if message.payload else None,
+            "marker": self._receive_marker,
+        }
+        if config.trusted_keys:
+            from betz.service.remote.unit import RequestHandler
+
+            stack.callback(RequestHandler(config, manager, loop).close)
+        stack.callback(feed.close)
+        link.open(handlers)
+        stack.callback(link.close)
+        self.broker_url, self.console_url = broker.url, None
+        if config.console.enabled:
+            self.console_url = stack.enter_context(console(config, loop, manager))
+
+    def status(self) -> dict[str, Any]:
+        """What the status topic says."""
+        return self._loop.status()
+
+    def _receive_marker(self, message: Any) -> None:
+        if event := read_marker(message, self._loop.feed):
+            self._loop.call(lambda: self._loop.mark(event))
+
+    def _run(self, stop: threading.Event) -> None:
+        loop, feed, link = self._loop, self._loop.feed, self._loop.link
+        if self._replaying:  # a replay has a first sample that subscribers want to see
+            link.connection.wait(2)
+        feed.start()
+        notify("READY=1")
+        began = time.monotonic()
+        try:
+            while not (stop.is_set() or feed.board.finished):
+                loop.step(now := time.monotonic())
+                if self._replaying and not link.ever_connected and now - began > _REPLAY_PATIENCE:
+                    break
+                loop.sleep()
+        finally:
+            notify("STOPPING=1")
+            loop.finish()
+        if self._replaying and not link.ever_connected and not stop.is_set():
+            raise BetzError(link.connection.problem or "The broker never answered. Check --broker.")
+
+
+def serve(
+    config: Config, *, stop: threading.Event | None = None, replay: Recording | None = None
+) -> None:
+    """Run the service on this thread, until `stop` is set or a replay ends."""
+    # No other thread may then keep the interpreter from the loop for over a millisecond.
+    sys.setswitchinterval(0.001)
+    with ExitStack() as stack:
+        service = Service(config, stack, replay)
+        # A full collection over the libraries' objects would take a tenth of a second.
+        gc.collect()
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+        service._run(stop or threading.Event())
+
+
+@contextmanager
+def running(
+    config: Config, *, stop: threading.Event | None = None, replay: Recording | None = None
+) -> Iterator[Service]:
+    """Run the service on a thread while the `with` block lasts. `stop` is set when it ends."""
+    stop = stop or threading.Event()
+    with ExitStack() as stack, ThreadPoolExecutor(1, "betz-loop") as thread:
+        service = Service(config, stack, replay)
+        done = thread.submit(service._run, stop)
+        done.add_done_callback(lambda _: stop.set())
+        try:
+            yield service
+        finally:
+            stop.set()
+        done.result()

@@ -1,0 +1,211 @@
+"""Starts and ends activities, one at a time, and turns a finished sitting into a model."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from betz.core.errors import BetzError, describe
+from betz.core.names import REST, STOP, check_name
+from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
+from betz.service.calibration import guided
+from betz.service.calibration.activities import Activity, Calibrating, Guided, Practice, Recorded
+from betz.service.calibration.profiles import Kind, Profiles, Sitting, save_sitting
+from betz.service.live.loop import Loop
+from betz.service.model_admin.manager import ModelManager
+
+MODEL_NAME = "model.betz"
+
+
+def _job(name: str, *arguments: Any) -> Any:
+    """Only the worker imports the training libraries."""
+    from betz.service.calibration import jobs
+
+    return getattr(jobs, name)(*arguments)
+
+
+class SessionRunner:
+    """Its methods wait for the disk and the worker, so they run off the loop's thread."""
+
+    def __init__(self, folder: Path, loop: Loop, manager: ModelManager) -> None:
+        self.profiles, self._loop, self._manager = Profiles(folder), loop, manager
+        self.busy: str | None = None  # what the person is waiting for
+        self.revision = 0  # rises when the profiles change
+        self._activity: Activity | None = None
+        self._lock, self._worker = threading.Lock(), None
+
+    def view(self) -> dict[str, Any] | None:
+        """What the console draws of the present activity, if there is one."""
+        return self._activity.view() if self._activity else None
+
+    def practise(self) -> None:
+        """Let the active model steer a simulated chair."""
+        if not self._loop.decoders.main:
+            raise BetzError("There is no model to practise with. Calibrate first.")
+        self._start(lambda: Practice(self._loop.feed))
+
+    def calibrate(self, profile: str, resume: str | None = None) -> None:
+        """Start co-adaptive calibration, or go on with the sitting `resume`."""
+
+        def make() -> Activity:
+            feed = self._loop.feed
+            if resume:
+                folder, sitting = (
+                    self.profiles.folder(profile, resume),
+                    self.profiles.sittings(profile)[resume],
+                )
+                if not sitting.summary()["resumable"]:
+                    raise BetzError("That sitting cannot be resumed. Start a new calibration.")
+                sitting = sitting.model_copy(update={"problem": None})
+            else:
+                folder, sitting = self.profiles.new_sitting(
+                    profile, "coadaptive", self._motor_channels()
+                )
+            spec = self._submit(_job, "prepare", sitting.channels, feed.sfreq).result()
+            return Calibrating(feed, folder, sitting, spec, self._submit)
+
+        self._start(make)
+
+    def guide(self, profile: str, kind: Kind, classes: Sequence[str], count: int) -> None:
+        """Start a guided recording with `count` cues of each class, takes or trials."""
+        seed, feed = secrets.randbits(32), self._loop.feed
+        task: guided.Script | guided.Flanker
+        if kind == "imagery":
+            task = guided.imagery(_checked(classes), count, seed)
+        else:
+            task = guided.states(count, seed) if kind == "states" else guided.Flanker(count, seed)
+        self._start(
+            lambda: Guided(feed, *self.profiles.new_sitting(profile, kind, feed.channels), task)
+        )
+
+    def act(self, request: dict[str, Any]) -> None:
+        """Pass on what the person did to the activity."""
+        if activity := self._activity:
+            self._loop.call(lambda: activity.act(request)).result(5)
+
+    def stop(self) -> None:
+        """End the activity early. What was recorded is kept."""
+        if activity := self._activity:
+            activity.over = True
+
+    def activate(self, profile: str, sitting: str) -> None:
+        """Disarm, and make a sitting's model the active one."""
+        path = self.profiles.folder(profile, sitting) / MODEL_NAME
+        if not path.exists() or self.profiles.sittings(profile)[sitting].kind not in (
+            "coadaptive",
+            "imagery",
+        ):
+            raise BetzError("That sitting has no model that gives commands.")
+        self._loop.interlock.disarm()  # it may be another person's model
+        self._manager.activate(path.read_bytes())
+
+    def delete(self, profile: str) -> None:
+        """Remove a profile, unless an activity may be writing to it."""
+        if self._lock.locked():
+            raise BetzError("Something is running. End it before deleting a profile.")
+        self.profiles.delete(profile)
+
+    def close(self) -> None:
+        """End any activity, and the worker process."""
+        self.stop()
+        if self._lock.acquire(timeout=3):  # time for a recording to be closed
+            self._lock.release()
+        self._dismiss_worker()
+
+    def _motor_channels(self) -> tuple[str, ...]:
+        present = self._loop.feed.channels
+        if has(present, MOTOR_CHANNELS):
+            return MOTOR_CHANNELS
+        return tuple(motor if len(motor := sensorimotor(present)) >= 6 else present)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        self._worker = self._worker or ProcessPoolExecutor(
+            1, timeout=900, env={"OPENBLAS_NUM_THREADS": "1"}
+        )
+        return self._worker.submit(function, *arguments)  # type: ignore[attr-defined,no-any-return]
+
+    def _dismiss_worker(self) -> None:
+        worker, self._worker = self._worker, None
+        if worker:
+            worker.shutdown(kill_workers=True)
+
+    def _start(self, make: Callable[[], Activity]) -> None:
+        if not self._lock.acquire(blocking=False):
+            raise BetzError("Something else is running. End it first.")
+        loop = self._loop
+        try:
+            self.busy, loop.activity = "Getting ready", Activity.reason
+            loop.interlock.disarm()
+            activity = make()
+            loop.activity = activity.reason
+            loop.call(lambda: loop.attach(activity)).result(5)
+        except BaseException:
+            self._release()
+            raise
+        self._activity, self.busy = activity, None
+        threading.Thread(
+            target=self._see_through, args=[activity], name="betz-sessions", daemon=True
+        ).start()
+
+    def _see_through(self, activity: Activity) -> None:
+        try:
+            while not activity.over and activity in self._loop.observers:
+                threading.Event().wait(0.1)
+            self._activity, activity.over = None, True
+            self._loop.detach(activity)
+            if isinstance(activity, Recorded):
+                self.busy = "Saving"
+                sitting = activity.close()
+                trains = sitting.finished and sitting.outcome != "bad_signal"
+                # Unfinished until it has its model, so that it can be resumed if that is cut short.
+                save_sitting(
+                    activity.folder,
+                    sitting.model_copy(update={"finished": False}) if trains else sitting,
+                )
+                if trains:
+                    self.busy = "Training the model"
+                    save_sitting(activity.folder, self._trained(activity, sitting))
+        finally:
+            self._release()
+
+    def _trained(self, activity: Recorded, sitting: Sitting) -> Sitting:
+        folder, hyperplane = activity.folder, sitting.learner.model if sitting.learner else None
+        reach_t = activity.reach_t if isinstance(activity, Calibrating) else None
+        arguments = (
+            sorted(folder.glob("*.bdf")),
+            sitting.channels,
+            hyperplane,
+            reach_t,
+            folder / MODEL_NAME,
+        )
+        try:
+            facts = self._submit(_job, "finish", *arguments).result()
+        except Exception as error:
+            facts = {"problem": f"Training failed. {describe(error)}", "finished": False}
+        return Sitting.model_validate(dict(sitting) | facts)
+
+    def _release(self) -> None:
+        self._dismiss_worker()
+        self._loop.interlock.disarm()  # an arm from meanwhile must not come into force unseen
+        self._loop.feed.board.imagine(REST)
+        self._loop.activity = self.busy = None
+        self.revision += 1
+        self._lock.release()
+
+
+def _checked(classes: Sequence[str]) -> list[str]:
+    try:
+        names = [
+            check_name(name) for name in dict.fromkeys(classes) if name.lower() not in (REST, STOP)
+        ]
+    except ValueError as error:
+        raise BetzError(f"The class name {error}.") from None
+    if not names:
+        raise BetzError("Name at least one movement besides rest, such as left, right.")
+    return names

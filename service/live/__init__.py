@@ -1,0 +1,1 @@
+"""The decoding loop, what it runs, and what watches it."""

@@ -1,0 +1,175 @@
+"""The black box: raw signal and the messages sent, in parts, under a disk quota."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from betz.core.errors import BetzError, describe
+from betz.firmware_bridge.boards.base import Piece
+from betz.firmware_bridge.boards.feed import Feed
+from betz.firmware_bridge.devices import wire
+from betz.models.inference.decoder import Decoder
+from betz.recordings.formats.events import LEAD_IN_LABEL
+from betz.recordings.recording import Event
+from betz.recordings.writer import BdfWriter, record_length
+from betz.service.config import BlackBoxConfig
+from betz.service.live.observers import LoopObserver
+from betz.service.runtime.worker import Worker
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_RETRY = 5.0  # seconds after a disk error
+_MESSAGE_BYTES_PER_SECOND = 3000
+
+
+class BlackBox(LoopObserver):
+    """One folder for each unbroken run of one model: `part-00001.bdf` and `.jsonl`, and so on."""
+
+    def __init__(self, folder: Path, config: BlackBoxConfig, feed: Feed) -> None:
+        self._folder, self._feed, self._quota = folder, feed, config.quota_mb * 1e6
+        self._bytes_per_second = (
+            3 * len(feed.channels) * feed.sfreq + 2000 + _MESSAGE_BYTES_PER_SECOND
+        )
+        seconds = min(config.part_seconds, self._quota / 4 / self._bytes_per_second)
+        record = record_length(feed.sfreq)
+        self._part_length = record * math.ceil(seconds * feed.sfreq / record)
+        self._worker, self._overflowed = Worker("black box"), False
+        self._decoder: Decoder | None = None
+        self._unbroken = 0  # samples since the decoder last started afresh
+        self.problem: str | None = None
+        # Only the worker thread touches these.
+        self._session: Path | None = None
+        self._signal: BdfWriter | None = None
+        self._messages: IO[str] | None = None
+        self._waiting: list[Callable[[], None]] = []
+        self._n_parts, self._part_t, self._retry_at = 0, 0.0, 0.0
+
+    def swapped(self, decoder: Decoder | None) -> None:
+        """Another model gets another folder."""
+        self._decoder, self._unbroken = decoder, 0
+        self._submit(self._end_session)
+
+    def samples(self, piece: Piece, t: float) -> None:
+        """Queue them for the disk."""
+        self._unbroken = 0 if piece.lost is not None else self._unbroken
+        self._submit(partial(self._write, piece, t, self._unbroken, self._decoder))
+        self._unbroken += piece.data.shape[1]
+
+    def marker(self, event: Event) -> None:
+        """Queue it for the signal's file."""
+        self._submit(partial(self._when_open, partial(self._mark, event)))
+
+    def published(self, message: dict[str, Any], leaf: str) -> None:
+        """Queue it for the messages' file."""
+        self._submit(partial(self._when_open, partial(self._note, {"topic": leaf, **message})))
+
+    def add_to_status(self, status: dict[str, Any]) -> None:
+        """Say so among the problems if nothing is being recorded."""
+        status["problems"] += [self.problem] if self.problem else []
+
+    def close(self) -> None:
+        """Finish the open part, waiting a few seconds at most."""
+        self._worker.submit(partial(self._guarded, self._end_session), always=True)
+        self._worker.close()
+
+    def _submit(self, job: Callable[[], None]) -> None:
+        if self._overflowed:  # a hole must not pass for unbroken signal
+            self._overflowed = not self._worker.submit(partial(self._guarded, self._end_session))
+        self._overflowed = self._overflowed or not self._worker.submit(partial(self._guarded, job))
+
+    def _guarded(self, job: Callable[[], None]) -> None:
+        try:
+            if time.monotonic() >= self._retry_at:
+                job()
+        except (OSError, BetzError) as error:
+            if (problem := f"The black box is not recording. {describe(error)}") != self.problem:
+                log.error("%s", problem)
+            self.problem, self._retry_at = problem, time.monotonic() + _RETRY
+            with suppress(OSError):
+                self._end_session()
+
+    def _write(self, piece: Piece, t: float, unbroken: int, decoder: Decoder | None) -> None:
+        data, lost, sfreq = piece.data, piece.lost, self._feed.sfreq
+        while data.shape[1]:
+            if not self._signal or self._signal.n_samples >= self._part_length:
+                self._begin_part(t, unbroken, decoder)
+            assert self._signal and self._messages
+            if lost is not None:
+                self._signal.gap(lost)
+            n = min(data.shape[1], self._part_length - self._signal.n_samples)
+            self._signal.write(data[:, :n])
+            self._messages.flush()
+            data, lost, t, unbroken = data[:, n:], None, t + n / sfreq, unbroken + n
+        self.problem = None
+
+    def _when_open(self, job: Callable[[], None]) -> None:
+        if self._signal:
+            job()
+        else:
+            self._waiting = [*self._waiting[-255:], job]
+
+    def _mark(self, event: Event) -> None:
+        assert self._signal
+        self._signal.mark(event.label, event.onset - self._part_t, event.duration)
+
+    def _note(self, line: dict[str, Any]) -> None:
+        assert self._messages
+        self._messages.write(wire.encode(line) + "\n")
+
+    def _begin_part(self, t: float, unbroken: int, decoder: Decoder | None) -> None:
+        self._end_part()
+        self._make_room()
+        if self._session is None:
+            self._n_parts = 0
+            # Numbered, because a board with no real-time clock wakes up in the past.
+            last = max((int(p.name[:6]) for p in self._folder.glob("[0-9]" * 6 + "-*")), default=0)
+            self._session = self._folder / f"{last + 1:06}-{datetime.now():%Y%m%d-%H%M%S}"
+        self._session.mkdir(parents=True, exist_ok=True)
+        self._n_parts += 1
+        path, feed = self._session / f"part-{self._n_parts:05}.bdf", self._feed
+        self._signal, self._part_t = (
+            BdfWriter(path, feed.channels, feed.sfreq, feed.board.full_scale),
+            t,
+        )
+        self._messages = path.with_suffix(".jsonl").open("x", encoding="utf-8")
+        # Read by itself, a part starts where the live decoder began a hop.
+        if lead_in := (-unbroken % decoder.period) / feed.sfreq if decoder else 0.0:
+            self._signal.mark(LEAD_IN_LABEL, 0.0, lead_in)
+        model = decoder.bundle.id if decoder else None
+        self._note({"version": FORMAT_VERSION, "model": model, "t0": round(t + lead_in, 6)})
+        while self._waiting:
+            self._waiting.pop(0)()
+
+    def _make_room(self) -> None:
+        """Delete the oldest parts, so that a whole new one still fits under the quota."""
+        room = self._quota - self._bytes_per_second * self._part_length / self._feed.sfreq
+        for path in sorted(self._folder.glob("*/part-*.bdf"), reverse=True):
+            files = [p for p in (path, path.with_suffix(".jsonl")) if p.exists()]
+            room -= sum(file.stat().st_size for file in files)
+            if room < 0:
+                for file in files:
+                    file.unlink()
+                with suppress(OSError):
+                    path.parent.rmdir()
+
+    def _end_part(self) -> None:
+        signal, messages, self._signal, self._messages = self._signal, self._messages, None, None
+        try:
+            if messages:
+                messages.close()
+        finally:
+            if signal:
+                signal.close()
+
+    def _end_session(self) -> None:
+        self._session = None
+        self._end_part()

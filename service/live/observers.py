@@ -1,0 +1,28 @@
+"""Onlookers of the live loop. Each is called on the loop's thread, and must return at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from betz.firmware_bridge.boards.base import Piece
+from betz.models.inference.decoder import Decision, Decoder
+from betz.recordings.recording import Event
+
+
+class LoopObserver:
+    """Override what you need to hear of. One that raises is detached."""
+
+    def samples(self, piece: Piece, t: float) -> None:
+        """`t` is the signal time before the piece's first sample."""
+
+    def marker(self, event: Event) -> None:
+        """A marker, in signal time."""
+
+    def decided(self, decision: Decision) -> None:
+        """A fresh decision, before arming has had its say."""
+
+    def published(self, message: dict[str, Any], leaf: str) -> None:
+        """A message, and the part of its topic after the unit's name."""
+
+    def swapped(self, decoder: Decoder | None) -> None:
+        """The motor decoder starts afresh at the next sample."""

@@ -1,0 +1,1 @@
+"""Storing, checking, swapping and rolling back a unit's models."""

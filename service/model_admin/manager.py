@@ -1,0 +1,180 @@
+"""Changing the model of a running service: checking, swapping, and going back."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from typing import Any
+
+from betz.core.errors import BetzError, describe, unknown
+from betz.models.inference.bundle import Bundle, load_bundle, parse_bundle
+from betz.service.config import Config
+from betz.service.live.decoders import BoardDecoder, Stream, main_decoder
+from betz.service.live.loop import Loop
+from betz.service.model_admin.preflight import preflight
+from betz.service.model_admin.store import ModelStore
+
+log = logging.getLogger(__name__)
+
+PROBATION_SECONDS = 60.0  # a new model is on probation this long
+_MOST_STARTS_ON_PROBATION = 1  # one restart may be a power cut; the second is the model's fault
+TIME_BUDGET = 0.5  # the share of real time that decoding may take
+
+
+class ModelManager:
+    """Its methods may take seconds, so they run off the loop's thread."""
+
+    def __init__(self, config: Config, stream: Stream) -> None:
+        self._config, self._stream, self._lock = config, stream, threading.RLock()
+        self.store = ModelStore(config.state / "models")
+        self._configured = load_bundle(config.model) if config.model else None
+        self._current: Bundle | None = None
+        self._failed_once: Bundle | None = None
+        self.rolled_back = False  # at this start, which must then not be an armed one
+        self._timer: threading.Timer | None = None
+
+    def first_decoder(self) -> BoardDecoder | None:
+        """The model to start with: the stored one that works, or else the configured one."""
+        index, configured = self.store.index, self._configured
+        running = None
+        if self.store.overrides(configured):
+            if index.starts_on_probation is None:
+                running = self._first_working()
+            elif index.starts_on_probation >= _MOST_STARTS_ON_PROBATION and len(index.history) > 1:
+                running, self.rolled_back = self._first_working(without=index.history[0]), True
+            else:
+                self._quietly(starts_on_probation=index.starts_on_probation + 1)
+                running = self._first_working()
+                self._begin_probation()
+        if running and (not configured or running.decoder.bundle.id != configured.id):
+            log.warning(
+                "Running %s, the model that was last pushed or calibrated here. betz rollback, or "
+                "another --state-dir, goes back.",
+                running.decoder.bundle.id,
+            )
+        if configured and not running:
+            running = main_decoder(configured, self._config, self._stream)
+        self._current = running.decoder.bundle if running else None
+        return running
+
+    def serve(self, loop: Loop) -> None:
+        """Look after this loop's model from now on."""
+        self._loop = loop
+        loop.on_failure = lambda: threading.Thread(target=self._recover, daemon=True).start()
+        loop.extras.append(self._add_to_status)
+
+    def close(self) -> None:
+        """A clean exit is no failure of the model on probation."""
+        if self._timer:
+            self._timer.cancel()
+        if self.store.index.starts_on_probation:
+            self._quietly(starts_on_probation=0)
+
+    def activate(self, content: bytes) -> Bundle:
+        """Check a bundle, store it, and swap to it. It is then on probation."""
+        with self._lock:
+            share = preflight(content, self._stream.sfreq, self._config.provider)
+            if share > TIME_BUDGET:
+                raise BetzError(
+                    f"The model needs {share:.0%} of real time on this unit, over the budget of "
+                    f"{TIME_BUDGET:.0%}. Use fewer channels or bands, or a lighter recipe."
+                )
+            bundle = parse_bundle(content, "The pushed model")
+            running = main_decoder(bundle, self._config, self._stream)
+            both = [bundle, *([self._current] if self._current else [])]
+            for kept in both:
+                self.store.keep(kept)
+            configured = self._configured.id if self._configured else None
+            self.store.put_first(
+                *(b.id for b in both), configured=configured, starts_on_probation=0, failed=None
+            )
+            self._swap(running)
+            self._begin_probation()
+            return bundle
+
+    def rollback(self, model_id: str | None) -> Bundle:
+        """Swap to a stored model: the one with this id, or the one before."""
+        with self._lock:
+            earlier = [
+                i for i in self.store.index.history if not self._current or i != self._current.id
+            ]
+            if not earlier:
+                raise BetzError("This unit has no earlier model. Push one.")
+            if model_id is not None and model_id not in earlier:
+                raise unknown("earlier model", model_id, earlier)
+            running = main_decoder(
+                self.store.load(model_id or earlier[0]), self._config, self._stream
+            )
+            # The one that is left goes last, so that a second rollback goes further back.
+            order = [running.decoder.bundle.id, *earlier, *self.store.index.history]
+            configured = self._configured.id if self._configured else None
+            self.store.put_first(*order, configured=configured, starts_on_probation=None)
+            self._swap(running)
+            return running.decoder.bundle
+
+    def _swap(self, running: BoardDecoder) -> None:
+        self._current = running.decoder.bundle
+        self._loop.call(lambda: self._loop.swap(running)).result(10)
+        log.info("The model %s is active.", self._current.id)
+
+    def _first_working(self, without: str | None = None) -> BoardDecoder | None:
+        history = self.store.index.history
+        for position, model_id in enumerate(history):
+            try:
+                if model_id == without:
+                    raise BetzError("It failed after it was activated.")
+                running = main_decoder(self.store.load(model_id), self._config, self._stream)
+            except BetzError as error:
+                log.warning("The stored model %s is passed over. %s", model_id, error)
+                continue
+            if without:
+                self._quietly(
+                    history=(*history[position:], *history[:position]),
+                    starts_on_probation=None,
+                    failed=without,
+                )
+            return running
+        return None
+
+    def _recover(self) -> None:
+        """After the model failed.
+
+        One on probation, or failing again, gives way to the one before it.
+        """
+        with self._lock:
+            index, current = self.store.index, self._current
+            suspect = index.starts_on_probation is not None or current is self._failed_once
+            stored = current and index.history[:1] == (current.id,)
+            if current and stored and suspect and (running := self._first_working(current.id)):
+                self._loop.interlock.disarm()  # nobody chose that model for now
+                self._swap(running)
+                return
+            self._failed_once = current
+        time.sleep(2)
+        with self._lock:
+            if current and self._current is current:
+                self._swap(main_decoder(current, self._config, self._stream))
+
+    def _begin_probation(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = threading.Timer(
+            PROBATION_SECONDS, self._quietly, kwargs={"starts_on_probation": None}
+        )
+        self._timer.daemon = True
+        self._timer.start()
+
+    def _quietly(self, **changes: object) -> None:
+        """Bookkeeping that a full disk may prevent, but that must not stop the service."""
+        with self._lock:
+            try:
+                self.store.update(**changes)
+            except (BetzError, OSError) as error:
+                log.error("%s", describe(error))
+
+    def _add_to_status(self, status: dict[str, Any]) -> None:
+        index = self.store.index
+        status["stored_models"] = index.history
+        if index.failed:
+            status["problems"].append(f"The model {index.failed} failed, and was rolled back.")

@@ -1,0 +1,75 @@
+"""The models that were pushed or calibrated, and which one is active.
+
+Bundles are written first and the index last, each atomically, so a kill at any moment leaves
+either the old model active or the new one.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, ValidationError
+
+from betz.core.errors import BetzError
+from betz.core.files.writing import write_atomically
+from betz.core.spec import Spec
+from betz.models.inference.bundle import Bundle, load_bundle
+
+KEPT = 6  # the active model and five before it
+ModelId = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
+
+
+class Index(Spec):
+    """The order of the stored models: `index.json`."""
+
+    version: int = Field(default=1, le=1)
+    history: tuple[ModelId, ...] = ()  # the active model first, then those before it
+    configured: ModelId | None = None  # the configuration's model when the index was written
+    # None once the active model has proved itself. The alias is the key in the file.
+    starts_on_probation: int | None = Field(default=None, alias="starts_on_trial")
+    failed: ModelId | None = None  # the last one that was rolled back for failing
+
+
+class ModelStore:
+    """A folder of bundles named by their ids, and their index."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._path = folder, folder / "index.json"
+        try:
+            self.index = Index.model_validate_json(self._path.read_bytes())
+        except FileNotFoundError:
+            self.index = Index()
+        except (ValidationError, OSError) as error:
+            raise BetzError(
+                f"{self._path} is damaged or from a newer betz. Upgrade betz, or delete that file "
+                "to go back to the configuration's model."
+            ) from error
+
+    def overrides(self, configured: Bundle | None) -> bool:
+        """A stored model wins, unless the configuration has named another since it was stored."""
+        return bool(self.index.history) and (
+            configured is None or configured.id == self.index.configured
+        )
+
+    def load(self, model_id: str) -> Bundle:
+        """Read and check a stored bundle."""
+        return load_bundle(self._folder / f"{model_id}.betz")
+
+    def keep(self, bundle: Bundle) -> None:
+        """Write a bundle. It counts as stored once the index names it."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        bundle.save(self._folder / f"{bundle.id}.betz")
+
+    def update(self, **changes: object) -> None:
+        """Change the index, and delete the bundles that it no longer names."""
+        index = self.index.model_copy(update=changes)
+        write_atomically(self._path, index.model_dump_json(by_alias=True))
+        self.index = index
+        for path in (*self._folder.glob("*.betz"), *self._folder.glob(".*.part")):
+            if path.stem not in index.history:
+                path.unlink(missing_ok=True)
+
+    def put_first(self, *ids: str, **changes: object) -> None:
+        """Move these to the front of the history, which drops its oldest."""
+        self.update(history=tuple(dict.fromkeys([*ids, *self.index.history]))[:KEPT], **changes)

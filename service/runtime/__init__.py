@@ -1,0 +1,1 @@
+"""Threads, logging and systemd: what keeps slow work off the decoding loop."""

@@ -1,0 +1,1 @@
+"""What has the last word on motion: the interlock, and one service to a unit."""

@@ -1,0 +1,92 @@
+"""The service's end of MQTT: it sends now or never."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import time
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from betz.firmware_bridge.devices import wire
+from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
+
+log = logging.getLogger(__name__)
+
+_OFFLINE = '{"online": false}'
+_MAX_WAIT = 0.1  # seconds for which a message may sit unsent before newer ones are dropped
+# Unlike the monotonic clock, this one counts a laptop's sleep, as the receivers' clocks do.
+_CLOCK = getattr(time, "CLOCK_BOOTTIME", None)
+
+
+def _now() -> float:
+    return time.monotonic() if _CLOCK is None else time.clock_gettime(_CLOCK)
+
+
+class Link:
+    """Numbers, stamps and sends a unit's messages. `boot` tells this run from any other."""
+
+    def __init__(self, broker: Broker, unit: str, ttl_ms: int) -> None:
+        self.broker, self.boot, self.n_dropped = broker, secrets.token_hex(4), 0
+        self.ever_connected = self.status_wanted = False
+        self._prefix, self._ttl_ms, self._started = wire.topic(unit, ""), ttl_ms, _now()
+        self._counts: Counter[str] = Counter()
+        self._blocked_since: float | None = None
+
+    def open(self, handlers: Mapping[str, Handler]) -> None:
+        """Start connecting. `handlers` are by topic, below the unit's name."""
+        self.connection = Connection(
+            self.broker,
+            {self._prefix + leaf: handler for leaf, handler in handlers.items()},
+            will=(self._prefix + "status", _OFFLINE),
+            on_change=self._changed,
+        )
+        self._client = self.connection.client
+        self.connection.start()
+
+    def close(self) -> None:
+        """Say that the unit is offline, and disconnect."""
+        self.send("status", _OFFLINE, retain=True)
+        self.connection.close()
+
+    def now_ms(self) -> int:
+        """The clock of `sent_ms`, which starts with this run."""
+        return int((_now() - self._started) * 1000)
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is still waiting to be written."""
+        return self._client.want_write()
+
+    def decision(self, decision: wire.Decided, leaf: str = "command") -> dict[str, Any]:
+        """Send a decision, and return its message."""
+        message = wire.command_message(
+            decision, self.boot, self._counts[leaf], self.now_ms(), self._ttl_ms
+        )
+        self._counts[leaf] += 1
+        if leaf != "command":  # so that no device can act on a helper's output
+            del message["command"], message["ttl_ms"]
+        self.send(leaf, wire.encode(message))
+        return message
+
+    def send(self, leaf: str, payload: str, *, retain: bool = False) -> None:
+        """For a broker that does not read, paho would queue without end, oldest first."""
+        if not self.busy:
+            self._blocked_since = None
+        elif self._blocked_since is None:
+            self._blocked_since = _now()
+        blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
+        if blocked or not self.connection.ready.is_set():
+            self.n_dropped += 1
+        else:
+            self._client.publish(
+                self._prefix + leaf, payload.encode(errors="replace"), retain=retain
+            )
+
+    def _changed(self, problem: str | None) -> None:
+        if problem:
+            log.warning("%s Trying again.", problem)
+        else:
+            log.info("Publishing on %s# at %s:%d.", self._prefix, *self.broker.address)
+            self.ever_connected = self.status_wanted = True
