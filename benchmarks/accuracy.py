@@ -12,8 +12,10 @@ from benchmarks.common import header, row, run
 from betz.core import BetzWarning
 from betz.models import evaluate, train
 from betz.models.data.labels import load_dataset
-from betz.models.evaluation.outcome import trace_of
-from betz.models.metrics.scoring import Trace, commands, score
+from betz.models.metrics.commands import commands
+from betz.models.metrics.replay import trace_of
+from betz.models.metrics.scoring import score
+from betz.models.metrics.trace import Trace
 from betz.recordings import read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import DATA, EVENTS, runs

@@ -10,8 +10,8 @@ from benchmarks.common import header, race, row, spread
 from betz.core import BetzWarning
 from betz.models import packing, train
 from betz.models.data.labels import load_dataset
-from betz.models.evaluation.outcome import trace_of
 from betz.models.inference.classifier import Classifier
+from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from betz.cli.options import AsJson, Learning, Login, Reading, Source, Unit
+from betz.cli.options import AllowChance, AsJson, Learning, Login, Reading, Source, Unit
 from betz.cli.output import print_json, print_table, stop_signal
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def serve(
     trusted_key: Annotated[
         list[Path] | None, Option(help="Accept pushes signed by this .pub file's key.")
     ] = None,
+    allow_chance: AllowChance = False,
     *,
     source: Source,
     login: Login,
@@ -58,6 +59,7 @@ def serve(
         armed=armed or None,
         state_dir=state_dir,
         trusted_keys=keys,
+        safety={"allow_chance": allow_chance or None},
         board=board,
     )
     serve(config, stop=stop, replay=reading.read(replay, source.board) if replay else None)

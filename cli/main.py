@@ -10,8 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from betz.cli import demo, deploy, live, models, operate, signals
+from betz.cli import check_in, demo, deploy, live, models, operate, signals
 from betz.cli.options import with_groups
+from betz.cli.output import note, plain
 from betz.core.errors import BetzError, BetzWarning
 
 _PLAIN: dict[str, Any] = {
@@ -28,7 +29,7 @@ for command in (
     *(demo.demo, models.train, models.evaluate, models.decode, signals.inspect, signals.record),
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
     *(operate.bridge, operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
-    deploy.doctor,
+    *(check_in.check_in, deploy.doctor),
 ):
     app.command()(with_groups(command))
 for step in (
@@ -64,18 +65,25 @@ def _show_warning(message: Any, category: type[Warning], *_: Any) -> None:
     if issubclass(
         category, BetzWarning
     ):  # other libraries' warnings are nothing that users can act on
-        print(f"warning: {message}", file=sys.stderr)
+        note(f"warning: {message}")
+
+
+class _PlainFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return plain(record.message)
 
 
 def main() -> None:
-    logging.basicConfig(format="%(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PlainFormatter())
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("betz").setLevel(logging.INFO)
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and cost memory
     try:
         app(prog_name="betz")
     except BetzError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(plain(f"error: {error}"))
     except MemoryError:
         sys.exit("error: Out of memory. Use fewer or shorter recordings, or fewer channels.")
     except OSError as error:

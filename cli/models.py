@@ -7,11 +7,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from betz.cli.options import AsJson, FileBoard, Learning, Reading, names
+from betz.cli.options import AllowChance, AsJson, FileBoard, Learning, Reading, names
 from betz.cli.output import print_json, print_table, progress_bar
 from betz.core.errors import BetzError, warn
 
 Files = Annotated[list[Path], Argument(help="Recordings.", metavar="FILE...")]
+Idle = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A recording of wanting nothing: reading, talking, eyes closed."),
+]
 Recentre = Annotated[bool, Option("--recentre", help="Follow a new day's signal, with no labels.")]
 
 
@@ -45,7 +49,7 @@ def print_model(summary: dict[str, Any]) -> None:
     print_table(rows)
 
 
-def _require_output(path: Path, suffix: str) -> None:
+def require_output(path: Path, suffix: str) -> None:
     from betz.core.files.writing import require_writable
 
     if path.exists() and path.suffix.lower() != suffix and not path.is_dir():
@@ -61,13 +65,17 @@ def train(
     recipe: Annotated[
         str, Option(help="auto, csp-svm, fbcsp-lda, riemann, eegnet, state-cnn, erp-lda, ...")
     ] = "auto",
+    idle: Idle = None,
+    person: Annotated[
+        str | None, Option(help="Whose model it is. A swap to another's disarms.")
+    ] = None,
     *,
     learning: Learning,
     reading: Reading,
     board: FileBoard = None,
 ) -> None:
     """Fit, quantize, check and bundle a model."""
-    _require_output(out, ".betz")
+    require_output(out, ".betz")
     arguments = learning.arguments()
     with progress_bar("Training") as progress:
         from betz.models.training.pipeline import train
@@ -75,6 +83,8 @@ def train(
         bundle = train(
             [reading.read(file, board) for file in files],
             recipe=recipe,
+            idle=[reading.read(file, board) for file in idle or []],
+            person=person,
             progress=progress,
             **arguments,
         )
@@ -102,6 +112,7 @@ def evaluate(
         bool, Option("--shuffled", help="Add the leaking figure that papers give.")
     ] = False,
     recentre: Recentre = False,
+    idle: Idle = None,
     jobs: Annotated[int, Option(help="Folds to run at once; -1 is one a core.")] = 1,
     scheduler: Annotated[str | None, Option(help="Run the folds on this Dask cluster.")] = None,
     *,
@@ -113,7 +124,7 @@ def evaluate(
     if report:
         from betz.recordings.plot import new_figure
 
-        _require_output(report, ".html")
+        require_output(report, ".html")
         new_figure(1, 1)  # so that a missing matplotlib is known before the long work
     if not all(size.isdecimal() for size in names(learning_curve) or []):
         raise BetzError(
@@ -127,6 +138,7 @@ def evaluate(
         evaluation = evaluate(
             [reading.read(file, board) for file in files],
             recipe=names(",".join(recipe or ["auto"])) or [],
+            idle=[reading.read(file, board) for file in idle or []],
             split=split,
             group=group,
             learning_curve=[int(size) for size in names(learning_curve) or []],
@@ -156,6 +168,7 @@ def decode(
         Path | None, Option(help="Apply this configuration's commands and helper decoders.")
     ] = None,
     recentre: Recentre = False,
+    allow_chance: AllowChance = False,
     *,
     reading: Reading,
     board: FileBoard = None,
@@ -166,6 +179,10 @@ def decode(
     from betz.service.config import load_config
     from betz.service.live.offline import messages
 
-    settings = load_config(config, decision={"recentre": recentre or None})
+    settings = load_config(
+        config,
+        decision={"recentre": recentre or None},
+        safety={"allow_chance": allow_chance or None},
+    )
     for message in messages(load_bundle(model), reading.read(file, board), settings):
         print(wire.encode(message))

@@ -8,7 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from betz.cli.options import AsJson, Login, Seconds, Unit, names
-from betz.cli.output import note, print_json, print_table, stop_signal
+from betz.cli.output import note, plain, print_json, print_table, stop_signal
+from betz.core.errors import BetzError, warn
 
 Key = Annotated[Path | None, Option(help="The private key. [default: ~/.config/betz/signing.key]")]
 
@@ -22,10 +23,13 @@ def watch(unit: Unit = None, seconds: Seconds = None, *, login: Login) -> None:
 
 def _control(action: str, login: Login, unit: str | None, done: str) -> None:
     from betz.firmware_bridge.devices.operator import control
+    from betz.firmware_bridge.devices.statuses import problems_in
 
     broker, name = login.target(unit)
-    control(action, broker, name)
-    print(name, done.format(name))
+    status = control(action, broker, name)
+    print(name, done)
+    for problem in problems_in(status) if action == "arm" else ():
+        warn(problem)
 
 
 def arm(unit: Unit = None, *, login: Login) -> None:
@@ -43,14 +47,36 @@ def estop(
     clear: Annotated[
         bool, Option("--clear", help="Release the latch. The unit stays disarmed.")
     ] = False,
+    every: Annotated[bool, Option("--all", help="Stop every unit on the broker.")] = False,
+    seconds: Annotated[
+        float, Option(min=0, help="How long to wait for a broker that is down.")
+    ] = 60,
     *,
     login: Login,
 ) -> None:
     """Stop a unit, and keep it stopped across restarts."""
+    if clear and every:
+        raise BetzError("Each unit's stop is cleared by itself. Give --unit in place of --all.")
     if clear:
         _control("clear", login, unit, "is no longer latched.")
-    else:
-        _control("estop", login, unit, "is stopped until: betz estop --clear --unit {}")
+        return
+    from betz.firmware_bridge.devices.emergency import emergency_stop
+    from betz.firmware_bridge.devices.operator import unconfirmed
+    from betz.firmware_bridge.devices.statuses import EVERY_UNIT
+
+    broker, name = login.target(unit)
+    stopped, silent = emergency_stop(
+        broker,
+        EVERY_UNIT if every else name,
+        patience=seconds,
+        on_problem=lambda problem: note(f"{problem} Trying again for {seconds:g} s."),
+    )
+    for name in stopped:
+        print(plain(f"{name} is stopped until: betz estop --clear --unit {name}"))
+    if silent:
+        raise unconfirmed(", ".join(silent), "estop")
+    if not stopped:
+        raise BetzError("No unit is online on this broker, so none was stopped. Check --broker.")
 
 
 def bridge(
@@ -128,7 +154,7 @@ def rollback(
     from betz.service.remote.workstation import rollback
 
     broker, name = login.target(unit)
-    print(f"{name}: {rollback(name, to=to, broker=broker, key=key)} is active")
+    print(plain(f"{name}: {rollback(name, to=to, broker=broker, key=key)} is active"))
 
 
 def fetch(

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Seconds = Annotated[float | None, Option(min=0, help="Stop after this long.")]
+AllowChance = Annotated[
+    bool, Option("--allow-chance", help="Let a model no better than chance give commands.")
+]
 Unit = Annotated[
     str | None, Option(help="The unit's name, as in betz/NAME/command. [default: default]")
 ]

@@ -14,6 +14,7 @@ from rich.text import Text
 from betz.cli.output import note, plain, stop_signal
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker, Connection
+from betz.firmware_bridge.devices.statuses import problems_in
 
 _BAR = 30
 
@@ -38,7 +39,7 @@ def _health(status: Mapping[str, Any]) -> str:
     ]
     if not _table(status.get("board")).get("streaming"):
         bad = ["no signal"]
-    return "; ".join([*map(str, status.get("problems") or []), *bad[:4]]) or "ok"
+    return "; ".join([*problems_in(status), *bad[:4]]) or "ok"
 
 
 def fleet_rows(units: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:

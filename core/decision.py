@@ -3,6 +3,10 @@
 A hidden Markov filter gathers evidence for rest and for each class. A command starts once its
 evidence has stayed above the threshold for the dwell time. It ends as soon as the classifier
 prefers another class or the evidence falls to the release level, and a refractory period follows.
+No command outlasts its longest duration: after that, nothing starts until the wearer has rested.
+
+Imagery comes and goes. When the classifier leans towards a command for half a minute on end, the
+signal has drifted, and a start needs that much more evidence.
 """
 
 from __future__ import annotations
@@ -19,10 +23,22 @@ from betz.core.reasons import Reason
 from betz.core.spec import Spec
 
 # What a step returns when it returns no class.
-AT_REST, UNSURE, REFRACTORY = -1, -2, -3
-STOP_REASONS = {AT_REST: Reason.REST, UNSURE: Reason.LOW_CONFIDENCE, REFRACTORY: Reason.REFRACTORY}
+AT_REST, UNSURE, REFRACTORY, TOO_LONG = -1, -2, -3, -4
+STOP_REASONS = {
+    AT_REST: Reason.REST,
+    UNSURE: Reason.LOW_CONFIDENCE,
+    REFRACTORY: Reason.REFRACTORY,
+    TOO_LONG: Reason.TOO_LONG,
+}
 
 NO_CLASS = -1
+_RESTED = 0.5  # seconds of rest after which a command's time is counted afresh
+# Leaning is in log-odds of any command against rest.
+_LEANING_MEMORY = 30.0  # seconds
+_LEANING_ROOM = 0.5  # above the usual, before it costs anything
+_LEANING_COST = 2.0  # taken off a window's odds, for each unit beyond that
+_MOST_LEANING_COST = 3.0  # so that a plain command still gets through
+_SUREST = 0.999
 _LEAST_LIKELIHOOD = 1e-4  # so that no single window can rule a class out
 _HIGHEST_PROBABILITY = 1.001  # float32 rounding may pass 1
 
@@ -36,6 +52,10 @@ _RULES = np.dtype(
         ("margin", float),
         ("dwell_hops", int),
         ("refractory_hops", int),
+        ("longest_hops", int),  # 0 for no limit
+        ("rested_hops", int),
+        ("most_leaning", float),  # that costs nothing
+        ("leaning_hops", float),
         ("rest", int),  # the rest class, or NO_CLASS
     ]
 )
@@ -45,9 +65,15 @@ _STATE = np.dtype(
         ("candidate", int),  # the class that was last above the threshold
         ("hops_held", int),  # for how long it has been
         ("hops_to_wait", int),  # what is left of the refractory period
+        ("last_command", int),
+        ("hops_moved", int),  # by it since the wearer last rested, with any breaks left out
+        ("hops_rested", int),
+        ("leaning", float),  # the recent mean, between commands
+        ("leaning_seen", float),
     ]
 )
-_PRIOR, _AT_START, _EVIDENCE, _NEXT = range(4)  # rows of `belief`, which has a column a class
+# Rows of `belief`, which has a column a class.
+_PRIOR, _AT_START, _EVIDENCE, _NEXT, _WINDOW = range(5)
 
 
 class DecisionSettings(Spec):
@@ -60,6 +86,8 @@ class DecisionSettings(Spec):
     refractory: float = Field(default=0.5, ge=0, le=30)  # seconds of stop after it ends
     gain: float = Field(default=1.5, gt=0, le=100)  # independent looks a second; windows overlap
     switch_rate: float = Field(default=0.25, gt=0, le=100)  # expected changes of mind a second
+    longest: float = Field(default=10.0, ge=0, le=3600)  # seconds of one command; 0 is no limit
+    usual_leaning: float | None = None  # the mean in training; with None, leaning costs nothing
 
 
 @inline
@@ -83,6 +111,54 @@ def _gather_evidence(rules: Any, belief: Array, probabilities: Array) -> None:
         total += belief[_NEXT, k]
     for k in range(len(evidence)):
         evidence[k] = belief[_NEXT, k] / total
+
+
+@kernel
+def leaning_of(rest_probability: float) -> float:
+    """The log-odds of any command against rest."""
+    bounded = min(max(rest_probability, 1 - _SUREST), _SUREST)
+    return math.log((1 - bounded) / bounded)
+
+
+@inline
+def _discount_leaning(rules: Any, state: Any, window: Array) -> None:
+    """Lower the commands' probabilities if they have long been high, and follow that mean."""
+    cost = _LEANING_COST * (state.leaning - rules.most_leaning)
+    state.leaning_seen = min(state.leaning_seen + 1, rules.leaning_hops)
+    state.leaning += (leaning_of(window[rules.rest]) - state.leaning) / state.leaning_seen
+    if cost <= 0:
+        return
+    window[rules.rest] *= math.exp(min(cost, _MOST_LEANING_COST))
+    total = 0.0
+    for k in range(len(window)):
+        total += window[k]
+    for k in range(len(window)):
+        window[k] /= total
+
+
+@inline
+def _count_rest(rules: Any, state: Any, preferred: int) -> None:
+    """With no rest class, any other class than the last command's must do for rest."""
+    resting = preferred == rules.rest
+    if rules.rest == NO_CLASS:
+        resting = preferred != state.last_command
+    state.hops_rested = state.hops_rested + 1 if resting else 0
+    if state.hops_rested >= rules.rested_hops:
+        state.hops_moved = 0
+
+
+@inline
+def _has_lasted_its_longest(rules: Any, state: Any) -> bool:
+    return bool(rules.longest_hops > 0 and state.hops_moved >= rules.longest_hops)
+
+
+@inline
+def _start_command(state: Any, k: int) -> None:
+    if k != state.last_command:
+        state.hops_moved = 0
+    state.command = k
+    state.last_command = k
+    state.hops_moved += 1
 
 
 @inline
@@ -131,12 +207,24 @@ def _step(rules: Any, belief: Array, state: Any, probabilities: Array) -> int:
     if preferred == NO_CLASS:
         _interrupt(rules, belief, state, True)
         return UNSURE
-    _gather_evidence(rules, belief, probabilities)
+    _count_rest(rules, state, preferred)
+    window = belief[_WINDOW]
+    for k in range(len(window)):
+        window[k] = probabilities[k]
+    if state.command == NO_CLASS and rules.rest != NO_CLASS:
+        _discount_leaning(rules, state, window)
+        preferred = _preferred_class(window)
+    _gather_evidence(rules, belief, window)
     evidence = belief[_EVIDENCE]
     resting = preferred == rules.rest
 
+    if _has_lasted_its_longest(rules, state):
+        _end_command(rules, state)
+        return TOO_LONG
+
     if state.command != NO_CLASS:
         if preferred == state.command and evidence[preferred] >= rules.threshold * rules.release:
+            state.hops_moved += 1
             return preferred
         _end_command(rules, state)
         return AT_REST if resting else UNSURE
@@ -155,7 +243,7 @@ def _step(rules: Any, belief: Array, state: Any, probabilities: Array) -> int:
     state.hops_held += 1
     if state.hops_held <= rules.dwell_hops:
         return UNSURE
-    state.command = preferred
+    _start_command(state, preferred)
     return preferred
 
 
@@ -181,6 +269,13 @@ def _rules_for(settings: DecisionSettings, rest: int, hop: float) -> Any:
     rules["margin"] = settings.margin
     rules["dwell_hops"] = round(settings.dwell / hop)
     rules["refractory_hops"] = round(settings.refractory / hop)
+    rules["longest_hops"] = (
+        max(1, math.floor(settings.longest / hop + 1e-9)) if settings.longest else 0
+    )
+    rules["rested_hops"] = math.ceil(_RESTED / hop)
+    usual = math.inf if settings.usual_leaning is None else settings.usual_leaning
+    rules["most_leaning"] = usual + _LEANING_ROOM
+    rules["leaning_hops"] = _LEANING_MEMORY / hop
     rules["rest"] = rest
     return rules
 
@@ -196,18 +291,21 @@ class Policy:
     def __init__(self, settings: DecisionSettings, priors: Array, rest: int, hop: float) -> None:
         n = len(priors)
         at_start = np.full(n, 1 / n) if rest == NO_CLASS else np.eye(n)[rest]
-        belief = np.array([priors, at_start, at_start, at_start], dtype=float)
+        belief = np.array([priors, at_start, at_start, at_start, priors], dtype=float)
         self._state = np.zeros(1, _STATE)[0]
-        self._state["command"] = self._state["candidate"] = NO_CLASS
         arguments = _rules_for(settings, rest, hop), belief, self._state
         self.step = partial(_step, *arguments)
         self.interrupt = partial(_interrupt, *arguments)
         self._run = partial(_run, *arguments)
+        self.reset()
 
     def reset(self) -> None:
-        """Back to the start: no command, no evidence and no refractory period."""
+        """Back to the start: no command, no evidence, and nothing remembered."""
+        for name in _STATE.names or ():
+            self._state[name] = 0
+        for name in ("command", "candidate", "last_command"):
+            self._state[name] = NO_CLASS
         self.interrupt(True)
-        self._state["hops_to_wait"] = 0
 
     def run(self, probabilities: Array, clean: Array) -> Array:
         """Many steps at once, on `(n_hops, n_classes)` and which `(n_hops,)` were clean.

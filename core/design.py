@@ -57,11 +57,12 @@ def bandpass(
             f"Choose edges between 0 and {sfreq / 2:g} Hz."
         )
     sos = signal.butter(order, (l_freq, h_freq), "bandpass", fs=sfreq, output="sos")
-    heard = [f for f in mains if f < sfreq / 2 and _gain(sos, f / sfreq) > 0.01]
+    heard = [f for f in mains if f < sfreq / 2 and gain_at(sos, f / sfreq) > 0.01]
     return np.vstack([sos, *(notch(f, sfreq) for f in heard)])
 
 
-def _gain(sos: Array, cycles_per_sample: float) -> float:
+def gain_at(sos: Array, cycles_per_sample: float) -> float:
+    """The size of a `(n_sections, 6)` filter's response at one frequency."""
     z = np.exp(-2j * np.pi * cycles_per_sample * np.arange(3))
     return float(abs(np.prod((sos[:, :3] @ z) / (sos[:, 3:] @ z))))
 

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from betz.core.arrays import Array
+from betz.core.features.base import Features
 from betz.core.features.covariance import Covariance, Tangent
 from betz.core.features.evoked import Epochs
 from betz.core.features.power import LogVariance
@@ -90,11 +91,21 @@ class CleanHops:
 
 
 class SignalPath:
-    """Runs a `PathSpec` on `(n_channels, n_times)` chunks that arrive at `sfreq`."""
+    """Runs a `PathSpec` on `(n_channels, n_times)` chunks that arrive at `sfreq`.
 
-    def __init__(self, spec: PathSpec, sfreq: float) -> None:
+    `measures` run beside the features, into `measured`. `compare` is as for `Quality`.
+    """
+
+    def __init__(
+        self,
+        spec: PathSpec,
+        sfreq: float,
+        *,
+        measures: Sequence[Features] = (),
+        compare: bool = True,
+    ) -> None:
         self.hops = Hops(len(spec.channels), spec.hop, spec.sfreq, sfreq)
-        self.quality = Quality(self.hops.block, spec.sfreq, spec.limits)
+        self.quality = Quality(self.hops.block, spec.sfreq, spec.limits, compare=compare)
         self.features = np.zeros(sum(spec.sizes), dtype=np.float32)
         outs = np.split(self.features, np.cumsum(spec.sizes, dtype=int))[:-1]
         self._hop, self._epochs = spec.hop, spec.epochs
@@ -109,6 +120,10 @@ class SignalPath:
             pairs = zip(spec.features, outs, strict=True)
             self._updates = [features.start(self.hops.block, out) for features, out in pairs]
             lengths = [features.n_hops for features in spec.features] or [1]
+        sizes = [measure.size(spec.hop) for measure in measures]
+        self.measured = np.zeros(sum(sizes), dtype=np.float32)
+        for measure, end, size in zip(measures, np.cumsum(sizes), sizes, strict=True):
+            self._updates.append(measure.start(self.hops.block, self.measured[end - size : end]))
         self.clean = CleanHops(lengths, spec.min_clean)
         self.ready = False  # whether `features` describe enough clean signal
 

@@ -18,7 +18,7 @@ from betz.core.windows import Hops
 
 # In order of gravity. From `spike` on, the filters cannot be trusted and start afresh.
 FAULTS = ("ok", *CHANNEL_FAULTS)
-OK, BLINK, MUSCLE, MAINS, SPIKE, BRIDGED, FLAT, RAILED, NON_FINITE = range(len(FAULTS))
+OK, BLINK, MUSCLE, MAINS, SPIKE, BRIDGED, QUIET, FLAT, RAILED, NON_FINITE = range(len(FAULTS))
 
 # Levels, in µV: the peak at 1-6 Hz, the RMS above 30 Hz, the RMS at 50 or 60 Hz, and the range.
 # A channel's limit is a multiple of its own median level, held between a floor and a ceiling.
@@ -29,6 +29,9 @@ _FLAT_RANGE = 0.05  # µV over a hop: two steps of a 24-bit board
 _UNFITTED = np.array([[100.0], [40.0], [500.0], [2500.0], [_FLAT_RANGE]])
 _BRIDGED_RANGE = 2.0  # µV over a hop, of the difference between two channels
 _RAIL = 100_000.0  # µV: a flat channel this far out sits on the amplifier's rail
+_QUIET_RATIO = 6.0  # times quieter than most other channels, both at 1-6 Hz and above 30 Hz
+_QUIET_HOPS = 8  # over which that is averaged
+_SLOW, _FAST, _SEEN = range(3)  # rows of the recent levels
 _PEAK, _LOW, _HIGH, _POISON = range(4, 8)  # rows of the levels array that are scratch space
 
 
@@ -103,16 +106,47 @@ def _is_copy(x: Array, c: int, tolerance: float) -> bool:
     return bool(high - low < tolerance)
 
 
+@inline
+def _remember(levels: Array, limits: Array, recent: Array, c: int) -> None:
+    """Average a channel's slow and fast level, leaving out spikes and NaN."""
+    if levels[_POISON, c] == 0.0 and levels[3, c] <= limits[3, c]:
+        recent[_SEEN, c] = min(recent[_SEEN, c] + 1, _QUIET_HOPS)
+        for row in (_SLOW, _FAST):
+            recent[row, c] += (levels[row, c] - recent[row, c]) / recent[_SEEN, c]
+
+
+@inline
+def _is_quiet(recent: Array, c: int) -> bool:
+    """Whether most other channels are far louder, as when this one is shorted to the reference."""
+    n_others, n_louder = recent.shape[1] - 1, 0
+    if n_others < 2 or recent[_SEEN, c] < _QUIET_HOPS:
+        return False
+    slow, fast = _QUIET_RATIO * recent[_SLOW, c], _QUIET_RATIO * recent[_FAST, c]
+    for other in range(recent.shape[1]):
+        if recent[_SLOW, other] > slow and recent[_FAST, other] > fast:
+            n_louder += 1
+    return bool(n_louder > n_others / 2)
+
+
 @kernel
 def _judge(
-    x: Array, sections: Array, y: Array, levels: Array, limits: Array, faults: Array, restart: bool
+    x: Array,
+    sections: Array,
+    y: Array,
+    levels: Array,
+    limits: Array,
+    recent: Array,
+    compare: bool,
+    faults: Array,
+    restart: bool,
 ) -> int:
     run_sections(x, sections, restart, y)
     _measure(x, y, levels)
     # A bridged pair or two are common, and harmless. Most of a cap as one electrode is not.
     copies = 0
     for c in range(1, len(faults)):
-        copies += _is_copy(x, c, min(_BRIDGED_RANGE, 0.1 * (levels[_HIGH, c] - levels[_LOW, c])))
+        if _is_copy(x, c, min(_BRIDGED_RANGE, 0.1 * (levels[_HIGH, c] - levels[_LOW, c]))):
+            copies += 1
     bridged = copies >= max(2, 0.7 * (len(faults) - 1))
     worst, worst_channel, worst_excess = OK, 0, 0.0
     for c in range(len(faults)):
@@ -120,6 +154,8 @@ def _judge(
         levels[1, c] = math.sqrt(levels[1, c] / len(x))
         levels[2, c] = math.sqrt(levels[2, c] / len(x))
         levels[3, c] = levels[_HIGH, c] - levels[_LOW, c]
+        _remember(levels, limits, recent, c)
+    for c in range(len(faults)):
         fault, excess = OK, 0.0
         for k in range(4):
             # Strong mains stretches the range too, and is the more useful thing to be told.
@@ -130,6 +166,8 @@ def _judge(
             fault = NON_FINITE
         elif levels[3, c] < limits[4, c]:
             fault = RAILED if abs(levels[_HIGH, c]) > _RAIL else FLAT
+        elif compare and _is_quiet(recent, c):
+            fault = QUIET
         elif bridged:
             fault = BRIDGED
         faults[c] = fault
@@ -150,10 +188,11 @@ class Quality:
     """Judges each hop in `block`.
 
     After `update`, `faults` and `levels` describe every channel in that hop. `fault` and
-    `channel` name the worst, and outlast it by the time that the filters ring.
+    `channel` name the worst, and outlast it by the time that the filters ring. With `compare`,
+    a channel that is far quieter than the others is at fault too.
     """
 
-    def __init__(self, block: Array, sfreq: float, limits: Limits) -> None:
+    def __init__(self, block: Array, sfreq: float, limits: Limits, *, compare: bool = True) -> None:
         hop, width = block.shape
         n_channels = limits.levels.shape[1]
         levels = aligned(8, width)
@@ -161,7 +200,10 @@ class Quality:
         self.faults = np.zeros(n_channels, dtype=np.int64)
         # The spare vector keeps rows from all falling into the same few cache sets.
         sections, y = lay_sections(_probes(sfreq), width), aligned(hop, 4 * width + WIDTH)
-        self._judge = partial(_judge, block, sections, y, levels, limits.levels, self.faults)
+        self._recent = np.zeros((3, n_channels))
+        self._judge = partial(
+            _judge, block, sections, y, levels, limits.levels, self._recent, compare, self.faults
+        )
         self._short_hold = max(1, round(0.125 * sfreq / hop))
         self._long_hold = max(1, round(0.5 * sfreq / hop))
         self.reset()
@@ -170,6 +212,7 @@ class Quality:
         """Forget any fault, and restart the filters at the next hop."""
         self.fault = self.channel = self._hold = 0
         self._broken = True
+        self._recent[:] = 0.0
 
     def update(self) -> bool:
         """Judge the hop. Returns whether filters must restart on it, the last one being broken."""
@@ -177,7 +220,7 @@ class Quality:
         verdict = self._judge(restart)
         if verdict:
             channel, fault = divmod(verdict, len(FAULTS))
-            self._broken = fault >= SPIKE
+            self._broken = fault >= SPIKE and fault != QUIET
             if fault >= min(self.fault, MAINS) or not self._hold:
                 self.fault, self.channel = fault, channel
             hold = self._long_hold if self._broken else self._short_hold

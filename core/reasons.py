@@ -13,6 +13,8 @@ class Reason(str, Enum):
     LOW_CONFIDENCE = "low_confidence"
     REFRACTORY = "refractory"
     MAPPED = "mapped"
+    TOO_LONG = "too_long"
+    CHANCE_MODEL = "chance_model"
     # The stream
     WARMING_UP = "warming_up"
     LOST_SAMPLES = "lost_samples"
@@ -24,12 +26,18 @@ class Reason(str, Enum):
     MAINS = "mains"
     SPIKE = "spike"
     BRIDGED = "bridged"
+    QUIET = "quiet"
     FLAT = "flat"
     RAILED = "railed"
     NON_FINITE = "non_finite"
+    # The wearer
     UNFAMILIAR = "unfamiliar"
+    NO_EEG = "no_eeg"
+    WEAK_SIGNAL = "weak_signal"
+    EYES_CLOSED = "eyes_closed"
     # The operator
     DISARMED = "disarmed"
+    REST_FIRST = "rest_first"
     ESTOP = "estop"
     CALIBRATING = "calibrating"
     PRACTICE = "practice"
@@ -57,8 +65,9 @@ CHANNEL_FAULTS = (
     Reason.MAINS,
     Reason.SPIKE,
     Reason.BRIDGED,
+    Reason.QUIET,
     Reason.FLAT,
     Reason.RAILED,
     Reason.NON_FINITE,
 )
-BAD_SIGNAL = frozenset({*CHANNEL_FAULTS, Reason.UNFAMILIAR})
+BAD_SIGNAL = frozenset({*CHANNEL_FAULTS, Reason.UNFAMILIAR, Reason.NO_EEG, Reason.WEAK_SIGNAL})

@@ -6,7 +6,6 @@ import numpy as np
 
 from betz.core import design
 from betz.core.decision import DecisionSettings, Policy
-from betz.core.familiar import is_familiar
 from betz.core.features.covariance import Tangent
 from betz.core.features.evoked import BinMeans, Epochs, TemplateTangent
 from betz.core.features.power import LogVariance
@@ -15,6 +14,8 @@ from betz.core.features.waveform import Waveform
 from betz.core.path import PathSpec, SignalPath
 from betz.core.quality import Limits
 from betz.core.recentre import Recentring
+from betz.core.wearer.familiar import is_familiar
+from betz.core.wearer.measures import Correlation, Signature
 
 
 def precompile() -> None:
@@ -30,8 +31,12 @@ def precompile() -> None:
         channels=("a", "b"), sfreq=128, hop=16, limits=Limits.default(2), features=features
     )
     epochs = Epochs(history=waveform, offset=0, n_times=32, features=readers)
+    signature = Signature(
+        sos=np.tile(sos, (4, 1, 1)), spatial=np.tile(spatial, (4, 1, 1)), n_hops=8
+    )
+    measures = Correlation.of(2, 128, 16), signature
     for own in (spec, spec.model_copy(update={"features": (), "epochs": epochs})):
-        path = SignalPath(own, 250)
+        path = SignalPath(own, 250, measures=measures)
         list(path.feed(np.random.default_rng(0).normal(0, 12, (2, 250))))
     path.cut(64)
     Recentring(np.zeros(len(path.features)), 0.125)(path.features, 1.0)

@@ -2,17 +2,20 @@ from .estimators import CSP, Covariances, FilterBankCSP, ShrinkageLDA, TangentSp
 from .evaluation.protocols import evaluate
 from .inference.bundle import Bundle, load_bundle
 from .inference.decoder import Decision, Decoder, decode
+from .training.check_in import CheckIn, check_in
 from .training.pipeline import train
 
 __all__ = [
     "CSP",
     "Bundle",
+    "CheckIn",
     "Covariances",
     "Decision",
     "Decoder",
     "FilterBankCSP",
     "ShrinkageLDA",
     "TangentSpace",
+    "check_in",
     "decode",
     "evaluate",
     "load_bundle",

@@ -9,24 +9,25 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from betz.core.errors import BetzError
-from betz.firmware_bridge.devices.mqtt import Broker, Handler
+from betz.firmware_bridge.devices import wire
+from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
 from betz.recordings.recording import Recording
 from betz.service.config import Config
 from betz.service.console.hosting import console
 from betz.service.live.black_box import BlackBox
 from betz.service.live.decoders import DecoderGroup, Stream
 from betz.service.live.loop import Loop
-from betz.service.live.markers import read_marker
+from betz.service.live.markers import MarkerLimit, read_marker
 from betz.service.live.source import make_feed
 from betz.service.model_admin.manager import ModelManager
 from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
-from betz.service.safety.unit_lock import unit_lock
+from betz.service.safety.unit_lock import TwinWatch, nobody_else_commands, unit_lock
 from betz.service.transport.embedded_broker import embedded_broker
 from betz.service.transport.link import Link
 
@@ -44,19 +45,24 @@ class Service:
         if named:
             stack.enter_context(unit_lock(config.state, config.unit, named))
         self._replaying = bool(replay or config.board.replay)
-        feed = make_feed(config.board, replay)
-        what = feed.board.name if self._replaying else f"{feed.board.name} board"
-        stream = Stream(what, feed.sfreq, feed.channels, feed.board.labels)
-        self._manager = manager = ModelManager(config, stream)
-        decoders = DecoderGroup(manager.first_decoder(), config, stream)
-        stack.callback(manager.close)
+        with nobody_else_commands(config.unit, named) if named else nullcontext():
+            feed = make_feed(config.board, replay)
+            what = feed.board.name if self._replaying else f"{feed.board.name} board"
+            stream = Stream(what, feed.sfreq, feed.channels, feed.board.labels)
+            self._manager = manager = ModelManager(config, stream)
+            stack.callback(manager.close)
+            decoders = DecoderGroup(manager.first_decoder(), config, stream)
 
         broker = named or Broker(stack.enter_context(embedded_broker()))
         link = Link(broker, config.unit, config.decision.ttl_ms)
         interlock = Interlock(
-            config.state, link.boot, link.now_ms, armed=config.armed and not manager.rolled_back
+            config.state, link.boot, link.now_ms, armed=config.armed, rules=config.safety
         )
-        self._loop = loop = Loop(feed, decoders, interlock, link)
+        if manager.fallback:
+            interlock.disarm(manager.fallback, lasting=True)
+        self._loop = loop = Loop(
+            feed, decoders, interlock, link, disarm_after=config.safety.disarm_after
+        )
         manager.serve(loop)
         if config.black_box.enabled:
             black_box = BlackBox(config.state / "black-box", config.black_box, feed)
@@ -68,7 +74,6 @@ class Service:
         handlers: dict[str, Handler] = {
             "control": interlock.receive,
             "estop": lambda message: interlock.estop() if message.payload else None,
-            "marker": self._receive_marker,
         }
         if config.trusted_keys:
             from betz.service.remote.unit import RequestHandler
@@ -77,6 +82,8 @@ class Service:
         stack.callback(feed.close)
         link.open(handlers)
         stack.callback(link.close)
+        self._listen(config.unit, broker)
+        stack.callback(self._listener.close)
         self.broker_url, self.console_url = broker.url, None
         if config.console.enabled:
             self.console_url = stack.enter_context(console(config, loop, manager))
@@ -85,7 +92,23 @@ class Service:
         """What the status topic says."""
         return self._loop.status()
 
+    def _listen(self, unit: str, broker: Broker) -> None:
+        """For markers and twins, on a connection of their own: no stop queues behind a flood."""
+        loop = self._loop
+        twins, self._marker_limit = TwinWatch(loop.link.boot, loop.interlock.disarm), MarkerLimit()
+        loop.interlock.obstacle = twins.problem
+        loop.extras.append(
+            lambda status: status["losses"].update(markers=self._marker_limit.n_dropped)
+        )
+        handlers = {
+            wire.topic(unit, "marker"): self._receive_marker,
+            wire.topic(unit, "status"): twins.receive,
+        }
+        self._listener = Connection(broker, handlers).start()
+
     def _receive_marker(self, message: Any) -> None:
+        if not self._marker_limit.allows():
+            return
         if event := read_marker(message, self._loop.feed):
             self._loop.call(lambda: self._loop.mark(event))
 
@@ -93,6 +116,7 @@ class Service:
         loop, feed, link = self._loop, self._loop.feed, self._loop.link
         if self._replaying:  # a replay has a first sample that subscribers want to see
             link.connection.wait(2)
+            self._listener.wait(0.5)
         feed.start()
         notify("READY=1")
         began = time.monotonic()
@@ -105,6 +129,7 @@ class Service:
         finally:
             notify("STOPPING=1")
             loop.finish()
+        loop.interlock.close()
         if self._replaying and not link.ever_connected and not stop.is_set():
             raise BetzError(link.connection.problem or "The broker never answered. Check --broker.")
 

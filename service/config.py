@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from betz.core.errors import BetzError, unknown
+from betz.core.errors import BetzError, unknown, warn
 from betz.core.files.reading import read_text
 from betz.core.names import REST, STOP, check_name
 from betz.core.spec import Spec, first_problem
@@ -23,6 +23,9 @@ else:
     import tomli as tomllib
 
 FORMAT_VERSION = 1
+DISARM_AFTER = 10.0
+_LOWEST_SOUND_THRESHOLD = 0.5
+_SOUND_FOR_A_HELPER = 0.05, 0.99
 _USER_KEYS = ("commands", "decoders")  # tables whose keys are the user's own names
 
 
@@ -83,16 +86,28 @@ class DecisionConfig(Table):
     threshold: float | None = Field(default=None, gt=0, le=1)
     dwell: float | None = Field(default=None, ge=0, le=30)
     refractory: float | None = Field(default=None, ge=0, le=30)
+    longest: float | None = Field(default=None, ge=0, le=3600)  # seconds of one command; 0: any
+
+
+class SafetyConfig(Table):
+    """`[safety]`: each default is the careful choice."""
+
+    disarm_after: float = Field(default=DISARM_AFTER, ge=0)  # seconds of outage; 0 is never
+    rest_before_moving: bool = True  # after arming
+    remember_disarm: bool = True  # across restarts, even with `armed = true`
+    disarm_on_swap: bool = True  # to other classes, or to what may be another person's model
+    check_wearer: bool = True  # stop for a signal that is weaker than in training, or another's
+    allow_chance: bool = False  # let a model that is no better than chance give commands
 
 
 class HelperConfig(Table):
     """`[decoders.NAME]`: a decoder beside the main one."""
 
     model: FilePath
-    gate: tuple[str, ...] | None = Field(
+    gate: tuple[Name, ...] | None = Field(
         default=None, min_length=1
     )  # states that let commands pass
-    veto: str | None = None  # the class that cancels a command
+    veto: Name | None = None  # the class that cancels a command
     threshold: float = Field(default=0.5, gt=0, lt=1)  # the probability that does either
     delay: float = Field(
         default=0.0, ge=0, le=2
@@ -134,6 +149,7 @@ class Config(Table):
     broker: BrokerConfig = BrokerConfig()
     commands: dict[str, Name] = {}
     decision: DecisionConfig = DecisionConfig()
+    safety: SafetyConfig = SafetyConfig()
     decoders: dict[str, HelperConfig] = {}
     black_box: BlackBoxConfig = BlackBoxConfig()
     console: ConsoleConfig = ConsoleConfig()
@@ -148,6 +164,25 @@ class Config(Table):
         if self.board.name and self.board.replay:
             raise ValueError("both a board and a replay are named: choose one")
         return self
+
+    def concerns(self) -> list[str]:
+        """Settings that are allowed, but that all but turn a safeguard off."""
+        found, threshold = [], self.decision.threshold
+        if threshold is not None and threshold < _LOWEST_SOUND_THRESHOLD:
+            found.append(
+                f"decision.threshold is {threshold:g}, so commands start on little evidence. "
+                f"Use {_LOWEST_SOUND_THRESHOLD} or more, or leave it out."
+            )
+        low, high = _SOUND_FOR_A_HELPER
+        for name, helper in self.decoders.items():
+            if (helper.gate and helper.threshold < low) or (
+                helper.veto and helper.threshold > high
+            ):
+                found.append(
+                    f"decoders.{name}.threshold is {helper.threshold:g}, so it stops next to "
+                    f"nothing. Use {low} to {high}."
+                )
+        return found
 
     @property
     def state(self) -> Path:
@@ -206,6 +241,9 @@ def load_config(path: str | os.PathLike[str] | None = None, **changes: Any) -> C
         table["board"] = {k: v for k, v in table["board"].items() if same and k != "replay"}
     try:
         folder = Path(path).absolute().parent if path else ""
-        return Config.model_validate(_merged(table, changes), context={"folder": folder})
+        config = Config.model_validate(_merged(table, changes), context={"folder": folder})
     except ValidationError as error:
         raise BetzError(f"{path or 'The configuration'}: {first_problem(error)}.") from None
+    for concern in config.concerns():
+        warn(concern)
+    return config

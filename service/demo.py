@@ -59,7 +59,7 @@ def prepare(folder: Path) -> Config:
     runs = {
         state: _practice_run(state, seed) for seed, state in enumerate(("concentrating", "relaxed"))
     }
-    train([runs["concentrating"]], recipe="csp-svm", false_per_min=2).save(folder / "motor.betz")
+    train(list(runs.values()), recipe="csp-svm", false_per_min=2).save(folder / "motor.betz")
     moods = [
         Recording(r.data, _SFREQ, r.channels, [Event(0, r.duration, state)])
         for state, r in runs.items()

@@ -65,12 +65,14 @@ def bundle(imagery):
 
 @pytest.fixture(scope="session")
 def files(tmp_path_factory, bundle, imagery):
-    """Simulated: motor.betz and other.betz, a run to decode, and two minutes of `right`."""
+    """Simulated: motor.betz and other.betz, a run to decode, and minutes of mostly `right`."""
     folder = tmp_path_factory.mktemp("files")
     bundle.save(folder / "motor.betz")
     train(imagery[:2], recipe="riemann").save(folder / "other.betz")
     write_recording(imagery[2], folder / "run.bdf")
-    write_recording(perform(SimulatedSubject(seed=5), [("right", 120)]), folder / "right.bdf")
+    write_recording(
+        perform(SimulatedSubject(seed=5), [("right", 9), ("rest", 4)] * 20), folder / "right.bdf"
+    )
     return folder
 
 

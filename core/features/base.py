@@ -45,6 +45,13 @@ class Features(Spec):
         """A running copy that reads `(hop, n_lanes)` blocks and writes float32 `(size,)`."""
         raise NotImplementedError
 
+    def gain_response(self, hop: int) -> Array | None:
+        """`(size,)`: how far each feature rises with the logarithm of the signal's power.
+
+        None if the features do not simply shift.
+        """
+        return None
+
     def lanes(self, hop: int, *, whole_vectors: bool) -> tuple[Array, Array, Array]:
         """The mixing matrix, the filter sections and a hop's buffer, as the kernels want them.
 

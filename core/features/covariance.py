@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from betz.core.arrays import Array, kernel
@@ -84,6 +85,11 @@ class Tangent(Features):
         """An upper triangle a band."""
         n_bands, n, _ = self.spatial.shape
         return int(n_bands * n * (n + 1) // 2)
+
+    def gain_response(self, hop: int) -> Array:
+        """Only the diagonal moves."""
+        n_bands, n, _ = self.spatial.shape
+        return np.tile(np.eye(n)[np.triu_indices(n)], n_bands)
 
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(size,)`: the triangles, band after band."""

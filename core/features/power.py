@@ -67,6 +67,10 @@ class LogVariance(Features):
         """One number for each output of each band."""
         return int(self.spatial.shape[0] * self.spatial.shape[1])
 
+    def gain_response(self, hop: int) -> Array:
+        """Shares of a group's power stay as they are."""
+        return np.full(self.size(hop), 0.0 if self.group else 1.0)
+
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(n_bands * n_outputs,)`."""
         matrix, sections, y = self.lanes(len(block), whole_vectors=False)

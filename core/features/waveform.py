@@ -66,6 +66,10 @@ class Waveform(Features):
         """Every sample of every output in the window."""
         return int(self.spatial.shape[0] * self.spatial.shape[1] * self.n_hops * hop)
 
+    def gain_response(self, hop: int) -> Array | None:
+        """Standardising takes a steady gain out."""
+        return np.zeros(self.size(hop)) if self.span else None
+
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(n_outputs * n_times,)`, output after output."""
         matrix, sections, y = self.lanes(len(block), whole_vectors=False)

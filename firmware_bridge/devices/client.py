@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+import math
+import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from betz.core.names import STOP
@@ -15,6 +17,11 @@ from betz.firmware_bridge.devices.mqtt import DEFAULT_URL, Broker, Connection
 from betz.firmware_bridge.devices.receiver import Receiver
 
 log = logging.getLogger(__name__)
+
+# All in seconds.
+_RETRY = 0.1  # between two tries of a stop that failed
+_LAST_TRIES = 5.0  # for which closing goes on trying
+_SILENCE = 3.0  # before it says that the unit has sent nothing
 
 
 def _now_ms() -> int:
@@ -25,7 +32,8 @@ class CommandClient:
     """Calls `on_command` with each change of command, and with "stop" when messages cease.
 
     The first and the last call are "stop". Calls come from one thread of the client's own, and
-    a slow callback only ever gets the newest command. Use it in a `with` block, or call `run`.
+    a slow callback only ever gets the newest command. A "stop" that raises is repeated until it
+    does not. Use it in a `with` block, or call `run`.
     """
 
     def __init__(
@@ -38,8 +46,10 @@ class CommandClient:
         self._on_command, self._unit, self._receiver = on_command, unit, Receiver()
         self._changed, self._closing, self._stopping = threading.Condition(), False, False
         handlers = {wire.topic(unit, "command"): self._receive}
-        self._connection = Connection(broker, handlers, on_change=self._log_problem)
+        self._connection = Connection(broker, handlers, on_change=self._connection_changed)
         self._thread = threading.Thread(target=self._deliver, name="betz-client", daemon=True)
+        self._silence = threading.Timer(_SILENCE, self._log_silence)
+        self._give_up_at = math.inf
 
     @property
     def command(self) -> str:
@@ -59,9 +69,10 @@ class CommandClient:
         self._connection.client.publish(wire.topic(self._unit, "estop"), "estop")
 
     def run(self) -> None:
-        """Follow commands until interrupted."""
-        with suppress(KeyboardInterrupt), self:
-            self._thread.join()
+        """Follow commands until Ctrl-C, SIGTERM or a hang-up, and end with a last "stop"."""
+        with suppress(KeyboardInterrupt), _interrupted_by_termination(), self:
+            while True:
+                time.sleep(_SILENCE)
 
     def __enter__(self) -> CommandClient:
         self._thread.start()
@@ -69,20 +80,34 @@ class CommandClient:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._silence.cancel()
         with self._changed:
             self._closing = True
+            self._give_up_at = time.monotonic() + _LAST_TRIES
             self._changed.notify()
         self._thread.join()
         self._connection.close()
 
-    @staticmethod
-    def _log_problem(problem: str | None) -> None:
+    def _log_silence(self) -> None:
+        log.warning(
+            "No commands come from the unit %s. Check its name, and that its service is "
+            "running; betz fleet lists the units.",
+            self._unit,
+        )
+
+    def _connection_changed(self, problem: str | None) -> None:
+        self._silence.cancel()
         if problem:
             log.warning("%s Trying again.", problem)
+        elif not self._closing:
+            self._silence = threading.Timer(_SILENCE, self._log_silence)
+            self._silence.daemon = True
+            self._silence.start()
 
     def _receive(self, message: Any) -> None:
         if message.retain:
             return
+        self._silence.cancel()
         with self._changed:
             accepted = self._receiver.feed(message.payload, _now_ms()) == "accepted"
             if self._stopping and accepted and wire.parse(message.payload).get("reason") == "estop":
@@ -94,14 +119,58 @@ class CommandClient:
     def _deliver(self) -> None:
         delivered = None
         while not (self._closing and delivered == STOP):
-            with self._changed:
-                if (command := self.command) == delivered:
-                    left = self._receiver.remaining_ms(_now_ms()) / 1000
-                    if not self._closing:
-                        self._changed.wait(None if command == STOP else max(left, 0))
-                    continue
+            command = self._next_after(delivered)
+            if command == STOP:
+                self._stop_the_device()
+            else:
+                self._try(command, report=True)
             delivered = command
-            try:
-                self._on_command(command)
-            except Exception:  # the next "stop" must still get through
+
+    def _next_after(self, delivered: str | None) -> str:
+        """Wait until the command differs from the last one delivered, or the client closes."""
+        with self._changed:
+            while (command := self.command) == delivered and not self._closing:
+                until_expiry = max(self._receiver.remaining_ms(_now_ms()), 0) / 1000
+                self._changed.wait(None if command == STOP else until_expiry)
+            return command
+
+    def _stop_the_device(self) -> None:
+        """Nothing else is delivered until this has worked."""
+        first = True
+        while not self._try(STOP, report=first):
+            first = False
+            if time.monotonic() > self._give_up_at:
+                log.error("The device could not be stopped. Use its own stop.")
+                return
+            time.sleep(_RETRY)
+
+    def _try(self, command: str, *, report: bool) -> bool:
+        try:
+            self._on_command(command)
+        except BaseException:  # even SystemExit must not end the thread that delivers "stop"
+            if report:
                 log.exception("The device's callback failed on %r.", command)
+            return False
+        return True
+
+
+@contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP act as Ctrl-C does, unless the program handles them itself."""
+    numbers = []
+    if threading.current_thread() is threading.main_thread():
+        known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        numbers = [number for number in known if signal.getsignal(number) is signal.SIG_DFL]
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:  # a second one must not cut the last "stop" short
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

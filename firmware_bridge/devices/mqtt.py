@@ -114,6 +114,7 @@ class Connection:
         self.broker = Broker(broker) if isinstance(broker, str) else broker
         self.ready = threading.Event()  # connected and subscribed
         self.problem: str | None = None
+        self.refused = False  # the login or the certificate: trying again will not help
         self._topics, self._on_change, self._closing = list(handlers), on_change, False
         self._settled = threading.Event()
         self.client = client = paho.Client(CallbackAPIVersion.VERSION2)
@@ -177,6 +178,7 @@ class Connection:
     def _connected(
         self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _p: Any
     ) -> None:
+        self.refused = reason.is_failure
         if reason.is_failure:
             self._report(
                 f"The broker refused the login ({reason}). Check the user name and password."
@@ -197,6 +199,7 @@ class Connection:
     def _failed(self, *_: Any) -> None:
         error = sys.exc_info()[1]  # paho calls this while it handles the error
         if isinstance(error, ssl.SSLCertVerificationError):
+            self.refused = True
             self._report(
                 f"The broker's certificate is not trusted ({error.verify_message}). "
                 "Give the authority that signed it with --ca-file."

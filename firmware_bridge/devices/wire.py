@@ -30,9 +30,14 @@ class Decided(Protocol):
     def marker_t(self) -> float | None: ...
 
 
+def is_level(name: str) -> bool:
+    """Whether `check_level` would take it."""
+    return bool(_LEVEL.fullmatch(name))
+
+
 def check_level(name: str, what: str) -> str:
     """A name that can be one level of a topic, and a file's name."""
-    if not _LEVEL.fullmatch(name):
+    if not is_level(name):
         raise BetzError(
             f"The {what} {name[:70]!r} cannot be part of a topic. Use up to 64 letters, digits, "
             "dots, hyphens and underscores, starting with a letter or digit."

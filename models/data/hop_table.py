@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from betz.core.arrays import Array
+from betz.core.csp import class_covariance
 from betz.core.features.base import Features
 from betz.core.filters import FilterBank
 from betz.core.path import CleanHops
@@ -62,6 +63,11 @@ class HopTable:
         self.clean: Array = self.fault[:, 0] == 0
         return levels
 
+    def commonest_fault(self) -> tuple[int, int] | None:
+        """The fault and the channel that spoil the most hops, if any does."""
+        bad, counts = np.unique(self.fault[self.fault[:, 0] > 0], axis=0, return_counts=True)
+        return (int(bad[counts.argmax(), 0]), int(bad[counts.argmax(), 1])) if len(bad) else None
+
     def between(self, take: int, tmin: float, tmax: float) -> slice:
         """The rows of a take whose time is from `tmin` to `tmax`."""
         first, last = np.searchsorted(self.take, [take, take + 1])
@@ -111,3 +117,11 @@ class HopTable:
                     np.matmul(hops, hops.transpose(0, 2, 1), out=out[start:stop])
         out[~self.clean] = 0.0
         return out
+
+    def mean_covariance(self, sos: Array, spatial: Array) -> Array:
+        """In a `(n_sections, 6)` band, behind `(n, n_channels)` filters, at a trace of about 1.
+
+        Each clean hop weighs the same, however loud it is.
+        """
+        scatters = spatial @ self.hop_scatters(sos)[self.clean] @ spatial.T
+        return class_covariance(scatters)

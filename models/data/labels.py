@@ -50,6 +50,7 @@ class Dataset:
     classes: tuple[str, ...]
     markers: tuple[str, ...] = ()  # the event labels that became cues
     whole_files: bool = False  # one class a file
+    n_idle: int = 0  # the last takes, in which the person wanted nothing at all
 
     @property
     def rest(self) -> int:
@@ -65,6 +66,36 @@ class Dataset:
     def long_takes(self) -> bool:
         """Whether classes last for whole takes, as mental states do, and not for trials."""
         return self.whole_files or statistics.median(cue.duration for cue in self.cues) > 20
+
+    def as_classes(self, classes: Sequence[str], whose: str) -> Dataset:
+        """With targets that count in a model's classes, which must be the same ones."""
+        if set(self.classes) != set(classes):
+            raise BetzError(
+                f"{whose} has the classes {', '.join(classes)}, and the recordings have "
+                f"{', '.join(self.classes)}. Make them the same with --events."
+            )
+        order = [classes.index(name) for name in self.classes]
+        takes = [
+            take._replace(cues=[cue._replace(target=order[cue.target]) for cue in take.cues])
+            for take in self.takes
+        ]
+        return replace(self, takes=takes, classes=tuple(classes))
+
+    def with_idle(self, recordings: Sequence[Recording]) -> Dataset:
+        """With these recordings as more rest, each from start to end."""
+        if not recordings:
+            return self
+        _refuse_twins([*(take.recording for take in self.takes), *recordings])
+        classes = self.classes if self.rest >= 0 else _checked([*self.classes, REST])
+        idle = [Take(r, [Cue(0.0, r.duration, classes.index(REST))]) for r in recordings]
+        return replace(
+            self, takes=[*self.takes, *idle], classes=classes, n_idle=self.n_idle + len(idle)
+        )
+
+    @property
+    def n_cued(self) -> int:
+        """How many takes come before the idle ones."""
+        return len(self.takes) - self.n_idle
 
     def fingerprints(self) -> list[str]:
         """One for each recording, which its saving in another format does not change."""
@@ -83,7 +114,7 @@ class Dataset:
         active = [k for k in range(len(self.classes)) if k != self.rest]
         room = {k: len(range(i, n, len(active))) for i, k in enumerate(active)}
         takes = []
-        for recording, cues in self.takes:
+        for recording, cues in self.takes[: self.n_cued]:
             kept = []
             for cue in cues:
                 if any(room.values()) and room.get(cue.target, 1):
@@ -91,29 +122,37 @@ class Dataset:
                     if cue.target in room:
                         room[cue.target] -= 1
             takes += [Take(recording, kept)] if kept else []
-        return replace(self, takes=takes)
+        return replace(self, takes=[*takes, *self.takes[self.n_cued :]])
+
+
+def as_list(sources: Sequence[Source] | Source) -> list[Source]:
+    """One recording or several, as a list."""
+    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence):
+        return [sources]
+    return list(sources)
 
 
 def load_dataset(
     sources: Sequence[Source] | Source,
     events: Mapping[str, str] | None,
     labels_from_names: Sequence[str] | None,
+    idle: Sequence[Source] | Source = (),
 ) -> Dataset:
     """Read the recordings, and label them by their events or by their names."""
-    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence):
-        sources = [sources]
+    sources = as_list(sources)
     if not sources:
         raise BetzError("No recording was given. Name at least one.")
     if events and labels_from_names:
         raise BetzError("Both --events and --labels-from-names were given. Choose one.")
     recordings = [read_recording(source) for source in sources]
     _refuse_twins(recordings)
+    idle = [read_recording(source) for source in as_list(idle)]
     if labels_from_names:
         classes = _checked(labels_from_names)
         takes = [
             Take(r, [Cue(0.0, r.duration, _class_in_name(r.name, classes))]) for r in recordings
         ]
-        return _complete(Dataset(takes, classes, whole_files=True))
+        return _complete(Dataset(takes, classes, whole_files=True)).with_idle(idle)
     present = sorted({event.label for r in recordings for event in r.events})
     if not present:
         raise BetzError(
@@ -129,7 +168,7 @@ def load_dataset(
     targets = {label: classes.index(_class_name(name)) for label, name in mapping.items()}
     filler = None if ELSE in present else targets.pop(ELSE, None)
     takes = [Take(recording, _cues(recording, targets, filler)) for recording in recordings]
-    return _complete(Dataset(takes, classes, tuple(targets)))
+    return _complete(Dataset(takes, classes, tuple(targets))).with_idle(idle)
 
 
 def _refuse_twins(recordings: Sequence[Recording]) -> None:

@@ -132,9 +132,9 @@ class TrainingSet:
             return
         table = self.table
         problem = f"There is too little usable signal of {', '.join(lacking)}"
-        if len(table) and table.clean.mean() < 0.5 and table.fault[:, 0].any():
-            bad, counts = np.unique(table.fault[table.fault[:, 0] > 0], axis=0, return_counts=True)
-            fault, channel = bad[counts.argmax()]
+        commonest = table.commonest_fault()
+        if commonest and table.clean.mean() < 0.5:
+            fault, channel = commonest
             raise BetzError(
                 f"{problem}: {1 - table.clean.mean():.0%} of it is bad, mostly {FAULTS[fault]} on "
                 f"{table.channels[channel]}. Leave that channel out with --channels, or check "

@@ -14,8 +14,9 @@ from betz.core.lda import fit_lda
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.labels import Dataset
 from betz.models.data.training_set import pairs
-from betz.models.metrics.scoring import Trace, trials
+from betz.models.metrics.scoring import trials
 from betz.models.metrics.statistics import chance_level
+from betz.models.metrics.trace import Trace
 from betz.models.training.pipeline import Plan, fit_recipe, set_up
 from betz.recordings.summary import survey_recording
 

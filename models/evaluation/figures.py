@@ -14,7 +14,8 @@ from betz.core.filters import FilterBank
 from betz.core.reference import reference_matrix
 from betz.models.data.labels import Dataset
 from betz.models.evaluation.outcome import Outcome
-from betz.models.metrics.scoring import Trace, commands
+from betz.models.metrics.commands import commands
+from betz.models.metrics.trace import Trace
 from betz.models.training.thresholds import THRESHOLDS, replay
 from betz.recordings.channels import has, head_positions
 from betz.recordings.plot import new_figure

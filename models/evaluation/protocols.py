@@ -13,16 +13,19 @@ import joblib
 import numpy as np
 
 from betz.core.errors import BetzError, BetzWarning, missing_extra, warn
-from betz.models.data.labels import Dataset, load_dataset
+from betz.models.data.labels import Dataset, Take, as_list, load_dataset
 from betz.models.evaluation.checks import artifact_accuracy, paired_test, shuffled_accuracy
-from betz.models.evaluation.outcome import Outcome, trace_of
+from betz.models.evaluation.outcome import Outcome
 from betz.models.evaluation.splits import Fold, make_folds
 from betz.models.inference.bundle import Bundle, load_bundle
-from betz.models.metrics.scoring import Trace, headline, score
+from betz.models.metrics.commands import commands
+from betz.models.metrics.replay import trace_of
+from betz.models.metrics.scoring import headline, score
+from betz.models.metrics.trace import Trace
 from betz.models.recipes.catalogue import configure, resolve
 from betz.models.training.pipeline import Plan, Progress, train_on
 from betz.models.training.validation import scored_by_window
-from betz.recordings.read import Source
+from betz.recordings.read import Source, read_recording
 
 
 @dataclass(frozen=True)
@@ -60,17 +63,21 @@ def evaluate(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    idle: Sequence[Source] = (),
 ) -> Evaluation:
     """Held-out scores, with `train`'s arguments. Several recipes are compared with the first.
 
     `split` leaves out one `file` at a time (the default), one `group`, or folds of whole
     `trial`s. `group` is a regular expression that finds the person or take in a file's name.
     `learning_curve` lists numbers of training trials. `shuffled` adds the leaking figure that
-    papers give. `scheduler` is the address of a Dask cluster.
+    papers give. `scheduler` is the address of a Dask cluster. `idle` recordings, in which the
+    person wanted nothing, are never trained on: every fold's model is scored on all of them.
     """
     dataset = load_dataset(recordings, events, labels_from_names)
     split = split or ("group" if group else "file" if len(dataset.takes) > 1 else "trial")
     folds = make_folds(dataset, split, group)
+    resting = dataset.with_idle([read_recording(source) for source in as_list(idle)])
+    idle_takes = resting.takes[resting.n_cued :]
     start = load_bundle(init) if init else None
     base = Plan(
         options=options or {},
@@ -86,7 +93,9 @@ def evaluate(
             configure(resolve(name, dataset), base.options)
     plans = [replace(base, recipe=name) for name in names]
     plans += [replace(plans[0], trials=n) for n in learning_curve]
-    tasks = [joblib.delayed(_run)(fold, plan, recentre) for plan in plans for fold in folds]
+    tasks = [
+        joblib.delayed(_run)(fold, idle_takes, plan, recentre) for plan in plans for fold in folds
+    ]
     outcomes: list[Outcome] = []
     with _workers(jobs, scheduler) as run:
         for outcome in run(tasks):
@@ -100,6 +109,7 @@ def evaluate(
     first, *others = (_summary(dataset, own) for own in by_plan)
     scores = {**first, "split": split, "classes": list(dataset.classes)}
     scores["folds"] = [{"held_out": o.fold, **_summary(dataset, [o])} for o in by_plan[0]]
+    scores["idle"] = _idle_scores(by_plan[0])
     scores["compared"] = [
         {**summary, **paired_test(_traces(by_plan[0]), _traces(own), dataset.rest)}
         for summary, own in zip(others[: len(names) - 1], by_plan[1:], strict=False)
@@ -135,7 +145,7 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
         yield joblib.Parallel(-1)
 
 
-def _run(fold: Fold, plan: Plan, recentre: bool) -> Outcome:
+def _run(fold: Fold, idle: Sequence[Take], plan: Plan, recentre: bool) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:  # a worker's warnings must reach the user
         warnings.simplefilter("always", BetzWarning)
         bundle = train_on(fold.training, plan)
@@ -143,16 +153,34 @@ def _run(fold: Fold, plan: Plan, recentre: bool) -> Outcome:
         trace_of(bundle, take, fold.held_out.classes, recentre) for take in fold.held_out.takes
     ]
     said = [str(w.message) for w in caught if w.category is BetzWarning]
-    return Outcome(fold.name, bundle, [r[0] for r in replays], [r[1] for r in replays], said)
+    idled = [trace_of(bundle, take, fold.held_out.classes, recentre)[0] for take in idle]
+    return Outcome(fold.name, bundle, [r[0] for r in replays], [r[1] for r in replays], said, idled)
 
 
 def _traces(outcomes: Sequence[Outcome]) -> list[Trace]:
     return [trace for outcome in outcomes for trace in outcome.traces]
 
 
+def _rest_of(idle: Trace) -> int:
+    """Where the model has no rest class, an idle recording's lies just past its classes."""
+    return idle.cues[0].target
+
+
+def _idle_scores(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
+    found = []
+    for own in zip(*(outcome.idle for outcome in outcomes), strict=True):
+        scores = commands(own, _rest_of(own[0])).scores()
+        keys = ("unasked_share", "longest_unasked", "false_per_min")
+        found.append({"name": own[0].name, **{key: scores[key] for key in keys}})
+    return found
+
+
 def _summary(dataset: Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     traces, clean = _traces(outcomes), np.concatenate([c for o in outcomes for c in o.clean])
     scores = score(traces, dataset.classes, dataset.rest)
+    if idle := [trace for outcome in outcomes for trace in outcome.idle]:
+        at_rest = commands([*traces, *idle], _rest_of(idle[0])).scores()
+        scores |= {key: at_rest[key] for key in ("unasked_share", "longest_unasked")}
     metric, value, chance, _ = headline(
         scores, by_window=scored_by_window(dataset, traces[0].event_locked)
     )

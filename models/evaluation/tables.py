@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from betz.models.metrics.commands import COMMAND_METRICS
+
 Rows = list[list[str]]
 _CHANCE = {"trial_accuracy": "chance", "window_accuracy": "window_chance", "auc": "auc_chance"}
-_METRICS = (*_CHANCE, "hit_rate", "wrong_rate", "false_per_min", "time_to_command", "kappa")
+_METRICS = (*_CHANCE, *COMMAND_METRICS, "kappa")
 _METRICS += (
     "bits_per_min",
     "mode_vote_accuracy",
@@ -49,6 +51,10 @@ def tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
             [name, *(number(scores[key][name]) for key in keys)] for name in scores["classes"]
         ]
         found["By class, on windows"] = [["class", *keys], *by_class]
+    if scores["idle"]:
+        keys = ("unasked_share", "longest_unasked", "false_per_min")
+        idle = [[own["name"], *(number(own[key]) for key in keys)] for own in scores["idle"]]
+        found["Idle recordings, under every fold's model"] = [["recording", *keys], *idle]
     found["By fold"] = rows("held_out", scores["folds"])
     if scores["compared"]:
         found["Recipes, with a paired test against the first"] = rows(

@@ -35,6 +35,7 @@ _SUMMARISED = {
     "quantization",
     "held_out",
     "rejected",
+    "person",
 }
 MAX_BYTES = 64 * 2**20
 _MAX_UNPACKED = 256 * 2**20

@@ -13,14 +13,16 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
-from betz.core.familiar import is_familiar
 from betz.core.names import REST, STOP
 from betz.core.path import SignalPath
 from betz.core.quality import FAULTS, SPIKE
 from betz.core.reasons import Reason
 from betz.core.recentre import Recentring
+from betz.core.wearer.familiar import is_familiar
+from betz.core.wearer.guard import gain_response, more_cautious
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.inference.classifier import Classifier
+from betz.models.inference.guarding import guard_for, measures_for, with_leaning
 from betz.recordings.read import Source, read_recording
 
 _MAX_WAITING_MARKERS = 256
@@ -49,6 +51,8 @@ class Decoder:
 
     `sfreq` is the rate of the chunks, by default the model's. `recentre` follows a new day's
     signal without labels. `settings` replace the decision settings that training chose.
+    A model that is no better than chance only says stop, unless `allow_chance`. Without
+    `check_wearer`, a signal that is weak or not the wearer's is decoded like any other.
     """
 
     def __init__(
@@ -59,11 +63,21 @@ class Decoder:
         recentre: bool = False,
         settings: DecisionSettings | None = None,
         provider: str = "cpu",
+        allow_chance: bool = False,
+        check_wearer: bool = True,
     ) -> None:
         manifest, spec = bundle.manifest, bundle.manifest.path
         self.bundle, self._spec, self._classes = bundle, spec, manifest.classes
         self._sfreq, self._settings = sfreq or spec.sfreq, settings or manifest.decision
-        self._path = SignalPath(spec, self._sfreq)
+        self._at_chance = manifest.at_chance and not allow_chance
+        self._guard = guard_for(manifest) if check_wearer and not spec.epochs else None
+        if self._guard:
+            self._settings = with_leaning(self._settings, manifest)
+            self._gain_response = gain_response(spec.features, spec.hop)
+        else:
+            self._settings = self._settings.model_copy(update={"usual_leaning": None})
+        measures = measures_for(manifest) if self._guard else ()
+        self._path = SignalPath(spec, self._sfreq, measures=measures, compare=check_wearer)
         self._classifier = Classifier(
             bundle.graph, self._path.features, len(self._classes), provider
         )
@@ -137,6 +151,8 @@ class Decoder:
         self._start = self._seen = self._seen + n_skipped
         self._path.reset()
         self._policy.interrupt(True)
+        if self._guard:
+            self._guard.reset()
         return broken
 
     def mark(self, t: float) -> None:
@@ -148,11 +164,15 @@ class Decoder:
         path, quality, t = self._path, self._path.quality, (self._start + taken) / self._sfreq
         if quality.fault:
             self._last_fault = quality.fault, quality.channel
+        elif self._guard:
+            self._guard.hear(path.measured.tolist(), path.features if path.ready else None)
         if not path.ready:
             self._policy.interrupt(True)
             if not quality.fault and path.clean.count < path.clean.longest:
                 return Decision(t, STOP, self._warming)
             return self._bad_signal(t, None)
+
+        corrected = self._at_the_usual_strength()
         if self._recentring:
             self._recentring(path.features, self._recentring_weight())
         self._classifier.run()
@@ -161,16 +181,43 @@ class Decoder:
         if quality.fault:
             self._policy.interrupt(False)
             return self._bad_signal(t, probabilities)
-        if self._bounds is not None and not is_familiar(self._bounds, path.features):
+        if math.isnan(values[0]):
             self._policy.interrupt(True)
-            return Decision(t, STOP, Reason.UNFAMILIAR, probabilities)
+            return Decision(t, STOP, Reason.ERROR)
+        objection = self._objection()
+        if objection:
+            self._policy.interrupt(True)
+            return Decision(t, STOP, objection, probabilities)
+
+        if corrected is not None:
+            values = more_cautious(values, corrected, self.bundle.manifest.rest)
         choice = self._policy.step(values)
         self._moving = choice >= 0
         if self._moving:
             return Decision(t, self._classes[choice], None, probabilities)
-        if math.isnan(values[0]):
-            return Decision(t, STOP, Reason.ERROR)
         return Decision(t, STOP, STOP_REASONS[choice], probabilities)
+
+    def _at_the_usual_strength(self) -> Array | None:
+        """The probabilities with the signal's strength put right, if that would change them."""
+        if not self._guard or self._guard.strength == 0:
+            return None
+        if self._gain_response is None or not self._gain_response.any():
+            return None
+        features = self._path.features
+        seen = features.copy()
+        features -= self._guard.strength * self._gain_response
+        self._classifier.run()
+        features[:] = seen
+        return self._classifier.probabilities.copy()
+
+    def _objection(self) -> Reason | None:
+        """Why the classifier is not to be believed, though every electrode looks good."""
+        verdict = self._guard.verdict if self._guard else None
+        if verdict:
+            return verdict
+        if self._bounds is not None and not is_familiar(self._bounds, self._path.features):
+            return Reason.UNFAMILIAR
+        return Reason.CHANCE_MODEL if self._at_chance else None
 
     def _recentring_weight(self) -> float:
         """Bad signal teaches nothing, and a command teaches little: it is probably no rest."""
@@ -206,6 +253,8 @@ class Decoder:
             return Decision(t, STOP, Reason.ERROR)
         probabilities = dict(zip(self._classes, values.tolist(), strict=True))
         best = self._classes[values.argmax()]
+        if self._at_chance:
+            return Decision(t, STOP, Reason.CHANCE_MODEL, probabilities)
         if best == REST:
             return Decision(t, STOP, Reason.REST, probabilities)
         if values.max() <= self._settings.threshold:
@@ -226,11 +275,20 @@ def decode(
     *,
     recentre: bool = False,
     settings: DecisionSettings | None = None,
+    allow_chance: bool = False,
+    check_wearer: bool = True,
 ) -> Iterator[Decision]:
-    """The decisions that an armed service would make on a recording."""
+    """The decisions that an armed service would make on a recording. See `Decoder`."""
     bundle = load_bundle(model)
     signal = read_recording(recording).pick(bundle.channels)
-    decoder = Decoder(bundle, signal.sfreq, recentre=recentre, settings=settings)
+    decoder = Decoder(
+        bundle,
+        signal.sfreq,
+        recentre=recentre,
+        settings=settings,
+        allow_chance=allow_chance,
+        check_wearer=check_wearer,
+    )
     ignored = other_events(bundle, signal.event_counts())
     markers = [event.onset for event in signal.events[::-1] if event.label not in ignored]
     for start, stop in signal.stretches():

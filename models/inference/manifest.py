@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from betz.core.decision import DecisionSettings
+from betz.core.errors import BetzError
 from betz.core.names import REST, check_name
 from betz.core.path import PathSpec
 from betz.core.spec import Numbers, Spec
+from betz.core.wearer.measures import Signature
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 only adds fields, so version 1 is read as it is
 MAX_CLASSES = 16
 
 
@@ -54,8 +56,11 @@ class Manifest(Spec):
     held_out: HeldOut | None = None
     rejected: float = 0.0  # share of the training signal left out for its quality
     trained_on: tuple[str, ...] = ()  # the recordings' fingerprints
+    person: str | None = None  # whose it is, where training was told
     anchor: Numbers | None = None  # the mean features at rest, for re-centring
     bounds: Numbers | None = None  # the features outside which it gives no command
+    signature: Signature | None = None  # what the wearer's signal is like
+    correlated: bool | None = None  # whether its channels were, so that noise can be told from it
     patterns: dict[str, Numbers] = {}  # scalp patterns by title, one value a channel
 
     @model_validator(mode="after")
@@ -66,9 +71,57 @@ class Manifest(Spec):
             raise ValueError("the anchor must have one value a feature")
         if self.bounds is not None and self.bounds.shape != (2, sum(self.path.sizes)):
             raise ValueError("the bounds must have two values a feature")
+        if self.signature and self.signature.spatial.shape[2] != len(self.path.channels):
+            raise ValueError("the signature must have one column a channel")
         return self
 
     @property
     def rest(self) -> int:
         """The rest class's index, or -1."""
         return self.classes.index(REST) if REST in self.classes else -1
+
+    @property
+    def at_chance(self) -> bool:
+        """Whether training scored it, and found it no better than guessing."""
+        return self.held_out is not None and not self.held_out.beats_chance
+
+    @property
+    def lacks_rest(self) -> bool:
+        """Whether it decodes without pause, but has no class for wanting nothing."""
+        return self.rest < 0 and self.path.epochs is None
+
+    def concerns(self, *, allow_chance: bool = False) -> list[str]:
+        """What makes it unfit to drive with, a sentence or two for each."""
+        found = []
+        if self.at_chance:
+            effect = "its commands are guesses" if allow_chance else "it only says stop"
+            found.append(
+                f"The model is no better than chance, so {effect}. Record more, and train again."
+            )
+        if self.held_out is None:
+            found.append("The model was never scored: it had too few trials. Record more.")
+        if self.lacks_rest:
+            found.append(
+                "The model has no rest class, so it moves when its wearer wants nothing. "
+                "Train it again with rest."
+            )
+        return found
+
+    def require_adaptable(self) -> None:
+        """Raise `BetzError` unless a check-in can adapt this model."""
+        if self.path.epochs or self.rest < 0:
+            raise BetzError(
+                "A check-in is for a continuous model with a rest class. For this one, use "
+                "betz train --init on today's recording."
+            )
+        if self.signature is None:
+            raise BetzError(
+                "This model does not hold what its wearer's signal was like: it is from an earlier "
+                "betz, or its rate is 90 Hz or less. Train it again from its recordings."
+            )
+
+    def is_of_the_same_person(self, other: Manifest) -> bool:
+        """Whether both name one person or, where one names nobody, share a training recording."""
+        if self.person and other.person:
+            return self.person == other.person
+        return bool(set(self.trained_on) & set(other.trained_on))

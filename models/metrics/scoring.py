@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -12,47 +11,17 @@ import numpy as np
 from sklearn.metrics import precision_recall_fscore_support
 
 from betz.core.arrays import Array
-from betz.models.data.labels import Cue
+from betz.models.metrics.commands import COMMAND_METRICS, commands
 from betz.models.metrics.statistics import (
     auc,
     bits_per_trial,
     chance_level,
     kappa,
-    rate_interval,
     wilson,
 )
+from betz.models.metrics.trace import Trace
 
 SETTLE = 2.5  # seconds after a cue from which its trial is scored
-GRACE = 1.0  # seconds after a cue's end in which a command still belongs to it
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A decoder's output on one recording. For an event-locked model, `t` is each marker's."""
-
-    name: str
-    t: Array
-    probabilities: Array  # NaN where the classifier did not run
-    commands: Array  # class indices, negative for stop
-    cues: Sequence[Cue]
-    window: float
-    event_locked: bool = False
-
-    def rows(self, tmin: float, tmax: float) -> slice:
-        """The decisions from `tmin` to `tmax`, both included."""
-        return slice(*np.searchsorted(self.t, [tmin - 1e-6, tmax + 1e-6]))
-
-    def labelled(self, cue: Cue) -> slice:
-        """The decisions whose whole window lies inside a cue."""
-        if self.event_locked:
-            nearest = int(np.abs(self.t - cue.onset).argmin()) if len(self.t) else 0
-            return slice(nearest, nearest + 1)
-        return self.rows(cue.onset + self.window, cue.end)
-
-    def starts(self) -> Array:
-        """The rows at which a command starts."""
-        changed = self.commands != np.r_[-1, self.commands[:-1]]
-        return np.flatnonzero((self.commands >= 0) & (changed | self.event_locked))
 
 
 class Trial(NamedTuple):
@@ -81,38 +50,6 @@ def trials(traces: Sequence[Trace], rest: int) -> list[Trial]:
             mean, mode = int(p.mean(axis=0).argmax()), int(np.bincount(votes).argmax())
             out.append(Trial(cue.target, mean, mode, int(longest)))
     return out
-
-
-class Commands(NamedTuple):
-    """Counts of what the commands did, during cues and at rest."""
-
-    n_cues: int
-    n_wrong: int
-    delays: list[float]  # one for each hit
-    n_false: int
-    rest_minutes: float
-
-
-def commands(traces: Sequence[Trace], rest: int) -> Commands:
-    """Sort each command's start into hit, wrong or false."""
-    n_cues = n_wrong = n_false = 0
-    delays, seconds = [], 0.0
-    for trace in traces:
-        starts = trace.starts()
-        times = trace.t[starts]
-        for cue in trace.cues:
-            if cue.target == rest:
-                n_false += int(np.sum((times >= cue.onset + GRACE) & (times < cue.end)))
-                seconds += max(cue.duration - GRACE, 0.0)
-                continue
-            n_cues += 1
-            first = np.searchsorted(times, cue.onset - 1e-6)
-            if first < len(times) and times[first] <= cue.end + GRACE:
-                if trace.commands[starts[first]] == cue.target:
-                    delays.append(float(times[first] - cue.onset))
-                else:
-                    n_wrong += 1
-    return Commands(n_cues, n_wrong, delays, n_false, seconds / 60)
 
 
 def windows(traces: Sequence[Trace]) -> tuple[Array, Array]:
@@ -168,8 +105,7 @@ def score(traces: Sequence[Trace], classes: Sequence[str], rest: int) -> dict[st
     """Every metric, with 95 % intervals. One that these cues cannot give is None."""
     out = _window_scores(traces, classes, rest)
     intervals = out["intervals"]
-    keys = ("trial_accuracy", "hit_rate", "wrong_rate", "false_per_min", "time_to_command")
-    out |= dict.fromkeys(keys)
+    out |= dict.fromkeys(("trial_accuracy", *COMMAND_METRICS))
     truth, chosen, by_mode, by_run = np.array(trials(traces, rest)).reshape(-1, 4).T
     out["n_trials"] = n = len(truth)
     if n:
@@ -190,19 +126,9 @@ def score(traces: Sequence[Trace], classes: Sequence[str], rest: int) -> dict[st
         intervals["trial_accuracy"] = wilson(accuracy * n, n)
     if traces[0].event_locked:
         return out
-    given = commands(traces, rest)
-    if n:
-        out |= {"hit_rate": len(given.delays) / n, "wrong_rate": given.n_wrong / n}
-        out["time_to_command"] = float(np.median(given.delays)) if given.delays else None
-        intervals |= {
-            "hit_rate": wilson(len(given.delays), n),
-            "wrong_rate": wilson(given.n_wrong, n),
-        }
-    if given.rest_minutes:
-        k = given.n_false
-        out |= {"false_per_min": k / given.rest_minutes, "rest_minutes": given.rest_minutes}
-        intervals["false_per_min"] = rate_interval(k, given.rest_minutes)
-    return out
+    given = commands(traces, rest).scores()
+    intervals |= given.pop("intervals")
+    return out | given
 
 
 def headline(scores: dict[str, Any], *, by_window: bool) -> tuple[str, float, float, int]:

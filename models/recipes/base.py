@@ -10,6 +10,7 @@ from pydantic import Field
 
 from betz.core import design
 from betz.core.arrays import Array
+from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError
 from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
@@ -43,6 +44,8 @@ class Recipe(Spec):
     keep_channels: int | None = Field(default=None, ge=2)
 
     log_features: ClassVar[bool] = True  # so they can be re-centred, and have a usual range
+    # Rest's own swings are brief, so a long dwell costs fewer hits than a high threshold does.
+    decision: ClassVar[DecisionSettings] = DecisionSettings(dwell=0.75, gain=2.0)
     all_folds: ClassVar[bool] = True  # else only the last is held out: fitting is slow
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.familiar import familiar_bounds
 from betz.core.path import PathSpec
+from betz.core.wearer.familiar import familiar_bounds
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.training_set import TrainingSet
@@ -24,14 +24,15 @@ _MAX_EXAMPLES = 4000
 
 
 def export_bundle(
-    name: str,
     recipe: Recipe,
+    /,
     training_set: TrainingSet,
     fit: Fit,
     found: Validated,
     init: Bundle | None,
+    **facts: Any,
 ) -> Bundle:
-    """The fitted classifier with its signal path, its settings, and what its signal was like."""
+    """The fitted classifier with its signal path, its settings, and any other `facts`."""
     dataset = training_set.table.dataset
     rows = _thinned(training_set.ready(fit.features) & training_set.clean, _MAX_EXAMPLES)
     examples = resting = training_set.features(fit.features, rows)
@@ -42,7 +43,6 @@ def export_bundle(
         found.coupling,
         recipe.path(training_set, fit),
         examples,
-        recipe=name,
         options=recipe.model_dump(mode="json"),
         classes=dataset.classes,
         decision=found.settings,
@@ -51,6 +51,7 @@ def export_bundle(
         bounds=familiar_bounds(examples) if recipe.log_features else None,
         rejected=float(1 - training_set.clean.mean()),
         anchor=resting.mean(axis=0) if recipe.log_features and len(resting) else None,
+        **facts,
     )
 
 

@@ -12,8 +12,8 @@ from betz.models.data.training_set import TrainingSet
 
 
 def _by_file(training_set: TrainingSet, n: int) -> Array:
-    enough = len(training_set.table.dataset.takes) >= 3  # else half the data would be missing
-    return np.asarray(training_set.take % n * enough)
+    enough = training_set.table.dataset.n_cued >= 3  # else half the data would be missing
+    return np.asarray(training_set.take % n) if enough else np.zeros(len(training_set.t), int)
 
 
 def _by_long_cue(training_set: TrainingSet, n: int) -> Array:
@@ -52,6 +52,16 @@ def _inside_cues(training_set: TrainingSet, n: int) -> Array:
     return fold
 
 
+def _deal_out_idle(training_set: TrainingSet, fold: Array) -> Array:
+    """Each idle take in as many blocks of time as the other takes have folds."""
+    dataset = training_set.table.dataset
+    used = np.unique(fold[training_set.take < dataset.n_cued])
+    for take in range(dataset.n_cued, len(dataset.takes)):
+        rows = np.flatnonzero(training_set.take == take)
+        fold[rows] = used[np.arange(len(rows)) * len(used) // max(len(rows), 1)]
+    return fold
+
+
 def _apart_from(training_set: TrainingSet, held: Array) -> Array:
     """The rows whose windows share no sample with a held-out row's."""
     far = ~held
@@ -79,7 +89,7 @@ def split(training_set: TrainingSet, n: int) -> tuple[str, list[tuple[TrainingSe
     if max(cue.duration for cue in training_set.table.dataset.cues) > 10 * training_set.window:
         ways.append(("blocks of time within the same takes", _inside_cues))
     for name, assign in ways:
-        fold = assign(training_set, n)
+        fold = _deal_out_idle(training_set, assign(training_set, n))
         held = [fold == k for k in np.unique(fold)]
         folds = [(training_set.only(_apart_from(training_set, rows)), rows) for rows in held]
         if len(folds) > 1 and not any(part.lacking() for part, _ in folds):

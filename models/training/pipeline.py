@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from betz.core.arrays import Array
-from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError, warn
+from betz.core.wearer.guard import gain_response
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.epochs import EpochTrainingSet
 from betz.models.data.labels import Dataset, load_dataset
 from betz.models.data.montage import best_channels, choose_channels
 from betz.models.data.training_set import TrainingSet, pairs
@@ -23,7 +24,8 @@ from betz.models.recipes.base import Recipe
 from betz.models.recipes.catalogue import configure, resolve
 from betz.models.training import folds
 from betz.models.training.export import export_bundle
-from betz.models.training.validation import Validated, validate
+from betz.models.training.signature import Wearer, guard_over, learn_wearer
+from betz.models.training.validation import Unseen, Validated, validate
 from betz.recordings.read import Source
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
@@ -40,6 +42,7 @@ class Plan:
     init: Bundle | None = None
     trials: int | None = None
     seed: int = 0
+    person: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.false_per_min < 1000:
@@ -61,12 +64,15 @@ def train(
     trials: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    idle: Sequence[Source] = (),
+    person: str | None = None,
 ) -> Bundle:
     """Fit a model, score it on held-out parts, set its threshold, and quantize it.
 
     `events` maps labels to classes, as in `{"T0": "rest", "T1": "left"}`; without it the labels
     are the classes. `options` are the recipe's. `init` is a model to fine-tune, and `trials`
-    uses only that many. The same arguments give the same bundle.
+    uses only that many. `idle` recordings count as rest from start to end. `person` says whose
+    model it is. The same arguments give the same bundle.
     """
     plan = Plan(
         recipe=recipe,
@@ -76,8 +82,9 @@ def train(
         init=load_bundle(init) if init else None,
         trials=trials,
         seed=seed,
+        person=person,
     )
-    bundle = train_on(load_dataset(recordings, events, labels_from_names), plan, progress)
+    bundle = train_on(load_dataset(recordings, events, labels_from_names, idle), plan, progress)
     warn_of_weakness(bundle, false_per_min)
     return bundle
 
@@ -120,45 +127,70 @@ def build_bundle(
 
     # The matrices are small: more BLAS threads only wait for each other.
     with threadpool_limits(1, user_api="blas"):
-        margins = _held_out_margins(recipe, training_set, parts, plan.init, report)
-        training_set, fit = fit_recipe(recipe, training_set, plan.init)
-    y, hard = training_set.labels(), recipe.vote == "hard"
-    priors = np.bincount(y[y >= 0]) / np.count_nonzero(y >= 0)
+        wearer = _wearer_of(training_set)
+        unseen = _try_folds(recipe, training_set, wearer, (split, parts), plan.init, report)
+        narrowed, fit = fit_recipe(recipe, training_set, plan.init)
+        if narrowed.table is not training_set.table:  # it kept fewer channels
+            wearer = _wearer_of(narrowed)
+    priors, hard = _priors(narrowed), recipe.vote == "hard"
     if parts:
-        held = [rows for _, rows in parts]
-        found = validate(training_set, margins, held, split, priors, plan.false_per_min, hard=hard)
+        found = validate(narrowed, unseen, recipe.decision, priors, plan.false_per_min, hard=hard)
     else:
-        found = _unvalidated(plan.init, priors, hard)
-    bundle = export_bundle(name, recipe, training_set, fit, found, plan.init)
+        found = _unvalidated(recipe, plan.init, priors)
+    facts = {"recipe": name, "person": plan.person, **wearer._asdict()}
+    bundle = export_bundle(recipe, narrowed, fit, found, plan.init, **facts)
     report(len(parts) + 1)
     return bundle
 
 
-def _held_out_margins(
+def _wearer_of(training_set: TrainingSet) -> Wearer:
+    if isinstance(training_set, EpochTrainingSet):
+        return Wearer(None, False)
+    return learn_wearer(training_set.table)
+
+
+def _priors(training_set: TrainingSet) -> Array:
+    """The classes' shares among the cues. How long the idle recordings are says nothing."""
+    y = training_set.labels()
+    cued = y[(y >= 0) & (training_set.take < training_set.table.dataset.n_cued)]
+    if len(np.unique(cued)) < training_set.n_classes:
+        cued = y[y >= 0]
+    return np.bincount(cued) / len(cued)
+
+
+def _try_folds(
     recipe: Recipe,
     training_set: TrainingSet,
-    parts: Sequence[tuple[TrainingSet, Array]],
+    wearer: Wearer,
+    split: tuple[str, Sequence[tuple[TrainingSet, Array]]],
     init: Bundle | None,
     report: Callable[[int], None],
-) -> Array:
-    """`(n_rows, n_pairs)`, each row's from the fold that left it out, or NaN."""
-    margins = np.full((len(training_set.t), len(pairs(training_set.n_classes))), np.nan)
+) -> Unseen:
+    """Fit the recipe on each fold, and run it on the rows that the fold left out."""
+    n_rows, (how, parts) = len(training_set.t), split
+    margins, corrected = np.full((2, n_rows, len(pairs(training_set.n_classes))), np.nan)
+    stopped, strength = np.zeros(n_rows, bool), np.zeros(n_rows)
+    if not isinstance(training_set, EpochTrainingSet):
+        stopped, strength = guard_over(training_set.table, wearer)
     for done, (part, held) in enumerate(parts):
         report(done)
         narrowed, fit = fit_recipe(recipe, part, init)
         rows = held & narrowed.ready(fit.features)
-        if rows.any():
-            margins[rows] = fit.margins(narrowed.features(fit.features, rows))
-    return margins
+        if not rows.any():
+            continue
+        features = narrowed.features(fit.features, rows)
+        margins[rows] = corrected[rows] = fit.margins(features)
+        response = gain_response(fit.features, narrowed.table.hop) if strength.any() else None
+        if response is not None and response.any():
+            corrected[rows] = fit.margins(features - strength[rows, None] * response)
+    return Unseen(how, [held for _, held in parts], margins, corrected, stopped)
 
 
-def _unvalidated(init: Bundle | None, priors: Array, hard: bool) -> Validated:
-    """With too few trials to hold any out: the first model's settings, or the defaults."""
-    if init:
-        coupling = PairwiseCoupling(init.weights["slopes"], priors, hard)
-        return Validated(coupling, init.manifest.decision, None)
-    coupling = PairwiseCoupling(np.ones(len(pairs(len(priors)))), priors, hard)
-    return Validated(coupling, DecisionSettings(), None)
+def _unvalidated(recipe: Recipe, init: Bundle | None, priors: Array) -> Validated:
+    """With too few trials to hold any out: the first model's settings, or the recipe's."""
+    slopes = init.weights["slopes"] if init else np.ones(len(pairs(len(priors))))
+    coupling = PairwiseCoupling(slopes, priors, recipe.vote == "hard")
+    return Validated(coupling, init.manifest.decision if init else recipe.decision, None)
 
 
 def fit_recipe(
@@ -182,20 +214,11 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
             f"--init continues a {manifest.recipe} model as it is. "
             f"Leave out {', '.join(sorted(shaping)) or '--recipe'}."
         )
-    if set(dataset.classes) != set(init.classes):
-        raise BetzError(
-            f"--init has the classes {', '.join(init.classes)}, and the recordings have "
-            f"{', '.join(dataset.classes)}. Make them the same with --events."
-        )
+    dataset = dataset.as_classes(init.classes, "--init")
     if plan.channels:
         dataset = dataset.pick(plan.channels)
-    order = [init.classes.index(name) for name in dataset.classes]
-    takes = [
-        take._replace(cues=[cue._replace(target=order[cue.target]) for cue in take.cues])
-        for take in dataset.pick(init.channels).takes
-    ]
+    dataset = dataset.pick(init.channels)
     options = {**manifest.options, "sfreq": manifest.path.sfreq, **plan.options}
-    dataset = replace(dataset, takes=takes, classes=init.classes)
     if set(dataset.fingerprints()) & set(manifest.trained_on):
         warn(
             "The --init model was trained on some of these recordings, so their "
@@ -213,11 +236,14 @@ def warn_of_weakness(bundle: Bundle, budget: float) -> None:
             "threshold untuned."
         )
     elif held_out.chance >= 1:
-        warn(f"{held_out.n} held-out trials cannot show that this model beats chance. Record more.")
+        warn(
+            f"{held_out.n} held-out trials cannot show that this model beats chance, so it will "
+            "only say stop. Record more."
+        )
     elif not held_out.beats_chance:
         warn(
             f"This model is no better than chance: it scores {held_out.value:.2f}, and guessing "
-            f"reaches {held_out.chance:.2f}. Do not drive a device with it. Check the labels and "
+            f"reaches {held_out.chance:.2f}. It will only say stop. Check the labels and "
             "the channels with betz inspect, and record more trials."
         )
     if manifest.decision.threshold == 1:

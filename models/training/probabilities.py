@@ -15,7 +15,6 @@ class Scaled(NamedTuple):
     """Probabilities are `(n_rows, n_classes)`, with NaN where a row has no margins."""
 
     coupling: PairwiseCoupling
-    final: Array  # by that coupling, which was fitted on them all
     fair: Array  # for scoring: even the coupling comes from the other folds
 
 
@@ -24,12 +23,11 @@ def scale(margins: Array, y: Array, folds: Sequence[Array], priors: Array, *, ha
     known = ~np.isnan(margins[:, 0])
     y = np.where(known, y, -1)
     coupling = PairwiseCoupling.fit(margins, y, priors, hard=hard)
-    fair, final = np.full((2, len(y), len(priors)), np.nan)
-    final[known] = coupling(margins[known])
+    fair = np.full((len(y), len(priors)), np.nan)
     for held in folds:
         if len(folds) > 1:
             unseen = PairwiseCoupling.fit(margins[~held], y[~held], priors, hard=hard)
         else:
             unseen = PairwiseCoupling(np.ones_like(coupling.slopes), priors, hard)
         fair[held & known] = unseen(margins[held & known])
-    return Scaled(coupling, final, fair)
+    return Scaled(coupling, fair)

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings, Policy
-from betz.models.metrics.scoring import Trace, commands
+from betz.models.metrics.commands import commands
+from betz.models.metrics.trace import Trace
 
 THRESHOLDS = expit(np.linspace(0, 7, 36))  # from 0.5: below that, a command is no best guess
+_USUAL_LENGTH = 2.0  # seconds of motion that count as one false command
+# A few quiet minutes prove little. So the rest that was seen is pooled with this much of a
+# typical person's, whose false commands fall with the threshold's odds.
+_UNSEEN_MINUTES = 1.0
+_ONE_A_MINUTE = 0.7  # the threshold at which that person gives one
 
 
 def replay(
@@ -33,9 +40,10 @@ def tune(
 ) -> DecisionSettings:
     """The lowest threshold from which on all keep within `budget` false commands a minute.
 
-    Each trace comes with which of its `(n_hops,)` were clean.
+    Each trace comes with which of its `(n_hops,)` were clean. Where the commands at rest are long,
+    their time counts in place of their number. The less rest there is, the less it decides alone.
     """
-    rates = []
+    seen, pooled = [], []
     for threshold in THRESHOLDS:
         trying = settings.model_copy(update={"threshold": float(threshold)})
         given = commands(
@@ -43,8 +51,19 @@ def tune(
         )
         if not given.rest_minutes:
             return settings
-        rates.append(given.n_false / given.rest_minutes)
+        share = sum(given.unasked) / given.settled_rest if given.settled_rest else 0.0
+        count = max(given.n_false, share * 60 * given.rest_minutes / _USUAL_LENGTH)
+        seen.append(count / given.rest_minutes)
+        expected = _UNSEEN_MINUTES * math.exp(logit(_ONE_A_MINUTE) - logit(threshold))
+        pooled.append((count + expected) / (given.rest_minutes + _UNSEEN_MINUTES))
+    threshold = _lowest_within(np.array(pooled), budget)
+    if threshold is None:
+        threshold = 1.0 if _lowest_within(np.array(seen), budget) is None else THRESHOLDS[-1]
+    return settings.model_copy(update={"threshold": float(threshold)})
+
+
+def _lowest_within(rates: Array, budget: float) -> float | None:
     worst = np.maximum.accumulate(rates[::-1])[::-1]
     # A few minutes of rest hold few false commands, so neighbours share their counts.
     within = THRESHOLDS[np.convolve(np.pad(worst, 1, "edge"), np.ones(3) / 3, "valid") <= budget]
-    return settings.model_copy(update={"threshold": float(within[0]) if len(within) else 1.0})
+    return float(within[0]) if len(within) else None

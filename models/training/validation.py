@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.decision import DecisionSettings
+from betz.core.decision import DecisionSettings, leaning_of
+from betz.core.wearer.guard import more_cautious
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.epochs import EpochTrainingSet
 from betz.models.data.labels import Dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.manifest import HeldOut
-from betz.models.metrics.scoring import Trace, headline, score
+from betz.models.metrics.commands import COMMAND_METRICS
+from betz.models.metrics.scoring import headline, score
+from betz.models.metrics.trace import Trace
 from betz.models.training.probabilities import scale
 from betz.models.training.thresholds import replay, tune
 
-# Measured at the threshold that they set, the last three flatter the model a little.
-_DETAILS = ("trial_accuracy", "window_accuracy", "auc", "hit_rate", "wrong_rate", "false_per_min")
+# Measured at the threshold that they set, the commands' metrics flatter the model a little.
+_DETAILS = ("trial_accuracy", "window_accuracy", "auc", *COMMAND_METRICS)
 
 
 class Validated(NamedTuple):
@@ -35,31 +39,52 @@ def scored_by_window(dataset: Dataset, event_locked: bool) -> bool:
     return dataset.long_takes or event_locked or len(dataset.classes) - (dataset.rest >= 0) < 2
 
 
+class Unseen(NamedTuple):
+    """What each fold's classifier made of the rows that it had not learned from."""
+
+    split: str  # how the folds were made, for a person to read
+    folds: Sequence[Array]  # each one's `(n_rows,)` mask
+    margins: Array  # (n_rows, n_pairs), with NaN where there are none
+    corrected: Array  # the same with the signal's strength put right
+    stopped: Array  # (n_rows,): whether the guard would have said stop
+
+
 def validate(
     training_set: TrainingSet,
-    margins: Array,
-    folds: Sequence[Array],
-    split: str,
+    unseen: Unseen,
+    settings: DecisionSettings,
     priors: Array,
     budget: float,
     *,
     hard: bool,
 ) -> Validated:
-    """Scale the probabilities, set the threshold, and score the result.
+    """Scale the probabilities, set the threshold in `settings`, and score the result.
 
-    `margins`, `(n_rows, n_pairs)`, are each row's from a model that did not see it, or NaN.
+    `priors`, `(n_classes,)`, are the shares that the probabilities are to assume.
     """
     table, event_locked = training_set.table, isinstance(training_set, EpochTrainingSet)
-    dataset, hop = table.dataset, table.hop / table.sfreq
+    dataset, hop, rest = table.dataset, table.hop / table.sfreq, table.dataset.rest
     y = training_set.labels(stride=hop)
-    coupling, final, fair = scale(margins, y, folds, priors, hard=hard)
+    coupling, fair = scale(unseen.margins, y, unseen.folds, priors, hard=hard)
 
-    covered = np.any(folds, axis=0)
-    settings, rest = DecisionSettings(), dataset.rest
+    covered, split = np.any(unseen.folds, axis=0), unseen.split
     traces = _traces(training_set, fair, covered)
     if not event_locked:
-        settings = tune(_traces(training_set, final, covered), settings, priors, rest, hop, budget)
-        traces = [(replay(t, clean, settings, priors, rest, hop), clean) for t, clean in traces]
+        guarded = _guarded(coupling, unseen, rest)
+        usable = training_set.clean & ~np.isnan(guarded[:, 0])
+        if rest >= 0 and usable.any():
+            cued = usable & (training_set.take < dataset.n_cued)
+            leaning = np.mean(
+                [leaning_of(p) for p in guarded[cued if cued.any() else usable, rest]]
+            )
+            settings = settings.model_copy(update={"usual_leaning": float(leaning)})
+        as_live = _traces(training_set, guarded, covered)
+        settings = tune(as_live, settings, priors, rest, hop, budget)
+        given = [replay(trace, clean, settings, priors, rest, hop) for trace, clean in as_live]
+        traces = [
+            (replace(trace, commands=replayed.commands), clean)
+            for (trace, clean), replayed in zip(traces, given, strict=True)
+        ]
     if not traces:
         return Validated(coupling, settings, None)
     scores = score([trace for trace, _ in traces], dataset.classes, rest)
@@ -67,6 +92,16 @@ def validate(
     details = {key: scores[key] for key in _DETAILS}
     held_out = HeldOut(metric=metric, value=value, chance=chance, n=n, split=split, details=details)
     return Validated(coupling, settings, held_out)
+
+
+def _guarded(coupling: PairwiseCoupling, unseen: Unseen, rest: int) -> Array:
+    """The probabilities that the live decision logic would be given, or NaN."""
+    out = np.full((len(unseen.margins), len(coupling.priors)), np.nan)
+    rows = ~np.isnan(unseen.margins[:, 0]) & ~unseen.stopped
+    if rows.any():
+        views = zip(coupling(unseen.margins[rows]), coupling(unseen.corrected[rows]), strict=True)
+        out[rows] = [more_cautious(seen, corrected, rest) for seen, corrected in views]
+    return out
 
 
 def _traces(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,40 +12,71 @@ from betz.core.names import REST
 
 STATES = ("neutral", "relaxed", "concentrating")
 _TAKE, _BETWEEN_TAKES, _CUE = 65.0, 10.0, 5.0
+IDLING, _IDLE = ("reading", "talking", "eyes_closed"), 20.0
+_CHECK_IN_CUES, _OPENING_REST = 6, 10.0
 _RESPONSE_WINDOW = 1.2
 
 
-class Script:
-    """Cues that last their seconds. An empty cue is a break that gets no label."""
+class Step(NamedTuple):
+    """An empty cue is a break that gets no label. `doing` says how to spend an idle rest."""
 
-    def __init__(self, steps: Sequence[tuple[str, float]]) -> None:
-        self._cues, self._ends = [cue for cue, _ in steps], np.cumsum([s for _, s in steps])
+    cue: str
+    seconds: float
+    doing: str | None = None
+
+
+class Script:
+    """Steps that last their seconds."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._steps, self._ends = steps, np.cumsum([step.seconds for step in steps])
         self.advance(0.0)
 
     def advance(self, t: float) -> None:
         """Go to the cue that belongs to `t` seconds of signal."""
         self._t, self._step = t, int(np.searchsorted(self._ends, t, side="right"))
-        self.finished = self._step == len(self._cues)
-        self.cue = "" if self.finished else self._cues[self._step]
+        self.finished = self._step == len(self._steps)
+        self.cue = "" if self.finished else self._steps[self._step].cue
 
     def view(self) -> dict[str, Any]:
         """The cue, how far the script has come, and how long the cue still lasts."""
         left = 0.0 if self.finished else float(self._ends[self._step] - self._t)
-        return {"cue": self.cue, "position": (self._step, len(self._cues)), "seconds_left": left}
+        return {
+            "cue": self.cue,
+            "doing": None if self.finished else self._steps[self._step].doing,
+            "position": (self._step, len(self._steps)),
+            "seconds_left": left,
+        }
 
 
-def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
+def _trials(classes: Sequence[str], trials_each: int, seed: int) -> list[list[Step]]:
     """Rest varies in length, so that nobody can start before the cue."""
     rng = np.random.default_rng(seed)
     cues = [str(cue) for _ in range(trials_each) for cue in rng.permutation(classes)]
-    return Script([step for cue in cues for step in ((REST, rng.uniform(4, 6)), (cue, _CUE))])
+    return [[Step(REST, rng.uniform(4, 6)), Step(cue, _CUE)] for cue in cues]
+
+
+def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
+    """Cued movements, with stretches of everyday idling spread among them as more rest."""
+    trials = _trials(classes, trials_each, seed)
+    for k, doing in enumerate(IDLING, 1):
+        trials[k * len(trials) // (len(IDLING) + 1)].insert(0, Step(REST, _IDLE, doing))
+    return Script([step for trial in trials for step in trial])
+
+
+def check_in(classes: Sequence[str], seed: int) -> Script:
+    """About a minute: some rest, and then six cues, or one of each if there are more."""
+    trials = _trials(classes, math.ceil(_CHECK_IN_CUES / len(classes)), seed)
+    return Script([Step(REST, _OPENING_REST), *(step for trial in trials for step in trial)])
 
 
 def states(takes_each: int, seed: int) -> Script:
     """Takes of each mental state, in random order, with breaks between."""
     rng = np.random.default_rng(seed)
     order = [str(state) for _ in range(takes_each) for state in rng.permutation(STATES)]
-    return Script([step for state in order for step in (("", _BETWEEN_TAKES), (state, _TAKE))])
+    return Script(
+        [step for state in order for step in (Step("", _BETWEEN_TAKES), Step(state, _TAKE))]
+    )
 
 
 class Flanker:

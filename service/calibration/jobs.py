@@ -19,8 +19,9 @@ from betz.models.classifiers.base import Fit
 from betz.models.classifiers.linear import LinearFit, svm
 from betz.models.data.labels import load_dataset
 from betz.models.data.training_set import TrainingSet
-from betz.models.inference.bundle import Bundle
+from betz.models.inference.bundle import Bundle, parse_bundle
 from betz.models.recipes.csp_svm import CspSvm
+from betz.models.training.check_in import check_in
 from betz.models.training.pipeline import Plan, build_bundle, train, warn_of_weakness
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
@@ -102,6 +103,7 @@ def finish(
     channels: Sequence[str],
     hyperplane: Hyperplane | None,
     reach_t: float | None,
+    person: str,
     out: Path,
 ) -> dict[str, Any]:
     """Train and save a sitting's model, and return what its profile should say about it."""
@@ -124,8 +126,22 @@ def finish(
                 )
             else:
                 bundle = train(recordings)
+            manifest = bundle.manifest.model_copy(update={"person": person})
+            bundle = replace(bundle, manifest=manifest)
             bundle.save(out)
             facts["model"] = bundle.summary()
         except BetzError as error:
             facts["problem"] = str(error)
     return facts | {"warnings": [str(w.message) for w in caught if w.category is BetzWarning]}
+
+
+def finish_check_in(paths: Sequence[Path], model: bytes, out: Path) -> dict[str, Any]:
+    """Adapt the model, save it if it is ready, and return what the sitting should say."""
+    try:
+        result = check_in(parse_bundle(model, "The active model"), paths)
+    except BetzError as error:
+        return {"problem": str(error)}
+    if not result.ready:
+        return {"outcome": "not_ready", "verdict": result.message}
+    result.model.save(out)
+    return {"outcome": "ready", "verdict": result.message, "model": result.model.summary()}

@@ -24,15 +24,16 @@ from betz.service.calibration.learner import Learner
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 only adds to a sitting, so version 1 is read as it is
 _ID = re.compile(r"[0-9a-f]{12}")
-Kind = Literal["coadaptive", "imagery", "states", "flanker"]
+Kind = Literal["coadaptive", "imagery", "states", "flanker", "check_in"]
+KINDS_THAT_DRIVE = ("coadaptive", "imagery", "check_in")
 
 
 class Profile(Spec):
     """A person: `profile.json`."""
 
-    version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
+    version: int = Field(default=1, le=1)
     name: str
 
 
@@ -46,6 +47,7 @@ class Sitting(Spec):
     channels: tuple[str, ...]
     finished: bool = False
     outcome: str | None = None
+    verdict: str | None = None  # a check-in's, in words
     learner: Learner | None = None  # as of the last whole block
     reaches: tuple[Reach, ...] = ()
     maps: dict[str, list[float]] = {}
@@ -131,7 +133,8 @@ class Profiles:
 
 def save_sitting(folder: Path, sitting: Sitting) -> None:
     """Write `sitting.json`, all or nothing."""
-    write_atomically(folder / "sitting.json", sitting.model_dump_json())
+    current = sitting.model_copy(update={"version": FORMAT_VERSION})
+    write_atomically(folder / "sitting.json", current.model_dump_json())
 
 
 def _read(path: Path, kind: Any) -> Any:

@@ -11,10 +11,17 @@ from typing import Any
 
 from betz.core.errors import BetzError, describe
 from betz.core.names import REST, STOP, check_name
+from betz.models.inference.bundle import Bundle
 from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
 from betz.service.calibration import guided
 from betz.service.calibration.activities import Activity, Calibrating, Guided, Practice, Recorded
-from betz.service.calibration.profiles import Kind, Profiles, Sitting, save_sitting
+from betz.service.calibration.profiles import (
+    KINDS_THAT_DRIVE,
+    Kind,
+    Profiles,
+    Sitting,
+    save_sitting,
+)
 from betz.service.live.loop import Loop
 from betz.service.model_admin.manager import ModelManager
 
@@ -36,6 +43,7 @@ class SessionRunner:
         self.busy: str | None = None  # what the person is waiting for
         self.revision = 0  # rises when the profiles change
         self._activity: Activity | None = None
+        self._checking: Bundle | None = None  # the model that a check-in began with
         self._lock, self._worker = threading.Lock(), None
 
     def view(self) -> dict[str, Any] | None:
@@ -82,6 +90,25 @@ class SessionRunner:
             lambda: Guided(feed, *self.profiles.new_sitting(profile, kind, feed.channels), task)
         )
 
+    def check_in(self, profile: str) -> None:
+        """Record a minute, adapt the active model to it, and use that if it is ready."""
+        main, feed = self._loop.decoders.main, self._loop.feed
+        if main is None:
+            raise BetzError("There is no model to check in with. Calibrate first.")
+        bundle = main.decoder.bundle
+        bundle.manifest.require_adaptable()
+        if bundle.manifest.person in set(self.profiles.names()) - {profile}:
+            raise BetzError("The active model is another person's. Choose yours under Progress.")
+        script = guided.check_in([c for c in bundle.classes if c != REST], secrets.randbits(32))
+
+        def make() -> Activity:
+            self._checking = bundle
+            return Guided(
+                feed, *self.profiles.new_sitting(profile, "check_in", feed.channels), script
+            )
+
+        self._start(make)
+
     def act(self, request: dict[str, Any]) -> None:
         """Pass on what the person did to the activity."""
         if activity := self._activity:
@@ -95,13 +122,13 @@ class SessionRunner:
     def activate(self, profile: str, sitting: str) -> None:
         """Disarm, and make a sitting's model the active one."""
         path = self.profiles.folder(profile, sitting) / MODEL_NAME
-        if not path.exists() or self.profiles.sittings(profile)[sitting].kind not in (
-            "coadaptive",
-            "imagery",
+        if (
+            not path.exists()
+            or self.profiles.sittings(profile)[sitting].kind not in KINDS_THAT_DRIVE
         ):
             raise BetzError("That sitting has no model that gives commands.")
-        self._loop.interlock.disarm()  # it may be another person's model
-        self._manager.activate(path.read_bytes())
+        self._loop.interlock.disarm("Another model was chosen.")
+        self._manager.activate(path.read_bytes(), disarm=True)
 
     def delete(self, profile: str) -> None:
         """Remove a profile, unless an activity may be writing to it."""
@@ -141,7 +168,7 @@ class SessionRunner:
         loop = self._loop
         try:
             self.busy, loop.activity = "Getting ready", Activity.reason
-            loop.interlock.disarm()
+            loop.interlock.disarm("An activity began at the console.")
             activity = make()
             loop.activity = activity.reason
             loop.call(lambda: loop.attach(activity)).result(5)
@@ -175,24 +202,32 @@ class SessionRunner:
             self._release()
 
     def _trained(self, activity: Recorded, sitting: Sitting) -> Sitting:
-        folder, hyperplane = activity.folder, sitting.learner.model if sitting.learner else None
-        reach_t = activity.reach_t if isinstance(activity, Calibrating) else None
-        arguments = (
-            sorted(folder.glob("*.bdf")),
-            sitting.channels,
-            hyperplane,
-            reach_t,
-            folder / MODEL_NAME,
-        )
+        folder = activity.folder
+        paths, out = sorted(folder.glob("*.bdf")), folder / MODEL_NAME
         try:
-            facts = self._submit(_job, "finish", *arguments).result()
+            if sitting.kind == "check_in":
+                facts = self._checked_in(paths, out)
+            else:
+                hyperplane = sitting.learner.model if sitting.learner else None
+                reach_t = activity.reach_t if isinstance(activity, Calibrating) else None
+                arguments = paths, sitting.channels, hyperplane, reach_t, folder.parent.name, out
+                facts = self._submit(_job, "finish", *arguments).result()
         except Exception as error:
             facts = {"problem": f"Training failed. {describe(error)}", "finished": False}
         return Sitting.model_validate(dict(sitting) | facts)
 
+    def _checked_in(self, paths: Sequence[Path], out: Path) -> dict[str, Any]:
+        assert self._checking
+        content = self._checking.to_bytes()
+        facts: dict[str, Any] = self._submit(_job, "finish_check_in", paths, content, out).result()
+        if facts.get("outcome") == "ready":
+            self._manager.activate(out.read_bytes(), disarm=True)
+        return facts
+
     def _release(self) -> None:
         self._dismiss_worker()
-        self._loop.interlock.disarm()  # an arm from meanwhile must not come into force unseen
+        # An arm from meanwhile must not come into force unseen.
+        self._loop.interlock.disarm("An activity ended at the console.")
         self._loop.feed.board.imagine(REST)
         self._loop.activity = self.busy = None
         self.revision += 1

@@ -93,6 +93,7 @@ def actions(
         "calibrate": (OfProfile, lambda r: sessions.calibrate(r.profile)),
         "resume": (OfSitting, lambda r: sessions.calibrate(r.profile, r.sitting)),
         "guide": (Guide, lambda r: sessions.guide(r.profile, r.kind, r.classes, r.count)),
+        "check-in": (OfProfile, lambda r: sessions.check_in(r.profile)),
         "practise": (Nothing, lambda _: sessions.practise()),
         "answer": (Answer, lambda r: sessions.act(r.model_dump())),
         "respond": (Response, respond),

@@ -27,6 +27,9 @@ from betz.service.runtime.worker import Worker
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+# Nothing else is ever deleted: the folder may hold the user's own files too.
+_OWN_FOLDER = "######-########-######".replace("#", "[0-9]")
+_OWN_PART = "part-#####.bdf".replace("#", "[0-9]")
 _RETRY = 5.0  # seconds after a disk error
 _MESSAGE_BYTES_PER_SECOND = 3000
 
@@ -131,7 +134,7 @@ class BlackBox(LoopObserver):
         if self._session is None:
             self._n_parts = 0
             # Numbered, because a board with no real-time clock wakes up in the past.
-            last = max((int(p.name[:6]) for p in self._folder.glob("[0-9]" * 6 + "-*")), default=0)
+            last = max((int(p.name[:6]) for p in self._folder.glob(_OWN_FOLDER)), default=0)
             self._session = self._folder / f"{last + 1:06}-{datetime.now():%Y%m%d-%H%M%S}"
         self._session.mkdir(parents=True, exist_ok=True)
         self._n_parts += 1
@@ -152,7 +155,7 @@ class BlackBox(LoopObserver):
     def _make_room(self) -> None:
         """Delete the oldest parts, so that a whole new one still fits under the quota."""
         room = self._quota - self._bytes_per_second * self._part_length / self._feed.sfreq
-        for path in sorted(self._folder.glob("*/part-*.bdf"), reverse=True):
+        for path in sorted(self._folder.glob(f"{_OWN_FOLDER}/{_OWN_PART}"), reverse=True):
             files = [p for p in (path, path.with_suffix(".jsonl")) if p.exists()]
             room -= sum(file.stat().st_size for file in files)
             if room < 0:

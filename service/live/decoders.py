@@ -54,12 +54,18 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
         if name not in bundle.classes:
             raise unknown("class under [commands]:", name, bundle.classes)
     changes = config.decision.model_dump(
-        include={"threshold", "dwell", "refractory"}, exclude_none=True
+        include={"threshold", "dwell", "refractory", "longest"}, exclude_none=True
     )
     settings = bundle.manifest.decision.model_copy(update=changes)
     recentre = config.decision.recentre
     decoder = Decoder(
-        bundle, stream.sfreq, recentre=recentre, settings=settings, provider=config.provider
+        bundle,
+        stream.sfreq,
+        recentre=recentre,
+        settings=settings,
+        provider=config.provider,
+        allow_chance=config.safety.allow_chance,
+        check_wearer=config.safety.check_wearer,
     )
     return BoardDecoder(decoder, stream)
 
@@ -72,17 +78,51 @@ class DecoderGroup:
         self.n_samples, self._sfreq, self._step = 0, stream.sfreq, max(1, round(0.1 * stream.sfreq))
         self._helpers, self._rules = {}, {}
         self.failed: set[str] = set()
+        self._config = config
         for name, helper in config.decoders.items():
             bundle = load_bundle(helper.model)
             self._rules[name] = make_rule(name, helper, bundle)
+            # A helper can only stop, and whose signal it is is the main decoder's question.
             self._helpers[name] = BoardDecoder(
-                Decoder(bundle, stream.sfreq, provider=config.provider), stream
+                Decoder(
+                    bundle,
+                    stream.sfreq,
+                    provider=config.provider,
+                    allow_chance=True,
+                    check_wearer=False,
+                ),
+                stream,
             )
 
     @property
     def t(self) -> float:
         """Seconds of signal so far."""
         return self.n_samples / self._sfreq
+
+    def concerns(self) -> list[str]:
+        """What a person should know of the models and settings before driving with them."""
+        found = self._config.concerns()
+        if main := self.main:
+            found += main.decoder.bundle.manifest.concerns(
+                allow_chance=self._config.safety.allow_chance
+            )
+        for name, helper in self._helpers.items():
+            if helper.decoder.bundle.manifest.at_chance:
+                found.append(f"The decoder {name} is no better than chance. Train it again.")
+        return found
+
+    def shows_rest(self, decision: Decision) -> bool:
+        """Whether the main decoder's decision shows that no command is under way."""
+        if decision.reason is Reason.REST:
+            return True
+        if self.main is None:
+            return False
+        manifest = self.main.decoder.bundle.manifest
+        if manifest.path.epochs:
+            return decision.reason is Reason.WAITING
+        if manifest.rest < 0:  # the nearest that such a model comes to rest
+            return decision.reason in (Reason.LOW_CONFIDENCE, Reason.MAPPED)
+        return False
 
     def mark(self, t: float, label: str) -> None:
         """Give a marker to each decoder that does not ignore its label."""

@@ -19,12 +19,15 @@ from betz.firmware_bridge.boards.freshness import MAX_AGE
 from betz.firmware_bridge.devices import wire
 from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Event
+from betz.service.config import DISARM_AFTER
 from betz.service.live import status as report
 from betz.service.live.decoders import BoardDecoder, DecoderGroup
 from betz.service.live.health import Health
 from betz.service.live.observers import LoopObserver
 from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
+from betz.service.safety.outage import OutageTimer
+from betz.service.safety.states import State
 from betz.service.transport.link import Link
 
 log = logging.getLogger(__name__)
@@ -41,7 +44,13 @@ class Loop:
     """Call `step` and `sleep` in turn, on one thread. Other threads come in through `call`."""
 
     def __init__(
-        self, feed: Feed, decoders: DecoderGroup, interlock: Interlock, link: Link
+        self,
+        feed: Feed,
+        decoders: DecoderGroup,
+        interlock: Interlock,
+        link: Link,
+        *,
+        disarm_after: float = DISARM_AFTER,
     ) -> None:
         self.feed, self.decoders, self.interlock, self.link = feed, decoders, interlock, link
         self.health = Health(feed.channels, feed.sfreq)
@@ -53,13 +62,14 @@ class Loop:
         self._command_sent_at = self._status_sent_at = 0.0
         self._announced: object = None  # the interlock's state and the activity, as last seen
         self._model_failed = False
+        self._outage = OutageTimer(disarm_after)
         self._wake = threading.Event()
         interlock.on_change = self._wake.set
         self.attach(self.health)
 
     def step(self, now: float) -> None:
         """Do other threads' jobs, decode what has arrived, and send whatever is due."""
-        while self._inbox:
+        for _ in range(len(self._inbox)):  # those that come meanwhile wait for the next step
             self._run(*self._inbox.popleft())
         for piece in self.feed.poll(now):
             self._decode(piece, now)
@@ -67,7 +77,7 @@ class Loop:
         state = self.interlock.reason, self.activity
         changed = state != self._announced
         self._announced = state
-        just_stopped = changed and self._reason_to_stop() is not None
+        just_stopped = changed and (self.activity is not None or not self.interlock.armed)
         heartbeat_due = now - self._command_sent_at >= _HEARTBEAT
         if just_stopped or heartbeat_due:
             self.stop(self._why_silent(now))
@@ -131,11 +141,26 @@ class Loop:
 
     def _command(self, decision: Decision) -> None:
         """The only way by which a command that moves reaches a device."""
+        self._watch_for_outage(decision)
+        if self.decoders.shows_rest(decision):
+            self.interlock.rest_seen()
         reason = self._reason_to_stop()
-        if reason is not None:
+        says_more = reason is Reason.REST_FIRST and decision.reason is not None
+        if reason is not None and not says_more:
             decision = decision._replace(command=STOP, reason=reason, channel=None)
         self._publish(decision, "command")
         self._command_sent_at = time.monotonic()
+
+    def _watch_for_outage(self, decision: Decision) -> None:
+        now = self.link.now_ms() / 1000, decision.t
+        if not self.interlock.armed:
+            self._outage.restart(now)
+        elif self._outage.expired(now):
+            self.interlock.disarm(f"{self._outage.cause} for too long.")
+        reason = decision.reason
+        if reason is Reason.WAITING:  # between markers, no decision would tell of a dead electrode
+            reason = self.decoders.main.decoder.broken if self.decoders.main else None
+        self._outage.note(now, reason, delivered=self.link.delivering)
 
     def _reason_to_stop(self) -> Reason | None:
         """The emergency stop, then an activity, then being disarmed."""
@@ -206,8 +231,13 @@ class Loop:
         self.decoders.mark(event.onset, event.label)
         self._tell("marker", event)
 
-    def swap(self, running: BoardDecoder) -> None:
-        """Go on with another main decoder, through `stop`."""
+    def swap(self, running: BoardDecoder, why_disarm: str | None = None) -> None:
+        """Go on with another main decoder, through `stop`.
+
+        Disarming is a part of the swap, so that no arm can come between the two.
+        """
+        if why_disarm:
+            self.interlock.disarm(why_disarm)
         self.stop(Reason.MODEL_SWAP)
         running.decoder.gap(self.decoders.n_samples)
         self.decoders.main = running
@@ -219,17 +249,19 @@ class Loop:
         """The status message. Any thread may call this."""
         feed, link, main = self.feed, self.link, self.decoders.main
         sent_ms = link.now_ms()  # first, so that it is no newer than the state that it comes with
-        interlocked = self.interlock.reason
+        state = self.interlock.state
         streaming = feed.streaming(time.monotonic())
         problems = [feed.problem, self.interlock.problem, link.connection.problem]
+        problems += [self.interlock.obstacle(), *self.decoders.concerns()]
         problems += [f"The decoder {name} has failed." for name in sorted(self.decoders.failed)]
         status = {
             "v": wire.VERSION,
             "online": True,
             "boot": link.boot,
             "sent_ms": sent_ms,
-            "armed": interlocked is None,
-            "estop": interlocked is Reason.ESTOP,
+            "armed": state in (State.AWAITING_REST, State.ARMED),
+            "estop": state is State.LATCHED,
+            "why_disarmed": self.interlock.why_disarmed if state is State.DISARMED else None,
             "activity": self.activity,
             "board": report.of_board(feed, streaming),
             "model": report.of_model(main.decoder.bundle) if main else None,

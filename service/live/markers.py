@@ -10,6 +10,8 @@ from betz.firmware_bridge.devices import wire
 from betz.recordings.formats.events import tidy_label
 from betz.recordings.recording import Event
 
+MOST_MARKERS = 200
+
 
 def _bounded(value: Any, most: float) -> float:
     return float(value) if type(value) in (int, float) and 0 <= value <= most else 0.0
@@ -23,3 +25,22 @@ def read_marker(message: Any, feed: Feed) -> Event | None:
     happened = time.monotonic() - _bounded(fields.get("age_ms"), 10_000) / 1000
     label = tidy_label(str(fields.get("label", ""))) or "marker"
     return Event(feed.signal_time(happened), _bounded(fields.get("duration"), 3600), label)
+
+
+class MarkerLimit:
+    """Lets `MOST_MARKERS` a second through, so that a flood costs next to nothing."""
+
+    def __init__(self) -> None:
+        self._second, self._count = 0, 0
+        self.n_dropped = 0
+
+    def allows(self) -> bool:
+        """Count one more marker, and say whether to read it."""
+        second = int(time.monotonic())
+        if second != self._second:
+            self._second, self._count = second, 0
+        self._count += 1
+        if self._count > MOST_MARKERS:
+            self.n_dropped += 1
+            return False
+        return True

@@ -31,18 +31,18 @@ class ModelManager:
         self._configured = load_bundle(config.model) if config.model else None
         self._current: Bundle | None = None
         self._failed_once: Bundle | None = None
-        self.rolled_back = False  # at this start, which must then not be an armed one
+        self.fallback: str | None = None  # says so, if it started on a model that nobody chose
         self._timer: threading.Timer | None = None
 
     def first_decoder(self) -> BoardDecoder | None:
         """The model to start with: the stored one that works, or else the configured one."""
         index, configured = self.store.index, self._configured
-        running = None
+        running, chosen = None, next(iter(index.history), None)
         if self.store.overrides(configured):
             if index.starts_on_probation is None:
                 running = self._first_working()
             elif index.starts_on_probation >= _MOST_STARTS_ON_PROBATION and len(index.history) > 1:
-                running, self.rolled_back = self._first_working(without=index.history[0]), True
+                running = self._first_working(without=index.history[0])
             else:
                 self._quietly(starts_on_probation=index.starts_on_probation + 1)
                 running = self._first_working()
@@ -56,6 +56,8 @@ class ModelManager:
         if configured and not running:
             running = main_decoder(configured, self._config, self._stream)
         self._current = running.decoder.bundle if running else None
+        if self._current and self.store.overrides(configured) and self._current.id != chosen:
+            self.fallback = f"The model {chosen} does not work, so {self._current.id} is running."
         return running
 
     def serve(self, loop: Loop) -> None:
@@ -71,8 +73,11 @@ class ModelManager:
         if self.store.index.starts_on_probation:
             self._quietly(starts_on_probation=0)
 
-    def activate(self, content: bytes) -> Bundle:
-        """Check a bundle, store it, and swap to it. It is then on probation."""
+    def activate(self, content: bytes, *, disarm: bool = False) -> Bundle:
+        """Check a bundle, store it, and swap to it. It is then on probation.
+
+        With `disarm`, the unit is disarmed whatever the two models have in common.
+        """
         with self._lock:
             share = preflight(content, self._stream.sfreq, self._config.provider)
             if share > TIME_BUDGET:
@@ -89,7 +94,7 @@ class ModelManager:
             self.store.put_first(
                 *(b.id for b in both), configured=configured, starts_on_probation=0, failed=None
             )
-            self._swap(running)
+            self._swap(running, "Another model was chosen." if disarm else self._difference(bundle))
             self._begin_probation()
             return bundle
 
@@ -110,12 +115,24 @@ class ModelManager:
             order = [running.decoder.bundle.id, *earlier, *self.store.index.history]
             configured = self._configured.id if self._configured else None
             self.store.put_first(*order, configured=configured, starts_on_probation=None)
-            self._swap(running)
+            self._swap(running, self._difference(running.decoder.bundle))
             return running.decoder.bundle
 
-    def _swap(self, running: BoardDecoder) -> None:
-        self._current = running.decoder.bundle
-        self._loop.call(lambda: self._loop.swap(running)).result(10)
+    def _difference(self, new: Bundle) -> str | None:
+        """Why whoever armed the present model has not thereby armed the new one."""
+        if not self._config.safety.disarm_on_swap:
+            return None
+        if self._current is None:
+            return "It got its first model."
+        if set(new.classes) != set(self._current.classes):
+            return "The new model has other classes."
+        if not new.manifest.is_of_the_same_person(self._current.manifest):
+            return "The new model may be another person's."
+        return None
+
+    def _swap(self, running: BoardDecoder, why_disarm: str | None = None) -> None:
+        self._current, self.fallback = running.decoder.bundle, None
+        self._loop.call(lambda: self._loop.swap(running, why_disarm)).result(10)
         log.info("The model %s is active.", self._current.id)
 
     def _first_working(self, without: str | None = None) -> BoardDecoder | None:
@@ -147,8 +164,9 @@ class ModelManager:
             suspect = index.starts_on_probation is not None or current is self._failed_once
             stored = current and index.history[:1] == (current.id,)
             if current and stored and suspect and (running := self._first_working(current.id)):
-                self._loop.interlock.disarm()  # nobody chose that model for now
-                self._swap(running)
+                why = "Its model failed, and nobody chose the one before."
+                self._loop.interlock.disarm(why, lasting=True)
+                self._swap(running, why)
                 return
             self._failed_once = current
         time.sleep(2)
@@ -178,3 +196,5 @@ class ModelManager:
         status["stored_models"] = index.history
         if index.failed:
             status["problems"].append(f"The model {index.failed} failed, and was rolled back.")
+        elif self.fallback:
+            status["problems"].append(self.fallback)

@@ -6,6 +6,7 @@ either the old model active or the new one.
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ from betz.core.spec import Spec
 from betz.models.inference.bundle import Bundle, load_bundle
 
 KEPT = 6  # the active model and five before it
+_OWN_DRAFT = re.compile(r"\.([0-9a-f]{12}\.betz|index\.json)\.[0-9a-f]{8}\.part")
 ModelId = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
 
 
@@ -42,8 +44,8 @@ class ModelStore:
             self.index = Index()
         except (ValidationError, OSError) as error:
             raise BetzError(
-                f"{self._path} is damaged or from a newer betz. Upgrade betz, or delete that file "
-                "to go back to the configuration's model."
+                f"{self._path} is damaged or from a newer betz. Upgrade betz, or move that file "
+                "away to go back to the configuration's model."
             ) from error
 
     def overrides(self, configured: Bundle | None) -> bool:
@@ -65,10 +67,14 @@ class ModelStore:
         """Change the index, and delete the bundles that it no longer names."""
         index = self.index.model_copy(update=changes)
         write_atomically(self._path, index.model_dump_json(by_alias=True))
+        dropped = set(self.index.history) - set(index.history)
         self.index = index
-        for path in (*self._folder.glob("*.betz"), *self._folder.glob(".*.part")):
-            if path.stem not in index.history:
-                path.unlink(missing_ok=True)
+        # By name alone: the folder may hold the user's own files too.
+        for model_id in dropped:
+            (self._folder / f"{model_id}.betz").unlink(missing_ok=True)
+        for draft in self._folder.glob(".*.part"):
+            if _OWN_DRAFT.fullmatch(draft.name):
+                draft.unlink(missing_ok=True)
 
     def put_first(self, *ids: str, **changes: object) -> None:
         """Move these to the front of the history, which drops its oldest."""

@@ -12,10 +12,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, warn
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import DEFAULT_URL, Broker
-from betz.firmware_bridge.devices.operator import Statuses
+from betz.firmware_bridge.devices.statuses import Statuses
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.service.remote import keys
 
@@ -100,6 +100,8 @@ def push(
     )
     if not names:
         raise BetzError("There is no unit to push to. Name one with --unit; betz fleet lists them.")
+    for concern in bundle.manifest.concerns():
+        warn(concern)
     content, done, errors = bundle.to_bytes(), list[str](), list[BetzError]()
 
     def send(unit: str) -> None:

@@ -1,4 +1,4 @@
-"""Armed, disarmed, and the emergency stop that latches across restarts."""
+"""The last word on motion: it takes requests, and goes through the states in `states.py`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from typing import Any
 
 from betz.core.reasons import Reason
 from betz.firmware_bridge.devices import wire
+from betz.service.config import SafetyConfig
 from betz.service.safety.latch import Latch
+from betz.service.safety.states import REASON_TO_STOP, TRANSITIONS, Event, State
 
 log = logging.getLogger(__name__)
 
@@ -19,25 +21,60 @@ _LONGEST_WORD = 16
 
 
 class Interlock:
-    """Any thread may call it. `reason` is why commands must be stop, or None when they may pass."""
+    """Any thread may call it.
 
-    def __init__(self, folder: Path, boot: str, now_ms: Callable[[], int], *, armed: bool) -> None:
-        self._boot, self._now_ms = boot, now_ms
-        self._latch = Latch(folder / "estop.json")
+    `why_disarmed` is a sentence for a person. `obstacle` says why arming must be refused, if so.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        boot: str,
+        now_ms: Callable[[], int],
+        *,
+        armed: bool,
+        rules: SafetyConfig | None = None,
+    ) -> None:
+        self._boot, self._now_ms, self._rules = boot, now_ms, rules or SafetyConfig()
+        self._estop = Latch(folder / "estop.json", "emergency stop's latch")
+        self._disarm = Latch(folder / "disarmed.json", "record of being disarmed")
+        self._disarm_lasts = self._disarm.latched  # past a clean end too
         self._lock = threading.Lock()
         self._stopped_ms = -1
         self.on_change: Callable[[], None] = lambda: None
-        self.reason: Reason | None = None if armed else Reason.DISARMED
-        if self._latch.latched:
-            self.reason = Reason.ESTOP
+        self.obstacle: Callable[[], str | None] = lambda: None
+        self.why_disarmed: str | None = None
+        self.state = self._first_state(armed)
+
+    def _first_state(self, armed: bool) -> State:
+        if self._estop.latched:
             log.warning(
                 "The emergency stop is latched. Clear it with betz estop --clear --unit NAME."
             )
+            return State.LATCHED
+        if not armed:
+            return State.DISARMED
+        if self._disarm.latched and self._rules.remember_disarm:
+            self.why_disarmed = "It was disarmed when it last ran."
+            log.warning("Starting disarmed. %s Arm it with betz arm.", self.why_disarmed)
+            return State.DISARMED
+        self._forget_disarm()
+        return State.ARMED
+
+    @property
+    def reason(self) -> Reason | None:
+        """Why commands must be stop, or None when they may pass."""
+        return REASON_TO_STOP[self.state]
+
+    @property
+    def armed(self) -> bool:
+        """Whether the wearer alone can now make a device move."""
+        return self.state in (State.AWAITING_REST, State.ARMED)
 
     @property
     def problem(self) -> str | None:
-        """What the status should say, if the latch could not be saved."""
-        return self._latch.problem
+        """What the status should say, if a latch could not be saved."""
+        return self._estop.problem or self._disarm.problem
 
     def receive(self, message: Any) -> None:
         """A message on the control topic. A bare word will do for stopping, never for starting."""
@@ -54,7 +91,8 @@ class Interlock:
             self.estop()
             return None
         if action == "disarm":
-            self.disarm()
+            self.disarm("An operator disarmed it.", lasting=True)
+            self._disarm.wait()
             return None
         if action not in ("arm", "clear"):
             return "A control message was ignored: its action is not arm, disarm, estop or clear."
@@ -64,33 +102,70 @@ class Interlock:
             if action == "arm":
                 return self._arm()
             self._clear()
-            return None
-
-    def disarm(self) -> None:
-        """Stop until someone arms. An emergency stop stays latched."""
-        with self._lock:
-            self._stop(Reason.ESTOP if self.reason is Reason.ESTOP else Reason.DISARMED)
+        self._estop.wait()
+        return None
 
     def estop(self) -> None:
         """Stop until someone clears it, across restarts too."""
         with self._lock:
-            self._stop(Reason.ESTOP)
-            self._latch.store(True)
+            self._stop(Event.ESTOP)
+            self._disarm.store(True)
+            self._estop.store(True)
+        self._estop.wait()
+
+    def disarm(self, why: str, *, lasting: bool = False) -> None:
+        """Stop until someone arms. It outlasts a crash, and with `lasting` a clean end too."""
+        with self._lock:
+            if self.armed:
+                log.warning("Disarmed. %s", why)
+            self._stop(Event.DISARM)
+            self.why_disarmed = why
+            self._disarm_lasts = self._disarm_lasts or lasting
+            self._disarm.store(True)
+
+    def rest_seen(self) -> None:
+        """The wearer wants nothing just now, so the next command will be a new one."""
+        if self.state is State.AWAITING_REST:
+            with self._lock:
+                self._apply(Event.REST_SEEN)
+
+    def close(self) -> None:
+        """At a clean end. Whoever starts the service armed again has then decided anew."""
+        with self._lock:
+            if not self._disarm_lasts:
+                self._disarm.store(False)
+        self._disarm.wait()
 
     def _arm(self) -> str | None:
-        if self.reason is Reason.ESTOP:
+        if self.state is State.LATCHED:
             return "The emergency stop is latched. Clear it before arming."
-        self.reason = None
+        obstacle = self.obstacle()
+        if obstacle:
+            return obstacle
+        self._forget_disarm()
+        self._apply(Event.ARM)
+        if not self._rules.rest_before_moving:
+            self._apply(Event.REST_SEEN)
         return None
 
     def _clear(self) -> None:
-        if self.reason is Reason.ESTOP:
-            self._stop(Reason.DISARMED)
-            self._latch.store(False)
+        if self.state is State.LATCHED:
+            self._stop(Event.CLEAR)
+            self.why_disarmed = "The emergency stop was cleared."
+            self._disarm.store(True)
+            self._estop.store(False)
 
-    def _stop(self, reason: Reason) -> None:
-        self.reason = reason
+    def _forget_disarm(self) -> None:
+        self.why_disarmed = None
+        self._disarm_lasts = False
+        self._disarm.store(False)
+
+    def _stop(self, event: Event) -> None:
+        self._apply(event)
         self._stopped_ms = self._now_ms()
+
+    def _apply(self, event: Event) -> None:
+        self.state = TRANSITIONS.get((self.state, event), self.state)
         self.on_change()
 
     def _is_fresh(self, request: Mapping[str, Any]) -> bool:

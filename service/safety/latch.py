@@ -1,4 +1,4 @@
-"""The file that keeps an emergency stop across restarts."""
+"""A file that keeps an emergency stop, or a disarm, across restarts."""
 
 from __future__ import annotations
 
@@ -23,8 +23,10 @@ _CLEAR = b'{"version": 1, "latched": false}\n'
 class Latch:
     """`latched` is what the file says, or is about to. `problem` is why it was not saved."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._writing = path, threading.Lock()
+    def __init__(self, path: Path, what: str) -> None:
+        self._path, self._what = path, what
+        self._writing = threading.Lock()
+        self._writer: threading.Thread | None = None
         self.problem: str | None = None
         try:
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -34,18 +36,23 @@ class Latch:
                 self.latched = wire.parse(file.read(_MOST_BYTES)).get("latched") is not False
         except OSError as error:
             raise BetzError(
-                f"Cannot keep the emergency stop's latch in {path.parent}: {error.strerror}. "
+                f"Cannot keep the {what} in {path.parent}: {error.strerror}. "
                 "Choose a writable folder with --state-dir."
             ) from error
 
     def store(self, latched: bool) -> None:
-        """A disk that answers has it before this returns. One that hangs holds nothing up."""
+        """Start writing it, on a thread of its own."""
         if latched == self.latched and not self.problem:
             return
         self.latched = latched
         writer = threading.Thread(target=self._write, name="betz-latch")
         writer.start()
-        writer.join(_PATIENCE)
+        self._writer = writer
+
+    def wait(self) -> None:
+        """A disk that answers has it when this returns. One that hangs holds nothing up."""
+        if self._writer:
+            self._writer.join(_PATIENCE)
 
     def _write(self) -> None:
         try:
@@ -55,5 +62,5 @@ class Latch:
                 os.fsync(file.fileno())
             self.problem = None
         except OSError as error:
-            self.problem = f"The emergency stop's latch was not saved: {error.strerror}."
+            self.problem = f"The {self._what} was not saved: {error.strerror}."
             log.error("%s", self.problem)

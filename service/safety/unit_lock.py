@@ -1,15 +1,28 @@
-"""Two services under one name on one broker would take turns at commanding a device."""
+"""One service to a unit: two under one name would take turns at commanding a device.
+
+A file lock catches the plain case at once. Only the broker can show a twin that has another state
+folder, another name for the broker, or another machine.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from betz.core.errors import BetzError
-from betz.firmware_bridge.devices.mqtt import Broker
+from betz.core.reasons import Reason
+from betz.firmware_bridge.devices import wire
+from betz.firmware_bridge.devices.mqtt import Broker, Connection
+
+_LISTEN = 0.5  # seconds; a running unit sends a command at least four times a second
+_CONNECT = 1.0  # a broker that takes longer is left to `TwinWatch`
+_MEMORY = 3.0  # seconds for which a twin that was heard still counts as there
 
 
 @contextmanager
@@ -30,3 +43,50 @@ def unit_lock(folder: Path, unit: str, broker: Broker) -> Iterator[None]:
                         f"The unit {unit} is already running here. Stop it, or use another --unit."
                     ) from None
         yield
+
+
+@contextmanager
+def nobody_else_commands(unit: str, broker: Broker) -> Iterator[None]:
+    """Listen while the `with` block lasts, and raise `BetzError` if the unit is already sending."""
+    heard, connected_at = threading.Event(), time.monotonic()
+
+    def receive(message: Any) -> None:
+        if not message.retain and wire.parse(message.payload).get("reason") != Reason.SHUTDOWN:
+            heard.set()
+
+    def changed(_problem: str | None) -> None:
+        nonlocal connected_at
+        connected_at = time.monotonic()
+
+    connection = Connection(broker, {wire.topic(unit, "command"): receive}, on_change=changed)
+    connection.start()
+    try:
+        yield
+        if connection.wait(_CONNECT) and heard.wait(connected_at + _LISTEN - time.monotonic()):
+            raise BetzError(
+                f"The unit {unit} is already running on this broker. Stop that service, or use "
+                "another --unit."
+            )
+    finally:
+        connection.close()
+
+
+class TwinWatch:
+    """Give it the unit's own status topic. `on_twin` is called for each status of another's."""
+
+    def __init__(self, boot: str, on_twin: Callable[[str], None]) -> None:
+        self._boot, self._on_twin = boot, on_twin
+        self._heard_at = -_MEMORY
+
+    def receive(self, message: Any) -> None:
+        """A retained status may be of an earlier run, and proves nothing."""
+        status = wire.parse(message.payload)
+        if not message.retain and status.get("online") and status.get("boot") != self._boot:
+            self._heard_at = time.monotonic()
+            self._on_twin("Another service used this unit's name.")
+
+    def problem(self) -> str | None:
+        """What to tell a person while the twin is there."""
+        if time.monotonic() - self._heard_at >= _MEMORY:
+            return None
+        return "Another service is using this unit's name. Stop one of them, or rename it."

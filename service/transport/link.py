@@ -59,6 +59,12 @@ class Link:
         """Whether anything is still waiting to be written."""
         return self._client.want_write()
 
+    @property
+    def delivering(self) -> bool:
+        """Whether the broker is there, and has lately taken what was sent."""
+        blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
+        return self.connection.ready.is_set() and not blocked
+
     def decision(self, decision: wire.Decided, leaf: str = "command") -> dict[str, Any]:
         """Send a decision, and return its message."""
         message = wire.command_message(
@@ -76,8 +82,7 @@ class Link:
             self._blocked_since = None
         elif self._blocked_since is None:
             self._blocked_since = _now()
-        blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
-        if blocked or not self.connection.ready.is_set():
+        if not self.delivering:
             self.n_dropped += 1
         else:
             self._client.publish(

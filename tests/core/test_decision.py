@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from betz.core.decision import AT_REST, REFRACTORY, UNSURE, DecisionSettings, Policy
+from betz.core.decision import AT_REST, REFRACTORY, TOO_LONG, UNSURE, DecisionSettings, Policy
 
 REST, LEFT, RIGHT, TORN = (
     [0.98, 0.01, 0.01],
@@ -58,3 +58,22 @@ def test_a_command_is_always_the_preferred_class_and_never_follows_another(spans
     assert all(c < 0 or c == np.argmax(row) for c, row in zip(out, rows, strict=True))
     assert all(min(pair) < 0 or pair[0] == pair[1] for pair in zip(out, out[1:], strict=False))  # noqa: RUF007
     assert max(run(rows, threshold=1)) < 0
+
+
+def test_a_command_ends_at_its_longest_and_only_rest_lets_another_start():
+    out = run([LEFT] * 200 + [RIGHT] * 40 + [REST] * 8 + [LEFT] * 30)
+    assert out[:240].count(1) == 80
+    assert set(out[100:240]) == {TOO_LONG}
+    assert out[-1] == 1
+    assert run([LEFT] * 200, longest=0)[-1] == 1
+
+
+def test_blinks_and_flickers_of_rest_do_not_renew_a_commands_time():
+    assert run([LEFT] * 400, [i % 50 != 49 for i in range(400)]).count(1) == 80
+    assert run(([LEFT] * 49 + [REST]) * 8).count(1) == 80
+
+
+def test_a_lasting_lean_starts_nothing_but_a_plain_command_still_does():
+    rows = [[0.25, 0.74, 0.01]] * 100
+    assert 1 in run(rows) and 1 not in run(rows, usual_leaning=-0.5)
+    assert 1 in run(rows + [LEFT] * 40, usual_leaning=-0.5)

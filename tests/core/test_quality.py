@@ -4,7 +4,7 @@ import pytest
 from betz.core.quality import BLINK, FAULTS, MUSCLE, Limits
 from betz.models import decode, train
 from betz.recordings import Recording, read_recording
-from betz.recordings.summary import survey_recording
+from betz.recordings.summary import summarise, survey_recording
 from tests.support import EVENTS, runs
 
 T = np.arange(160) / 160
@@ -64,3 +64,14 @@ def test_signal_with_no_eeg_in_it_gives_no_command(s042, recipe):
             "stop"
         }
     assert "unfamiliar" not in {d.reason for d in decode(model, s042[1])}
+
+
+def test_electrodes_far_quieter_than_their_neighbours_are_not_ok(data):
+    def not_ok(name):
+        quality = summarise(read_recording(data / f"cyton_days/{name}_raw.fif"))["quality"]
+        return {
+            channel: own["verdict"] for channel, own in quality.items() if own["verdict"] != "ok"
+        }
+
+    assert not_ok("p3-day3-run1") == {"C3": "quiet", "C4": "quiet"}
+    assert not_ok("p3-day3-run2") == not_ok("p2-day3-run1") == {}

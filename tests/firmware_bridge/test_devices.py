@@ -7,7 +7,7 @@ from betz.core import BetzError
 from betz.firmware_bridge.devices import Broker, CommandClient, SimulatedArm, SimulatedWheelchair
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.service import running
-from tests.support import Mosquitto, betz, until
+from tests.support import Mosquitto, betz, process, until
 
 
 def test_importing_the_client_loads_no_numerical_library():
@@ -24,7 +24,7 @@ def test_the_client_stops_by_itself_recovers_and_can_call_an_emergency_stop(mosq
         assert command == "stop", "a faulty callback must still get its stop"
 
     with (
-        running(configure(mosquitto.url)) as service,
+        running(configure(mosquitto.url, safety={"disarm_after": 0})) as service,
         CommandClient(drive, broker=mosquitto.url, unit="lab") as client,
     ):
         until(lambda: calls[-1:] == ["right"])
@@ -39,6 +39,41 @@ def test_the_client_stops_by_itself_recovers_and_can_call_an_emergency_stop(mosq
         until(lambda: service.status()["estop"])
         assert set(calls[n_calls:]) <= {"stop"}
     assert calls[0] == calls[-1] == "stop"
+
+
+def test_a_stop_that_fails_is_repeated_until_it_works(mosquitto, configure):
+    calls, failures = [], [SystemExit, OSError, OSError]
+
+    def drive(command):
+        calls.append(command)
+        if command == "stop" and "right" in calls and failures:
+            raise failures.pop()
+
+    with (
+        running(configure(mosquitto.url)),
+        CommandClient(drive, broker=mosquitto.url, unit="lab") as client,
+    ):
+        until(lambda: "right" in calls)
+        client.estop()
+        until(lambda: calls[-4:] == ["stop"] * 4)
+
+
+RUN = """
+import sys
+from betz.firmware_bridge.devices import CommandClient
+CommandClient(lambda c: print(c, flush=True), broker=sys.argv[1], unit=sys.argv[2]).run()
+"""
+
+
+def test_run_ends_with_a_stop_on_sigterm_and_tells_of_a_silent_unit(mosquitto, configure):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with running(configure(mosquitto.url, board=configure(None).board.model_dump() | {"speed": 1})):
+        with process(sys.executable, "-c", RUN, mosquitto.url, "lab", **pipes) as child:
+            until(lambda: child.stdout.readline() == "right\n")
+            child.terminate()
+            assert (child.stdout.read(), child.wait()) == ("stop\n", 0)
+    with process(sys.executable, "-c", RUN, mosquitto.url, "lba", **pipes) as child:
+        assert "No commands come from the unit lba" in child.stderr.readline()
 
 
 def test_simulated_devices():

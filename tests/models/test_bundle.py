@@ -36,7 +36,7 @@ def test_a_saved_bundle_is_the_same_model(bundle, files, imagery):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.update(version=2), "newer betz"),
+        (lambda m: m.update(version=99), "newer betz"),
         (lambda m: m["path"]["features"][0]["spatial"][0][0].reverse(), "sample input"),
         (lambda m: m["path"]["channels"].pop(), "one column a channel"),
         (lambda m: m["classes"].append("up"), "prior"),

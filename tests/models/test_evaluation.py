@@ -6,8 +6,9 @@ from sklearn.pipeline import make_pipeline
 from betz.core import BetzError, FilterBank, bandpass
 from betz.models import CSP, Covariances, FilterBankCSP, ShrinkageLDA, TangentSpace, evaluate
 from betz.models.data.labels import Cue
-from betz.models.metrics.scoring import Trace, score
+from betz.models.metrics.scoring import score
 from betz.models.metrics.statistics import bits_per_trial, chance_level
+from betz.models.metrics.trace import Trace
 from betz.recordings import read_recording
 from tests.support import runs
 
@@ -33,6 +34,12 @@ def test_metrics_on_a_trace_worked_by_hand():
         scores[key] for key in ("trial_accuracy", "hit_rate", "wrong_rate", "time_to_command")
     ] == [0.5, 0.25, 0.25, 4.5]
     assert scores["false_per_min"] == pytest.approx(60 / 19)
+    assert [scores[key] for key in ("delivery_rate", "misdelivery_rate", "time_to_stop")] == [
+        0.5,
+        0.25,
+        2.5,
+    ]
+    assert (scores["unasked_share"], scores["longest_unasked"]) == (pytest.approx(4 / 35), 1.5)
     assert scores["window_accuracy"] == pytest.approx(35 / 55)
     assert chance_level(np.array([0, 1]), 30) == 19 / 30
     assert bits_per_trial(0.9, 2) == pytest.approx(0.531, abs=1e-3)

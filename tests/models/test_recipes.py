@@ -11,7 +11,7 @@ import pytest
 
 from betz.models import decode, evaluate, load_bundle, train
 from betz.models.data.labels import load_dataset
-from betz.models.evaluation.outcome import trace_of
+from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
 from betz.models.recipes.catalogue import RECIPES
 from betz.recordings import simulate_imagery, write_recording

@@ -1,6 +1,6 @@
 import pytest
 
-from betz.core import BetzError
+from betz.core import BetzError, BetzWarning
 from betz.service import load_config, running
 from tests.support import ROOT
 
@@ -26,6 +26,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
         ),
         ("unit = lab", "not valid TOML"),
         ('unit = "a/#"', "cannot be part of a topic"),
+        ('[decoders.a]\nmodel = "m"\nveto = ""', "decoders.a.veto"),
         ("version = 2", "newer betz"),
         ("[decision]\nttl_ms = 60000", "ttl_ms"),
         ('[commands]\nrest = "forward"', "rest always gives stop"),
@@ -49,3 +50,16 @@ def test_a_command_for_a_class_that_the_model_lacks_is_refused(configure):
 
 def test_the_example_is_valid():
     assert load_config(ROOT / "examples/betz.toml").board.name == "cyton-daisy"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[decision]\nthreshold = 1e-9",
+        '[decoders.a]\nmodel = "m"\nveto = "error"\nthreshold = 0.9999',
+    ],
+)
+def test_a_threshold_that_turns_a_safeguard_off_gets_a_warning(tmp_path, text):
+    (path := tmp_path / "c.toml").write_text(text)
+    with pytest.warns(BetzWarning, match="threshold is"):
+        load_config(path)

@@ -127,6 +127,7 @@ def test_the_monitor_arms_and_stops_from_the_keyboard(page, with_console):
         page.goto(service.console_url)
         expect(page.locator("#reason")).to_contain_text("Disarmed")
         page.get_by_role("button", name="Arm").press("Enter")
+        expect(page.locator("#reason")).to_contain_text("at rest", **LONG)
         service._loop.feed.board.imagine("left")
         expect(page.locator("#command")).to_have_text("← left", **LONG)
         page.wait_for_timeout(2000)
@@ -138,6 +139,37 @@ def test_the_monitor_arms_and_stops_from_the_keyboard(page, with_console):
         expect(page.locator("#reason")).to_contain_text("latched")
         assert service.status()["estop"]
     expect(page.locator("#state")).to_contain_text("No connection")
+
+
+@pytest.mark.parametrize("button", ["Disarm", "Clear stop"])
+@pytest.mark.parametrize("how", ["clicks", "held key"])
+def test_no_repeated_input_arms(page, with_console, button, how):
+    with with_console() as service:
+        page.goto(service.console_url)
+        expect(page.locator("#state")).to_contain_text("Armed")
+        if button == "Clear stop":
+            page.keyboard.press("Escape")
+        expect(target := page.get_by_role("button", name=button)).to_be_enabled()
+        target.focus()
+        box = target.bounding_box()
+        for _ in range(25):
+            if how == "clicks":
+                page.mouse.click(box["x"] + 3, box["y"] + 20)
+            else:
+                page.keyboard.down("Enter")
+            page.wait_for_timeout(80)
+        assert (service.status()["armed"], service.status()["estop"]) == (False, False)
+
+
+def test_a_check_in_adapts_the_active_model_and_says_ready(page, with_console, bundle):
+    with with_console(10) as service:
+        service._loop.feed.board._subject.drift = 0
+        add_person(page, service.console_url)
+        page.get_by_role("button", name="Start check-in").click()
+        expect(page.locator("#sittings")).to_contain_text("Ready.", **LONG)
+        expect(page.locator("#sittings")).to_contain_text("This model is active")
+        snap(page, "check-in")
+        assert service.status()["model"]["id"] != bundle.id and not service.status()["armed"]
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,14 @@ import resource
 from types import SimpleNamespace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from betz.service.config import SafetyConfig
 from betz.service.safety.interlock import Interlock
+from betz.service.safety.outage import OutageTimer
+from betz.service.safety.states import REASON_TO_STOP, TRANSITIONS, Event, State
+from tests.support import ROOT, until
 
 NOW = 10_000
 
@@ -30,12 +36,14 @@ def test_a_stale_arm_is_refused(tmp_path, changes):
     lock = interlock(tmp_path)
     assert lock.request(fresh("arm", **changes)) and lock.request(fresh("arm"), retained=True)
     assert lock.reason == "disarmed"
-    assert lock.request(fresh("arm")) is lock.reason is None
+    assert lock.request(fresh("arm")) is None and lock.reason == "rest_first"
+    lock.rest_seen()
+    assert lock.reason is None
 
 
 def test_an_arm_from_before_the_last_stop_is_refused(tmp_path):
     lock = interlock(tmp_path, armed=True)
-    lock.disarm()
+    lock.disarm("A test.")
     assert lock.request(fresh("arm")) and lock.reason == "disarmed"
 
 
@@ -43,7 +51,7 @@ def test_an_arm_from_before_the_last_stop_is_refused(tmp_path):
 def test_any_form_of_emergency_stop_latches(tmp_path, payload):
     lock = interlock(tmp_path, armed=True)
     lock.receive(SimpleNamespace(payload=payload, retain=True))
-    lock.disarm()
+    lock.disarm("A test.")
     assert lock.reason == interlock(tmp_path, armed=True).reason == "estop"
 
 
@@ -52,7 +60,7 @@ def test_a_damaged_latch_is_a_latched_one_and_can_be_cleared(tmp_path):
     lock = interlock(tmp_path, armed=True)
     assert lock.reason == "estop"
     lock.request(fresh("clear"))
-    assert (lock.reason, interlock(tmp_path, armed=True).reason) == ("disarmed", None)
+    assert lock.reason == interlock(tmp_path, armed=True).reason == "disarmed"
 
 
 def test_latching_needs_no_new_space(tmp_path):
@@ -65,3 +73,47 @@ def test_latching_needs_no_new_space(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (tmp_path / "estop.json").stat().st_ino == before.st_ino
     assert interlock(tmp_path).reason == "estop"
+
+
+@given(st.lists(st.sampled_from(Event)))
+def test_motion_needs_an_arm_and_then_rest_since_the_last_stop(events):
+    state, since_stop = State.DISARMED, []
+    for event in events:
+        state = TRANSITIONS.get((state, event), state)
+        since_stop = [] if event in (Event.ESTOP, Event.DISARM) else [*since_stop, event]
+        if REASON_TO_STOP[state] is None:
+            assert Event.REST_SEEN in since_stop[since_stop.index(Event.ARM) :]
+
+
+def test_the_diagram_in_the_docs_is_the_table():
+    lines = (ROOT / "docs/safety.md").read_text().splitlines()
+    drawn = {line.strip() for line in lines if " --> " in line and "[*]" not in line}
+    assert drawn == {f"{a.name} --> {b.name}: {e.name}" for (a, e), b in TRANSITIONS.items()}
+
+
+def test_which_disarms_outlast_a_crash_and_which_a_clean_end(tmp_path):
+    def starts_armed(folder, **rules):
+        return Interlock(folder, "b", lambda: NOW, armed=True, rules=SafetyConfig(**rules)).armed
+
+    found = []
+    for by_operator in (True, False):
+        for clean_end in (False, True):
+            lock = interlock(folder := tmp_path / f"{by_operator}{clean_end}", armed=True)
+            lock.request({"action": "disarm"}) if by_operator else lock.disarm("An outage.")
+            until(lambda folder=folder: "true" in (folder / "disarmed.json").read_text())
+            if clean_end:
+                lock.close()
+                lock._disarm._writer.join()
+            found.append(starts_armed(folder))
+    assert found == [False, False, False, True]
+    assert starts_armed(tmp_path / "TrueFalse", remember_disarm=False)
+
+
+def test_good_moments_do_not_end_an_outage():
+    timer, never = OutageTimer(10), OutageTimer(0)
+    for hop in range(100):
+        now = hop / 8, 0.0
+        for own in (timer, never):
+            own.note(now, None if hop % 8 < 3 else "flat", delivered=True)
+        assert (timer.expired(now), never.expired(now)) == (hop / 8 > 10 + 3 / 8, False)
+    assert "flat" in timer.cause

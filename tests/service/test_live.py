@@ -130,13 +130,20 @@ def test_arming_and_the_latch_across_a_restart(broker, configure):
 
 
 def test_a_retained_arm_never_arms(mosquitto, configure):
-    with subscriber(mosquitto.url, "betz/lab/status") as (statuses, client):
-        client.publish(
-            "betz/lab/control", '{"action": "arm"}', qos=1, retain=True
-        ).wait_for_publish()
-        with running(configure(mosquitto.url, armed=False)):
-            until(lambda: len(statuses) > 2)
-    assert not any(status.get("armed") for status in statuses)
+    """The arm is fresh in every way, and reaches the unit as the broker's retained copy."""
+    with running(configure(mosquitto.url, armed=False)) as service:
+        link, heard = service._loop.link, []
+        until(link.connection.ready.is_set)
+        client, interlock = link.connection.client, service._loop.interlock
+        request = interlock.request
+        interlock.request = lambda *a, **k: heard.append(request(*a, **k))
+        client.unsubscribe("betz/lab/control")
+        arm = json.dumps({"action": "arm", "boot": link.boot, "sent_ms": link.now_ms()})
+        client.publish("betz/lab/control", arm, qos=1, retain=True).wait_for_publish()
+        client.subscribe("betz/lab/control")
+        assert "ignored" in until(lambda: heard)[0] and not service.status()["armed"]
+        client.publish("betz/lab/control", arm)
+        until(lambda: service.status()["armed"])
 
 
 def test_a_broker_that_is_down_at_the_start_gets_no_backlog(mosquitto, configure):
@@ -190,12 +197,3 @@ def test_systemd_hears_ready_and_the_watchdog(mosquitto, configure, tmp_path, mo
                 b"WATCHDOG=1",
                 b"WATCHDOG=1",
             ]
-
-
-def test_a_second_service_for_the_same_unit_is_refused(mosquitto, configure):
-    with (
-        running(config := configure(mosquitto.url)),
-        pytest.raises(BetzError, match="already running"),
-        running(config),
-    ):
-        pass

@@ -8,7 +8,10 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.service.transport.embedded_broker import free_port
@@ -21,6 +24,15 @@ BETZ = [sys.executable, "-m", "betz.cli"]
 
 def runs(subject, *numbers):
     return [DATA / "eegmmidb" / f"S{subject:03}R{n:02}.edf" for n in numbers]
+
+
+def noise_like(recording, rms, *, pink=False):
+    """What a headset on no head gives: white or 1/f noise, each channel its own."""
+    data = np.random.default_rng(round(rms)).normal(size=recording.data.shape)
+    if pink:
+        spectrum = np.fft.rfft(data)
+        data = np.fft.irfft(spectrum / np.sqrt(1 + np.arange(spectrum.shape[1])), data.shape[1])
+    return replace(recording, data=rms * data / data.std(), events=())
 
 
 def program(name):

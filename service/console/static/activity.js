@@ -8,6 +8,11 @@ const STATE_HINTS = {
   relaxed: "Close your eyes and let go. A tone ends the take.",
   concentrating: "Count down from 1,000 in sevens, without moving.",
 };
+const IDLING = {
+  reading: ["Read", "Read anything near you, and imagine no movement. This teaches betz to stay still while you get on with other things."],
+  talking: ["Talk", "Talk, or count aloud, and imagine no movement."],
+  eyes_closed: ["Close your eyes", "A tone tells you when to open them."],
+};
 let current = null;
 let audio = null;
 
@@ -50,14 +55,16 @@ function practice({ pose: [x, y, heading], goal, goals, command }, frame) {
   return { stage: `Practice: ${goals} goals reached`, cue: withArrow(command), hint, scene };
 }
 
+function cued(stage, { cue, doing }) {
+  if (doing) return { stage, cue: IDLING[doing][0], hint: IDLING[doing][1] };
+  return { stage, cue: withArrow(cue), hint: cue === "rest" ? "Keep still." : "Imagine how the movement feels, without making it." };
+}
+
 const SCREENS = {
   coadaptive: calibration,
   practice,
-  imagery: ({ cue }) => ({
-    stage: "Recording movements",
-    cue: withArrow(cue),
-    hint: cue === "rest" ? "Keep still." : "Imagine how the movement feels, without making it.",
-  }),
+  imagery: (view) => cued("Recording movements", view),
+  check_in: (view) => cued("Check-in", view),
   states: ({ cue, seconds_left: left }) => ({
     stage: `Recording mental states: ${Math.ceil(left)} s`,
     cue: cue || "Break",
@@ -81,6 +88,7 @@ function tone() {
 export function showActivity(frame) {
   const view = frame.activity;
   if (view?.kind === "states" && current?.cue && current.cue !== view.cue) tone();
+  if (current?.doing === "eyes_closed" && !view?.doing) tone();
   current = view;
   const screen = view ? SCREENS[view.kind](view, frame) : { stage: frame.busy ?? "", cue: "…", hint: "This takes a moment." };
   // Blinks are left out by themselves; only what needs mending is worth a distraction.

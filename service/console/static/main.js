@@ -1,7 +1,8 @@
 // The connection, the header, and which page is on show.
 
 import { showActivity } from "./activity.js";
-import { ask, byId, notice, setText } from "./dom.js";
+import { disableArming, showControls } from "./controls.js";
+import { byId, notice, setText } from "./dom.js";
 import { showMonitor } from "./monitor.js";
 import { refreshPeople } from "./people.js";
 
@@ -18,13 +19,6 @@ function showPage() {
   if (entering) byId("stage").focus();
 }
 
-const nextAction = ({ estop, armed }) => (estop ? "clear" : armed ? "disarm" : "arm");
-
-function control(action) {
-  notice("");
-  ask("control", { action, boot: frame?.status.boot, sent_ms: frame?.status.sent_ms });
-}
-
 function show(next) {
   const before = frame;
   frame = next;
@@ -32,9 +26,7 @@ function show(next) {
   if (before?.revision !== frame.revision || before?.status.model?.id !== status.model?.id) refreshPeople(frame);
   if (before?.busy === "Training the model" && !frame.busy) location.hash = "progress";
   setText("unit", frame.unit);
-  setText("state", status.estop ? "■ Stop latched" : status.armed ? "▶ Armed" : "○ Disarmed");
-  setText("arm", { clear: "Clear stop", disarm: "Disarm", arm: "Arm" }[nextAction(status)]);
-  byId("arm").disabled = nextAction(status) === "arm" && Boolean(status.activity || !status.model);
+  showControls(status);
   showPage();
   showMonitor(frame);
   showActivity(frame);
@@ -56,12 +48,9 @@ setInterval(() => {
   setText("state", "✕ No connection");
   setText("command", "?");
   setText("reason", "The console has lost the service.");
-  byId("arm").disabled = true;
+  disableArming();
 }, 500);
 
-byId("arm").onclick = () => control(nextAction(frame.status));
-byId("estop").onclick = () => control("estop");
-addEventListener("keydown", (event) => event.key === "Escape" && control("estop"));
 addEventListener("hashchange", () => {
   notice("");
   showPage();

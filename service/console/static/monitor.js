@@ -75,7 +75,8 @@ function drawCommand({ status, messages }) {
   byId("command").classList.toggle("moving", !message.reason);
   const where = message.channel ? `${message.channel}: ` : "";
   const reason = status.model || status.estop ? message.reason : "no_model";
-  setText("reason", reason ? where + (REASONS[reason] ?? reason) : "Devices are following this command.");
+  const cause = reason === "disarmed" && status.why_disarmed ? `${status.why_disarmed} ` : "";
+  setText("reason", reason ? cause + where + (REASONS[reason] ?? reason) : "Devices are following this command.");
   const bars = (status.model?.classes ?? []).map((name) => {
     const value = message.probabilities?.[name] ?? 0;
     const bar = html("progress", { value, "aria-label": name });
@@ -89,7 +90,6 @@ function drawCommand({ status, messages }) {
     ["Latency", latency.median === null ? "none yet" : `${latency.median.toFixed(2)} ms, at most ${latency.max.toFixed(1)}`],
     ["Lost", `${losses.samples} samples, ${losses.decisions} decisions`],
     ...Object.entries(helpers).map(([topic, helper]) => [topic.slice("state/".length), helper.state ?? helper.reason]),
-    ...status.problems.map((problem) => ["⚠ Problem", problem]),
   ];
   byId("facts").replaceChildren(...facts.flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
 }

@@ -3,7 +3,7 @@
 import { ask, byId, html, notice, percent } from "./dom.js";
 import { blockChart, scalpMap } from "./plots.js";
 
-const TITLES = { coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials" };
+const TITLES = { coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials", check_in: "Check-in" };
 const OUTCOMES = {
   not_qualified: "Control stayed under 58%, so there was no reaching. Try again on another day.",
   bad_signal: "Too much of the signal was spoilt. Check the electrodes on the Monitor page.",
@@ -22,11 +22,12 @@ function button(text, action, sitting) {
   return node;
 }
 
-function sentences({ reaches, model, outcome, problem, warnings, finished }) {
+function sentences({ reaches, model, outcome, verdict, problem, warnings, finished }) {
   const hits = reaches.filter((reach) => reach.reached);
   const mean = (key) => hits.reduce((sum, reach) => sum + reach[key], 0) / hits.length;
-  const score = model?.held_out;
+  const score = !verdict && model?.held_out;
   return [
+    verdict,
     reaches.length && `Reached ${hits.length} of ${reaches.length} targets, with ${reaches.length - hits.length} timeouts.`,
     hits.length && `Those took ${mean("time_ratio").toFixed(2)} times the least time, with ${percent(mean("accuracy"))} of windows right.`,
     score && `The model scores ${percent(score.value)} on held-out signal; guessing reaches ${percent(score.chance)}.`,
@@ -39,7 +40,7 @@ function sentences({ reaches, model, outcome, problem, warnings, finished }) {
 function describe(sitting) {
   const { id, kind, blocks, model } = sitting;
   const active = model && model.id === frame.status.model?.id;
-  const drives = model && ["coadaptive", "imagery"].includes(kind);
+  const drives = model && ["coadaptive", "imagery", "check_in"].includes(kind);
   const control = active ? html("b", {}, "✓ This model is active")
     : drives ? button("Use this model", "activate", id)
     : sitting.resumable ? button("Resume", "resume", id) : "";
@@ -99,6 +100,7 @@ onSubmit(byId("new-person"), async ({ name }) => {
   refreshPeople();
 });
 onSubmit(byId("start-calibration"), () => start("calibrate"));
+onSubmit(byId("start-check-in"), () => start("check-in"));
 onSubmit(byId("start-practice"), () => ask("practise"));
 for (const form of document.querySelectorAll("form[data-kind]")) {
   onSubmit(form, ({ classes = "", count }) => {

@@ -1,0 +1,128 @@
+"""Does it stay still when nobody asks? `python -m benchmarks.stillness`, on real EEG.
+
+Models are trained on three cued runs alone. With `BETZ_MODELS`, a folder, the bundles are kept
+there and used again: that is how another release's bundles are put through the same signals.
+"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.accuracy import EXECUTED, SUBJECTS, TASKS, each
+from benchmarks.common import header, row, run
+from betz.models import decode, load_bundle, train
+from betz.models.data.labels import load_dataset
+from betz.models.metrics.commands import commands
+from betz.models.metrics.replay import trace_of
+from betz.recordings import read_recording
+from betz.recordings.channels import MOTOR_CHANNELS
+from tests.support import EVENTS, noise_like, runs
+
+DECODABLE, GAINS = (1, 4, 42), (0.4, 0.6, 0.8, 1.25, 1.5)
+CONDITIONS = ("Eyes open", "Eyes closed", "Gains of 0.4 to 1.5", "Strangers", "Noise")
+
+
+def model(subject, numbers, channels, recipe, idle=()):
+    name = f"{recipe}-{subject}-{'-'.join(map(str, (*numbers, *idle)))}-{len(channels or '')}.betz"
+    kept = Path(folder, name) if (folder := os.environ.get("BETZ_MODELS")) else None
+    if kept and kept.exists():
+        return load_bundle(kept)
+    bundle = train(
+        runs(subject, *numbers),
+        events=EVENTS,
+        channels=channels,
+        recipe=recipe,
+        idle=runs(subject, *idle),
+    )
+    if kept:
+        bundle.save(kept)
+    return bundle
+
+
+def signals(subject, channels):
+    def resting(who):
+        return [read_recording(path).pick(channels) for path in runs(who, 1, 2)]
+
+    own = resting(subject)
+    return (
+        own[:1],
+        own[1:],
+        [replace(r, data=gain * r.data) for r in own for gain in GAINS],
+        [r for other in SUBJECTS if other != subject for r in resting(other)],
+        [noise_like(own[0], rms, pink=pink) for rms in (2, 5, 10, 30) for pink in (False, True)],
+    )
+
+
+def one_model(subject, numbers, channels, recipe, idle=()):
+    """Whether it moves at each decision on each signal, and its traces with a run left out."""
+    bundle = model(subject, numbers, channels, recipe, idle)
+    moving = [
+        [np.array([d.command != "stop" for d in decode(bundle, r, allow_chance=True)]) for r in own]
+        for own in signals(subject, bundle.channels)
+    ]
+    traces = []
+    for held in numbers:
+        others = model(subject, [n for n in numbers if n != held], channels, recipe, idle)
+        dataset = load_dataset(runs(subject, held), EVENTS, None)
+        traces.append(trace_of(others, dataset.takes[0], dataset.classes)[0])
+    return moving, traces
+
+
+def table(cases):
+    header(
+        "Model",
+        *CONDITIONS,
+        "Worst minute",
+        "Starts a minute",
+        "`hit_rate`",
+        "`wrong_rate`",
+        "`false_per_min`",
+        "`time_to_command`",
+        "`time_to_stop`",
+    )
+    for title, (tasks, *how) in cases.items():
+        results = each(
+            one_model, [(s, numbers, *how) for numbers in tasks.values() for s in DECODABLE]
+        )
+        moving = [[m for own, _ in results for m in own[c]] for c in range(len(CONDITIONS))]
+        shares = [[m.mean() for m in own] for own in moving]
+        starts = np.mean([np.sum(m[1:] & ~m[:-1]) for m in moving[0] + moving[1]])
+        by_task = [[t for _, own in results[i : i + 3] for t in own] for i in (0, 3)]
+        scores = commands(by_task[0] + by_task[1], 0).scores()
+        row(
+            title,
+            *(f"{np.mean(own):.1%}" for own in shares),
+            f"{max(map(max, shares)):.0%}",
+            f"{starts:.2f}",
+            ", ".join(f"{commands(own, 0).scores()['hit_rate']:.3f}" for own in by_task),
+            *(
+                f"{scores[key] or 0:.2f}"
+                for key in ("wrong_rate", "false_per_min", "time_to_command", "time_to_stop")
+            ),
+        )
+
+
+def auto():
+    table(
+        {
+            "`auto`": (TASKS, None, "auto"),
+            "`auto`, 11 channels": (TASKS, MOTOR_CHANNELS, "auto"),
+            "`auto`, 11 channels, executed": (EXECUTED, MOTOR_CHANNELS, "auto"),
+        }
+    )
+
+
+def with_idle():
+    """Trained on the eyes-closed minute too, so only eyes open, strangers and noise are held out."""
+    table({"`auto`, `--idle` eyes closed": (TASKS, None, "auto", (2,))})
+
+
+def other_recipes():
+    names = ("csp-svm", "fbcsp-lda", "riemann", "eegnet")
+    table({f"`{name}`, 11 channels": (TASKS, MOTOR_CHANNELS, name) for name in names})
+
+
+if __name__ == "__main__":
+    run(auto, with_idle, other_recipes)

@@ -1,0 +1,1 @@
+"""Whether the signal is EEG, the wearer's, and as strong as in training."""

@@ -1,0 +1,159 @@
+"""From the measures to a verdict on the signal. A guard can only ever hold a command back.
+
+Imagery lowers band power, and so does a looser cap. So the guard follows the signal's strength in
+bands that imagery leaves alone. When that is off, the classifier is asked again with the strength
+put right, and the answer that is nearer to rest counts.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.reasons import Reason
+from betz.core.wearer.measures import ALPHA, DISTANCE, GAMMA, THETA, Signature
+
+LEAST_CORRELATION = 0.03  # noise gives under 0.01, and a motor montage over 0.1
+ALPHA_MEMORY = 4.0  # seconds
+# Strengths are natural logarithms of power, against training's.
+# Each average's seconds, and how far it may stray by chance.
+_AVERAGES = ((1.0, 0.45), (3.0, 0.3), (8.0, 0.2))
+_SUDDEN_DROP = 0.7
+_WEAKEST = 2 * math.log(0.3)
+_WEAKEST_UNCORRECTED = 2 * math.log(0.7)
+# Without a signature, the features themselves must tell, and imagery moves those too.
+_FEATURES_STRAY = 2.0
+_FURTHEST_FEATURES = 0.1  # their mean distance from rest, as a share of their bounds' width
+
+
+class Average:
+    """An exponential average over `n_hops`, and a plain one until that many are in."""
+
+    def __init__(self, n_hops: float) -> None:
+        self._n_hops, self._seen, self.value = n_hops, 0.0, 0.0
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has seen enough to be as steady as it gets."""
+        return self._seen >= self._n_hops
+
+    def add(self, value: float) -> float:
+        """Take in one more hop, and return the average."""
+        self._seen = min(self._seen + 1, self._n_hops)
+        self.value += (value - self.value) / self._seen
+        return self.value
+
+
+class Guard:
+    """Call `hear` for each clean hop. `verdict` is then why to stop, or None.
+
+    `strength` is how far the signal's power is off, or 0 if not clearly. This one only checks
+    that the signal is EEG; `hop` is in seconds.
+    """
+
+    _stray = 1.0
+
+    def __init__(self, hop: float, *, correlated: bool, correctable: bool = True) -> None:
+        self._hop, self._correlated = hop, correlated
+        self._weakest = _WEAKEST if correctable else _WEAKEST_UNCORRECTED
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, as after a gap."""
+        self._averages = [(Average(seconds / self._hop), room) for seconds, room in _AVERAGES]
+        self._unusual = Average(ALPHA_MEMORY / self._hop)
+        self.verdict: Reason | None = None
+        self.strength = 0.0
+
+    def hear(self, measures: Sequence[float], features: Array | None) -> None:
+        """`measures` are the correlation, then any signature's. `features` are `(n_features,)`.
+
+        They are None while the classifier's window is not full.
+        """
+        verdict = self._judge(measures[1:], features)
+        if self._correlated and measures[0] < LEAST_CORRELATION:
+            verdict = Reason.NO_EEG
+        self.verdict = verdict
+
+    def _judge(self, signed: Sequence[float], features: Array | None) -> Reason | None:
+        return None
+
+    def _is_too_weak(self, level: float) -> bool:
+        """Take in one hop's level, and set `strength` by the average that is furthest off."""
+        self.strength = 0.0
+        for average, room in self._averages:
+            value = average.add(level)
+            if average.settled and abs(value) > max(self._stray * room, abs(self.strength)):
+                self.strength = value
+        quickest, slowest = self._averages[0][0].value, self._averages[-1][0].value
+        dropped = quickest < slowest - self._stray * _SUDDEN_DROP
+        return dropped or self.strength < self._weakest
+
+
+class SignatureGuard(Guard):
+    """Also holds the signal against the wearer's signature."""
+
+    def __init__(self, signature: Signature, hop: float, **terms: bool) -> None:
+        super().__init__(hop, **terms)
+        self._signature = signature
+
+    def _judge(self, signed: Sequence[float], features: Array | None) -> Reason | None:
+        level = (signed[THETA] + signed[GAMMA]) / 2
+        too_weak = self._is_too_weak(level)
+        alpha = self._unusual.add(signed[ALPHA] - level)
+        if signed[DISTANCE] > self._signature.furthest:
+            return Reason.UNFAMILIAR
+        if too_weak:
+            return Reason.WEAK_SIGNAL
+        if alpha > self._signature.most_alpha:
+            return Reason.EYES_CLOSED
+        return None
+
+
+class FeatureGuard(Guard):
+    """For a bundle of format 1, which has no signature: it goes by the features' mean at rest."""
+
+    _stray = _FEATURES_STRAY
+
+    def __init__(
+        self, anchor: Array, bounds: Array, response: Array, hop: float, **terms: bool
+    ) -> None:
+        super().__init__(hop, **terms)
+        self._anchor, self._response = anchor, response
+        self._weights = 1 / (bounds[1] - bounds[0]) / len(anchor)
+        self._share = response / max(response.sum(), 1)
+
+    def _judge(self, signed: Sequence[float], features: Array | None) -> Reason | None:
+        if features is None:
+            return None
+        offsets = features - self._anchor
+        level = float(offsets @ self._share)
+        too_weak = self._is_too_weak(level)
+        distance = float(np.abs(offsets - level * self._response) @ self._weights)
+        if self._unusual.add(distance) > _FURTHEST_FEATURES:
+            return Reason.UNFAMILIAR
+        return Reason.WEAK_SIGNAL if too_weak else None
+
+
+def gain_response(features: Sequence[Any], hop: int) -> Array | None:
+    """Of several kinds of features in a row, or None if any kind has none."""
+    responses = [kind.gain_response(hop) for kind in features]
+    if any(response is None for response in responses):
+        return None
+    return np.concatenate(responses).astype(np.float32)
+
+
+def more_cautious(seen: Array, corrected: Array, rest: int) -> Array:
+    """Of two `(n_classes,)` probabilities, the one nearer to rest.
+
+    With no rest class it is the corrected one, or an even split if the two disagree.
+    """
+    if rest >= 0:
+        return corrected if corrected[rest] > seen[rest] else seen
+    if corrected.argmax() == seen.argmax():
+        return corrected
+    return np.full_like(seen, 1 / len(seen))

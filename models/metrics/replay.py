@@ -1,0 +1,42 @@
+"""Taking a recording through the live decoder, for scoring."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from betz.core.reasons import BAD_SIGNAL, Reason
+from betz.models.data.labels import Take
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.decoder import decode
+from betz.models.metrics.trace import Trace
+
+_HELD_BACK = BAD_SIGNAL | {Reason.EYES_CLOSED}
+
+
+def trace_of(
+    bundle: Bundle, take: Take, classes: Sequence[str], recentre: bool = False
+) -> tuple[Trace, Any]:
+    """What the live decoder does on a recording, and where the signal was clean.
+
+    A model at chance gives its commands here: how bad they are is a part of the score.
+    """
+    decisions, path = (
+        list(decode(bundle, take.recording, recentre=recentre, allow_chance=True)),
+        bundle.manifest.path,
+    )
+    nothing = dict.fromkeys(classes, np.nan)
+    trace = Trace(
+        take.recording.name,
+        np.array([d.t if d.marker_t is None else d.marker_t for d in decisions]),
+        np.array([[(d.probabilities or nothing)[c] for c in classes] for d in decisions]).reshape(
+            -1, len(classes)
+        ),
+        np.array([-1 if d.reason else classes.index(d.command) for d in decisions], dtype=int),
+        take.cues,
+        path.window,
+        path.epochs is not None,
+    )
+    return trace, np.array([d.reason not in _HELD_BACK for d in decisions], dtype=bool)

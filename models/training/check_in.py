@@ -1,0 +1,176 @@
+"""A new day: adapting a model to about a minute of today's signal, and saying if it is ready.
+
+Each band of today's signal is turned to the covariance that it had in training (Euclidean
+alignment; He and Wu 2020). That is linear, so it is folded into the spatial filters, and the
+classifier stays as it is. It uses no labels, which leaves the cues free to test the result.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betz.core import design
+from betz.core.arrays import Array
+from betz.core.errors import BetzError
+from betz.core.features.base import Features
+from betz.core.quality import FAULTS
+from betz.core.wearer.measures import BANDS, Signature, spread_over
+from betz.models.data.hop_table import HopTable
+from betz.models.data.labels import Dataset, load_dataset
+from betz.models.inference.bundle import Bundle, load_bundle, make_sample
+from betz.models.metrics.commands import commands
+from betz.models.metrics.replay import trace_of
+from betz.models.metrics.scoring import trials
+from betz.models.metrics.trace import Trace
+from betz.models.training.signature import Wearer, learn_wearer
+from betz.models.training.thresholds import tune
+from betz.recordings.read import Source
+
+LEAST_SECONDS, LEAST_REST, FEWEST_CUES = 30.0, 6.0, 4
+_LEAST_CLEAN = 0.7
+_LEAST_RIGHT = 0.7  # of the cues
+_LEAST_DELIVERED = 0.15
+_MOST_UNASKED = 0.1
+_ALPHA_DRIFT = 0.15  # one minute shows less of the wearer's range than a whole training
+
+
+class CheckIn(NamedTuple):
+    """`model` is the adapted one; drive with it only if `ready`. `message` is for the wearer."""
+
+    ready: bool
+    message: str
+    model: Bundle
+    scores: dict[str, Any]
+
+
+def check_in(
+    model: Bundle | str | os.PathLike[str],
+    recording: Source | Sequence[Source],
+    *,
+    events: Mapping[str, str] | None = None,
+    false_per_min: float = 1.0,
+) -> CheckIn:
+    """Adapt a continuous model and its threshold to a recording of some rest and a few cues.
+
+    `events` and `false_per_min` are as for `train`.
+    """
+    bundle = load_bundle(model)
+    bundle.manifest.require_adaptable()
+    dataset = _in_the_models_terms(load_dataset(recording, events, None), bundle)
+    path, lenient = bundle.manifest.path, bundle.manifest.options.get("artifacts") == "keep"
+    table = HopTable(dataset, path.sfreq, path.hop, lenient=lenient)
+    if (problem := _signal_problem(table)) is not None:
+        return CheckIn(False, f"Not ready. {problem}", bundle, {})
+
+    today = learn_wearer(table)
+    if bundle.manifest.correlated and not today.correlated:
+        return CheckIn(
+            False, "Not ready. The electrodes pick up only noise. Check the cap.", bundle, {}
+        )
+    adapted = _with_threshold(_aligned(bundle, table, today), dataset, false_per_min)
+    traces = [trace for trace, _ in _traces(adapted, dataset)]
+    judged = trials(traces, dataset.rest)
+    scores = commands(traces, dataset.rest).scores() | {
+        "n_trials": len(judged),
+        "n_right": sum(trial.chosen == trial.target for trial in judged),
+    }
+    if (problem := _decoding_problem(adapted, scores)) is not None:
+        return CheckIn(False, f"Not ready. {problem}", adapted, scores)
+    delivered = round(scores["delivery_rate"] * len(judged))
+    message = f"Ready. {delivered} of {len(judged)} cues gave their command."
+    return CheckIn(True, message, adapted, scores)
+
+
+def _in_the_models_terms(dataset: Dataset, bundle: Bundle) -> Dataset:
+    dataset = dataset.as_classes(bundle.classes, "The model").pick(bundle.channels)
+    seconds = sum(take.recording.duration for take in dataset.takes)
+    rest = sum(cue.duration for cue in dataset.cues if cue.target == dataset.rest)
+    n_cues = sum(cue.target != dataset.rest for cue in dataset.cues)
+    if seconds < LEAST_SECONDS or rest < LEAST_REST or n_cues < FEWEST_CUES:
+        raise BetzError(
+            f"A check-in needs {LEAST_SECONDS:g} s of signal, with {LEAST_REST:g} s of rest and "
+            f"{FEWEST_CUES} cues. This has {seconds:.0f} s, {rest:.0f} s and {n_cues}. Record more."
+        )
+    return dataset
+
+
+def _signal_problem(table: HopTable) -> str | None:
+    if table.clean.mean() >= _LEAST_CLEAN:
+        return None
+    cause = "it is marked as bad"
+    if commonest := table.commonest_fault():
+        cause = f"mostly {FAULTS[commonest[0]]} on {table.channels[commonest[1]]}"
+    return f"{1 - table.clean.mean():.0%} of the signal is bad: {cause}. Check the electrodes."
+
+
+def _aligned(bundle: Bundle, table: HopTable, today: Wearer) -> Bundle:
+    manifest = bundle.manifest
+    before, now = manifest.signature, today.signature
+    if before is None or now is None:
+        raise BetzError("The recording has too little unbroken signal. Record it again.")
+    turns = _turns(before, now)
+    features = tuple(_turned(own, turns, table.sfreq) for own in manifest.path.features)
+    path = manifest.path.model_copy(update={"features": features, "limits": table.limits})
+    limits = {
+        "furthest": max(before.furthest, now.furthest),
+        "most_alpha": max(before.most_alpha, now.most_alpha + _ALPHA_DRIFT),
+    }
+    changes = {"path": path, "signature": now.model_copy(update=limits)}
+    sample = make_sample(path, bundle.graph, bundle.sample["features"], len(bundle.classes))
+    return replace(bundle, manifest=manifest.model_copy(update=changes), sample=sample)
+
+
+def _turns(before: Signature, now: Signature) -> Array:
+    """For each band, the matrix that gives today's channels the covariance of training's."""
+    picked = spread_over(before.spatial.shape[2])
+    turns = picked.T @ np.linalg.solve(before.spatial @ picked.T, now.spatial)
+    # Channels that a signature leaves out are only scaled, as the others are on average.
+    scales = np.abs(np.linalg.det(picked @ turns @ picked.T)) ** (1 / len(picked))
+    others = np.eye(picked.shape[1]) - picked.T @ picked
+    return np.asarray(turns + scales[:, None, None] * others)
+
+
+def _turned(features: Features, turns: Array, sfreq: float) -> Any:
+    """Each of the features' bands takes the turns of the signature's bands that it passes."""
+    spatial = []
+    for sos, own in zip(features.sos, features.spatial, strict=True):
+        # The EEG's power falls with frequency, so the lower bands count for more.
+        passed = [
+            np.mean([design.gain_at(sos, f / sfreq) ** 2 / f for f in np.linspace(*band, 8)])
+            for band in BANDS
+        ]
+        spatial.append(own @ np.average(turns, axis=0, weights=np.add(passed, 1e-30)))
+    return features.model_copy(update={"spatial": np.array(spatial)})
+
+
+def _traces(bundle: Bundle, dataset: Dataset) -> list[tuple[Trace, Array]]:
+    return [trace_of(bundle, take, dataset.classes) for take in dataset.takes]
+
+
+def _with_threshold(bundle: Bundle, dataset: Dataset, budget: float) -> Bundle:
+    """A minute can show that the threshold must rise, but never that it may fall."""
+    manifest, traces = bundle.manifest, _traces(bundle, dataset)
+    settings = manifest.decision
+    terms = manifest.priors, manifest.rest, manifest.path.hop / manifest.path.sfreq
+    if commands([trace for trace, _ in traces], manifest.rest).n_false:
+        needed = tune(traces, settings, *terms, budget).threshold
+        settings = settings.model_copy(update={"threshold": max(needed, settings.threshold)})
+    return replace(bundle, manifest=manifest.model_copy(update={"decision": settings}))
+
+
+def _decoding_problem(bundle: Bundle, scores: Mapping[str, Any]) -> str | None:
+    n_right, n = scores["n_right"], scores["n_trials"]
+    if bundle.manifest.at_chance:
+        return "The model was no better than chance in training. Record more, and train again."
+    if bundle.manifest.decision.threshold == 1 or (scores["unasked_share"] or 0) > _MOST_UNASKED:
+        return "It would move while you rest. Check the cap, keep still, and try again."
+    if n_right < _LEAST_RIGHT * n:
+        return f"Only {n_right} of {n} cues were told apart. Check the cap, or train again."
+    if scores["delivery_rate"] < _LEAST_DELIVERED:
+        return f"{n_right} of {n} cues were told apart, but too faintly for commands. Try again."
+    return None

@@ -1,0 +1,97 @@
+"""Learning what the wearer's signal is like, and running the guard over training windows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core import design
+from betz.core.arrays import Array
+from betz.core.riemann import whitener
+from betz.core.wearer import measures
+from betz.core.wearer.guard import ALPHA_MEMORY, LEAST_CORRELATION, Average, Guard, SignatureGuard
+from betz.core.wearer.measures import ALPHA, BANDS, DISTANCE, GAMMA, THETA, Correlation, Signature
+from betz.models.data.hop_table import HopTable
+
+# On real recordings, a person's other runs come within twice the median distance, and other
+# people begin at nearly three times.
+_TIMES_MEDIAN = 2.3
+_LEAST_FURTHEST = 0.28  # with few channels the median is tiny, and an hour's drift is not
+_ALPHA_ROOM = 0.03
+
+
+class Wearer(NamedTuple):
+    """What a manifest holds of its wearer. There is no signature at too low a rate."""
+
+    signature: Signature | None
+    correlated: bool
+
+
+def learn_wearer(table: HopTable) -> Wearer:
+    """From the clean hops of every recording."""
+    correlation = Correlation.of(len(table.channels), table.sfreq, table.hop)
+    settled = table.clean & (table.step >= correlation.n_hops)
+    if not settled.any():
+        return Wearer(None, False)
+    least = np.percentile(table.features(correlation, settled), 5)
+    correlated = bool(least > 2 * LEAST_CORRELATION)
+    if BANDS[-1][1] >= table.sfreq / 2:
+        return Wearer(None, correlated)
+
+    signature = _levelled(table, _whitening(table, correlation), settled)
+    signed = table.features(signature, table.clean)
+    distances = signed[settled[table.clean], DISTANCE]
+    median, high = np.percentile(distances, [50, 95])
+    limits = {
+        "furthest": float(max(_TIMES_MEDIAN * median, 1.2 * high, _LEAST_FURTHEST)),
+        "most_alpha": _most_alpha(table, signed),
+    }
+    return Wearer(signature.model_copy(update=limits), correlated)
+
+
+def _whitening(table: HopTable, like: Correlation) -> Signature:
+    picked = measures.spread_over(len(table.channels))
+    bands = [design.bandpass(*band, table.sfreq, order=3, mains=(50, 60)) for band in BANDS]
+    spatial = [whitener(table.mean_covariance(sos, picked)) @ picked for sos in bands]
+    return Signature(sos=design.stack(bands), spatial=np.array(spatial), n_hops=like.n_hops)
+
+
+def _levelled(table: HopTable, signature: Signature, rows: Array) -> Signature:
+    """Scaled so that each band's level is 0 on average."""
+    levels = table.features(signature, rows)[:, :DISTANCE].mean(axis=0)
+    return signature.model_copy(
+        update={"spatial": signature.spatial * np.exp(-levels / 2)[:, None, None]}
+    )
+
+
+def _most_alpha(table: HopTable, signed: Array) -> float:
+    """Nearly the highest during any cue but rest. `signed` has a row for each clean hop."""
+    average = Average(ALPHA_MEMORY * table.sfreq / table.hop)
+    relative = signed[:, ALPHA] - (signed[:, THETA] + signed[:, GAMMA]) / 2
+    alpha = np.array([average.add(value) for value in relative.tolist()])
+    cued = np.zeros(len(table), bool)
+    for take, (_, cues) in enumerate(table.dataset.takes):
+        for cue in cues:
+            if cue.target != table.dataset.rest:
+                cued[table.between(take, cue.onset, cue.end)] = True
+    during_cues = alpha[cued[table.clean]]
+    return float(np.percentile(during_cues if len(during_cues) else alpha, 95) + _ALPHA_ROOM)
+
+
+def guard_over(table: HopTable, wearer: Wearer) -> tuple[Array, Array]:
+    """For each row, whether the live guard would stop it, and the strength that it would find."""
+    hop, every = table.hop / table.sfreq, np.ones(len(table), bool)
+    columns = [table.features(Correlation.of(len(table.channels), table.sfreq, table.hop), every)]
+    guard = Guard(hop, correlated=wearer.correlated)
+    if wearer.signature:
+        columns.append(table.features(wearer.signature, every))
+        guard = SignatureGuard(wearer.signature, hop, correlated=wearer.correlated)
+    stopped, strength = np.zeros(len(table), bool), np.zeros(len(table))
+    for row, measured in enumerate(np.hstack(columns).tolist()):
+        if table.step[row] == 0:
+            guard.reset()
+        if table.clean[row]:
+            guard.hear(measured, None)
+            stopped[row], strength[row] = guard.verdict is not None, guard.strength
+    return stopped, strength
