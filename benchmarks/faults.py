@@ -25,6 +25,8 @@ from betz.models import train
 from betz.recordings import read_recording
 from tests.support import BETZ, EVENTS, Mosquitto, runs, until
 
+# The arm must not stop, or stay stopped, for any reason but the fault.
+UNENDING = "[decision]\nlongest = 0\n[safety]\ndisarm_after = 0\nrest_before_moving = false\ncheck_wearer = false"
 TTL, LASTING, REPEATS = 0.5, 3.0, 3
 
 
@@ -56,7 +58,7 @@ class Rig:
         self.clock.write_text("+0")
         board = f'name = "cyton-daisy"\nserial_port = "{folder}/port"\nchannels = {json.dumps(model.channels)}'
         (folder / "c.toml").write_text(
-            f'model = "m.betz"\nstate_dir = "state"\n[board]\n{board}\n[black_box]\nenabled = true'
+            f'model = "m.betz"\nstate_dir = "state"\n[board]\n{board}\n[black_box]\nenabled = true\n{UNENDING}'
         )
         self.board = stack.enter_context(
             CytonEmulator(steady_imagery(model.channels), folder / "port")

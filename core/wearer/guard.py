@@ -21,7 +21,9 @@ LEAST_CORRELATION = 0.03  # noise gives under 0.01, and a motor montage over 0.1
 ALPHA_MEMORY = 4.0  # seconds
 # Strengths are natural logarithms of power, against training's.
 # Each average's seconds, and how far it may stray by chance.
-_AVERAGES = ((1.0, 0.45), (3.0, 0.3), (8.0, 0.2))
+_AVERAGES = ((1.0, 0.4), (3.0, 0.27), (8.0, 0.2))
+_LATELY = 30.0  # seconds
+_WEIGHT_WHILE_WEAK = 0.2  # so that a fall does not soon pass for usual
 _SUDDEN_DROP = 0.7
 _WEAKEST = 2 * math.log(0.3)
 _WEAKEST_UNCORRECTED = 2 * math.log(0.7)
@@ -41,10 +43,10 @@ class Average:
         """Whether it has seen enough to be as steady as it gets."""
         return self._seen >= self._n_hops
 
-    def add(self, value: float) -> float:
+    def add(self, value: float, weight: float = 1.0) -> float:
         """Take in one more hop, and return the average."""
-        self._seen = min(self._seen + 1, self._n_hops)
-        self.value += (value - self.value) / self._seen
+        self._seen = min(self._seen + weight, self._n_hops)
+        self.value += weight * (value - self.value) / self._seen
         return self.value
 
 
@@ -65,6 +67,7 @@ class Guard:
     def reset(self) -> None:
         """Forget everything, as after a gap."""
         self._averages = [(Average(seconds / self._hop), room) for seconds, room in _AVERAGES]
+        self._lately = Average(_LATELY / self._hop)
         self._unusual = Average(ALPHA_MEMORY / self._hop)
         self.verdict: Reason | None = None
         self.strength = 0.0
@@ -83,12 +86,19 @@ class Guard:
         return None
 
     def _is_too_weak(self, level: float) -> bool:
-        """Take in one hop's level, and set `strength` by the average that is furthest off."""
-        self.strength = 0.0
+        """Take in one hop's level, and set `strength` by the average that is furthest off.
+
+        A fall from what was lately usual counts even if that was stronger than in training.
+        """
+        lately = max(self._lately.add(level, _WEIGHT_WHILE_WEAK if self.strength < 0 else 1.0), 0.0)
+        weaker = stronger = 0.0
         for average, room in self._averages:
             value = average.add(level)
-            if average.settled and abs(value) > max(self._stray * room, abs(self.strength)):
-                self.strength = value
+            if average.settled and value - lately < -self._stray * room:
+                weaker = min(weaker, value - lately)
+            if average.settled and value > self._stray * room:
+                stronger = max(stronger, value)
+        self.strength = weaker or stronger
         quickest, slowest = self._averages[0][0].value, self._averages[-1][0].value
         dropped = quickest < slowest - self._stray * _SUDDEN_DROP
         return dropped or self.strength < self._weakest
@@ -106,7 +116,8 @@ class SignatureGuard(Guard):
         too_weak = self._is_too_weak(level)
         alpha = self._unusual.add(signed[ALPHA] - level)
         if signed[DISTANCE] > self._signature.furthest:
-            return Reason.UNFAMILIAR
+            # In its first seconds, a covariance is too rough to blame anyone for.
+            return Reason.UNFAMILIAR if self._unusual.settled else Reason.WARMING_UP
         if too_weak:
             return Reason.WEAK_SIGNAL
         if alpha > self._signature.most_alpha:

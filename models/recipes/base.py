@@ -44,8 +44,7 @@ class Recipe(Spec):
     keep_channels: int | None = Field(default=None, ge=2)
 
     log_features: ClassVar[bool] = True  # so they can be re-centred, and have a usual range
-    # Rest's own swings are brief, so a long dwell costs fewer hits than a high threshold does.
-    decision: ClassVar[DecisionSettings] = DecisionSettings(dwell=0.75, gain=2.0)
+    decision: ClassVar[DecisionSettings] = DecisionSettings()  # training sets the threshold
     all_folds: ClassVar[bool] = True  # else only the last is held out: fitting is slow
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:

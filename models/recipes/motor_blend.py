@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from betz.core.decision import DecisionSettings
 from betz.core.reference import reference_matrix
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.contrast_shrinkage import mirror_of
@@ -31,6 +32,9 @@ _OVERLAPPING = ((7.0, 11.0), (10.0, 14.0), (13.0, 19.0), (18.0, 26.0), (24.0, 36
 
 class MotorBlend(Recipe):
     """The mean of five linear classifiers, each on a short and a long window."""
+
+    # Rest's own swings are brief, so a long dwell costs fewer hits than a high threshold does.
+    decision = DecisionSettings(dwell=0.75, gain=2.0)
 
     def fit(self, training_set: TrainingSet) -> Fit:
         wide, narrow, overlapping = (

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from betz.core import design
 from betz.core.arrays import Array
@@ -36,7 +37,7 @@ _LEAST_CLEAN = 0.7
 _LEAST_RIGHT = 0.7  # of the cues
 _LEAST_DELIVERED = 0.15
 _MOST_UNASKED = 0.1
-_ALPHA_DRIFT = 0.15  # one minute shows less of the wearer's range than a whole training
+_ALPHA_DRIFT = 0.25  # one minute shows less of the wearer's range than a whole training
 
 
 class CheckIn(NamedTuple):
@@ -153,13 +154,13 @@ def _traces(bundle: Bundle, dataset: Dataset) -> list[tuple[Trace, Array]]:
 
 
 def _with_threshold(bundle: Bundle, dataset: Dataset, budget: float) -> Bundle:
-    """A minute can show that the threshold must rise, but never that it may fall."""
-    manifest, traces = bundle.manifest, _traces(bundle, dataset)
-    settings = manifest.decision
+    """The threshold rises as far as today's rest asks, and falls half as far as it allows."""
+    manifest, settings = bundle.manifest, bundle.manifest.decision
     terms = manifest.priors, manifest.rest, manifest.path.hop / manifest.path.sfreq
-    if commands([trace for trace, _ in traces], manifest.rest).n_false:
-        needed = tune(traces, settings, *terms, budget).threshold
-        settings = settings.model_copy(update={"threshold": max(needed, settings.threshold)})
+    threshold = tune(_traces(bundle, dataset), settings, *terms, budget).threshold
+    if threshold < settings.threshold:
+        threshold = float(expit((logit(threshold) + logit(settings.threshold)) / 2))
+    settings = settings.model_copy(update={"threshold": threshold})
     return replace(bundle, manifest=manifest.model_copy(update={"decision": settings}))
 
 

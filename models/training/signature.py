@@ -18,7 +18,7 @@ from betz.models.data.hop_table import HopTable
 # people begin at nearly three times.
 _TIMES_MEDIAN = 2.3
 _LEAST_FURTHEST = 0.28  # with few channels the median is tiny, and an hour's drift is not
-_ALPHA_ROOM = 0.03
+_ALPHA_ROOM = 0.05
 
 
 class Wearer(NamedTuple):

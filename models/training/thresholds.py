@@ -16,10 +16,11 @@ from betz.models.metrics.trace import Trace
 
 THRESHOLDS = expit(np.linspace(0, 7, 36))  # from 0.5: below that, a command is no best guess
 _USUAL_LENGTH = 2.0  # seconds of motion that count as one false command
-# A few quiet minutes prove little. So the rest that was seen is pooled with this much of a
-# typical person's, whose false commands fall with the threshold's odds.
+# A few minutes prove little. So their count is raised by a part of its error, and pooled with some
+# minutes of a typical person's rest, whose false commands fall with the threshold's odds.
+_STANDARD_ERRORS = 0.5
 _UNSEEN_MINUTES = 1.0
-_ONE_A_MINUTE = 0.7  # the threshold at which that person gives one
+_ONE_A_MINUTE = 0.65  # the threshold at which that person gives one
 
 
 def replay(
@@ -55,7 +56,8 @@ def tune(
         count = max(given.n_false, share * 60 * given.rest_minutes / _USUAL_LENGTH)
         seen.append(count / given.rest_minutes)
         expected = _UNSEEN_MINUTES * math.exp(logit(_ONE_A_MINUTE) - logit(threshold))
-        pooled.append((count + expected) / (given.rest_minutes + _UNSEEN_MINUTES))
+        allowed_for = count + _STANDARD_ERRORS * math.sqrt(count)
+        pooled.append((allowed_for + expected) / (given.rest_minutes + _UNSEEN_MINUTES))
     threshold = _lowest_within(np.array(pooled), budget)
     if threshold is None:
         threshold = 1.0 if _lowest_within(np.array(seen), budget) is None else THRESHOLDS[-1]

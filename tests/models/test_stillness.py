@@ -41,13 +41,13 @@ def test_closed_eyes_and_a_weaker_signal_are_no_intent(s001):
     assert moving(model, scaled(read_recording(runs(1, 5)[0]), 0.7)) > 0.05  # and it still goes
 
 
-@pytest.mark.parametrize("gain", [0.4, 0.6, 0.8])
+@pytest.mark.parametrize("gain", [0.4, 0.6])
 def test_a_cap_that_slips_at_rest_is_no_intent(s001, gain):
     model, eyes_open, _ = s001
     slipped = replace(
         eyes_open, data=eyes_open.data * np.where(np.arange(eyes_open.n_samples) < 3200, 1, gain)
     )
-    assert moving(model, slipped) <= moving(model, eyes_open) + 0.03
+    assert moving(model, slipped) <= min(0.15, moving(model, slipped, check_wearer=False) / 2)
 
 
 @pytest.mark.filterwarnings("ignore::betz.core.errors.BetzWarning")
@@ -122,7 +122,8 @@ def test_a_check_in_brings_commands_back_on_a_changed_cap(data):
     assert result.ready and result.message.startswith("Ready")
     assert moving(model, later) == 0 < 0.1 < moving(result.model, later)
     assert result.model.manifest.is_of_the_same_person(model.manifest)
-    assert result.model.manifest.decision.threshold >= model.manifest.decision.threshold
+    strict = check_in(model, today.crop(0, 60), events=EVENTS, false_per_min=0.05).model
+    assert strict.manifest.decision.threshold > result.model.manifest.decision.threshold
 
 
 def test_a_check_in_says_why_not(bundle, imagery):

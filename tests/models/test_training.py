@@ -86,11 +86,15 @@ def test_recentring_undoes_a_change_of_gain_and_ignores_bad_signal(imagery):
     gains[4] = 0.4
     day_two = replace(imagery[2], data=imagery[2].data * gains)
 
+    endless = model.manifest.decision.model_copy(update={"longest": 0})
+
     def moving_at_rest(recentre):
         return np.mean(
             [
                 d.command != "stop"
-                for d in decode(model, day_two, recentre=recentre)
+                for d in decode(
+                    model, day_two, recentre=recentre, settings=endless, check_wearer=False
+                )
                 if d.t > 40 and 3 < d.t % 8 < 4
             ]
         )

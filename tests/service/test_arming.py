@@ -28,9 +28,10 @@ def test_arming_lets_no_command_through_that_was_under_way(mosquitto, configure)
     config = configure(mosquitto.url, armed=False, board=SIMULATED, decision={"longest": 0})
     with subscriber(mosquitto.url, "betz/lab/command") as (messages, _), running(config) as service:
         board = service._loop.feed.board
-        board._subject.depth = 0.8
+        board._subject.drift = 0
+        until(lambda: messages and messages[-1]["t"] > 10)
         board.imagine("right")
-        until(lambda: len(messages) > 16 and {m["state"] for m in messages[-16:]} == {"right"})
+        until(lambda: {m["state"] for m in messages[-24:]} == {"right"})
         assert control("arm", mosquitto.url, "lab")["armed"]
         until(lambda: "rest_first" in [message["reason"] for message in messages])
         assert not moves(messages)

@@ -13,7 +13,10 @@ from betz.service.live.gate_veto import Gate, Veto
 
 
 def commands(bundle, recording, decoders, sabotage=False):
-    config, stream = load_config(decoders=decoders), Stream("board", 250, recording.channels)
+    config, stream = (
+        load_config(decoders=decoders, decision={"longest": 0}, safety={"check_wearer": False}),
+        Stream("board", 250, recording.channels),
+    )
     decoders = DecoderGroup(main_decoder(bundle, config, stream), config, stream)
     if sabotage:
         decoders._helpers["mood"].decoder._classifier.run = None
