@@ -58,16 +58,15 @@ def check_in(
 
 def _record(bundle: Bundle, config: Config) -> Recording:
     from betz.core.errors import BetzError
-    from betz.core.names import REST
     from betz.service.calibration import guided
     from betz.service.calibration.prompting import record_script
-    from betz.service.live.decoders import Stream, main_decoder
+    from betz.service.live.board_decoder import Stream, main_decoder
     from betz.service.live.source import make_feed
 
     if not config.board.name:
         raise BetzError("There is nothing to check in with. Name a recording, or add --board NAME.")
     feed = make_feed(config.board)
     main_decoder(bundle, config, Stream(f"{feed.board.name} board", feed.sfreq, feed.channels))
-    script = guided.check_in([c for c in bundle.classes if c != REST], secrets.randbits(32))
+    script = guided.check_in(bundle.manifest, secrets.randbits(32))
     note("Follow the cues for about a minute.")
     return record_script(feed, script, lambda cue: note(f"  {cue or 'done'}"), stop_signal())

@@ -22,7 +22,8 @@ Recentre = Annotated[bool, Option("--recentre", help="Follow a new day's signal,
 def print_model(summary: dict[str, Any]) -> None:
     held_out, quantization = summary["held_out"], summary["quantization"]
     agreement = f"agrees with float32 on {quantization['agreement']:.1%} of windows"
-    score = "none: too few trials"
+    hz = summary["frequencies"]
+    score = "none: too few cues"
     if held_out:
         verdict = "" if held_out["value"] > held_out["chance"] else ": NO BETTER THAN CHANCE"
         score = (
@@ -35,7 +36,7 @@ def print_model(summary: dict[str, Any]) -> None:
         precision = f"float32 kept, because int8 {agreement}, under 99%"
     rows = [
         ("model", f"{summary['recipe']}, id {summary['id']}, bundle format {summary['version']}"),
-        ("classes", ", ".join(summary["classes"])),
+        ("classes", ", ".join(f"{c} ({hz[c]:g} Hz)" if c in hz else c for c in summary["classes"])),
         ("channels", ", ".join(summary["channels"])),
         (
             "signal",
@@ -63,7 +64,7 @@ def train(
     files: Files,
     out: Annotated[Path, Option(help="The bundle to write, such as me.betz.")],
     recipe: Annotated[
-        str, Option(help="auto, csp-svm, fbcsp-lda, riemann, eegnet, state-cnn, erp-lda, ...")
+        str, Option(help="auto, csp-svm, riemann, eegnet, ssvep, muscle-switch, erp-lda, ...")
     ] = "auto",
     idle: Idle = None,
     person: Annotated[

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from betz.core.errors import BetzError
+from betz.core.frequencies import frequency_in
 
 if TYPE_CHECKING:
     from betz.firmware_bridge.devices.mqtt import Broker
@@ -83,6 +84,20 @@ def _value(text: str) -> Any:
         return None if text.lower() == "none" else text
 
 
+def _frequencies(text: str) -> dict[str, float]:
+    example, found = "left=13,right=17", {}
+    items = [
+        i if "=" in i else f"{i.lower().removesuffix('hz').strip()}Hz={i}"
+        for i in names(text) or []
+    ]
+    for name, value in assignments(items, "--frequencies", example).items():
+        frequency = frequency_in(value) or frequency_in(f"{value}Hz")
+        if frequency is None:
+            raise BetzError(f"--frequencies has {value!r}. Write it as in --frequencies {example}.")
+        found[name] = frequency
+    return found
+
+
 @dataclass
 class Reading:
     sfreq: Annotated[float | None, Option(help="The rate in Hz, where the file does not say.")] = (
@@ -117,6 +132,9 @@ class Learning:
     labels_from_names: Annotated[
         str | None, Option(help="Classes, one in each file's name: relaxed,neutral.")
     ] = None
+    frequencies: Annotated[
+        str | None, Option(help="Flickering targets in Hz: left=13,right=17, or 13,17.")
+    ] = None
     channels: Annotated[str | None, Option(help="The channels to use: C3,Cz,C4.")] = None
     keep_channels: Annotated[
         int | None, Option(help="Keep only this person's best N channels.")
@@ -135,6 +153,8 @@ class Learning:
             k.replace("-", "_"): _value(v)
             for k, v in assignments(self.option or [], "--set", "window=1.5").items()
         }
+        if self.frequencies is not None:
+            options["frequencies"] = _frequencies(self.frequencies)
         if self.keep_channels is not None:
             options["keep_channels"] = self.keep_channels
         return {

@@ -50,6 +50,7 @@ _RULES = np.dtype(
         ("threshold", float),
         ("release", float),
         ("margin", float),
+        ("direct", int),
         ("dwell_hops", int),
         ("refractory_hops", int),
         ("longest_hops", int),  # 0 for no limit
@@ -87,6 +88,7 @@ class DecisionSettings(Spec):
     gain: float = Field(default=1.5, gt=0, le=100)  # independent looks a second; windows overlap
     switch_rate: float = Field(default=0.25, gt=0, le=100)  # expected changes of mind a second
     longest: float = Field(default=10.0, ge=0, le=3600)  # seconds of one command; 0 is no limit
+    direct: bool = False  # whether a person goes from one command to another with no rest between
     usual_leaning: float | None = None  # the mean in training; with None, leaning costs nothing
 
 
@@ -94,7 +96,7 @@ class DecisionSettings(Spec):
 def _inflow(rules: Any, evidence: Array, k: int) -> float:
     """The evidence that a change of mind would bring to class `k`."""
     n_others = len(evidence) - 1
-    if rules.rest == NO_CLASS:
+    if rules.rest == NO_CLASS or rules.direct:
         return float((1 - evidence[k]) / n_others)
     if k == rules.rest:
         return float(1 - evidence[k])
@@ -266,6 +268,7 @@ def _rules_for(settings: DecisionSettings, rest: int, hop: float) -> Any:
     rules["switch"] = min(0.5, settings.switch_rate * hop)
     rules["threshold"] = settings.threshold
     rules["release"] = settings.release
+    rules["direct"] = settings.direct
     rules["margin"] = settings.margin
     rules["dwell_hops"] = round(settings.dwell / hop)
     rules["refractory_hops"] = round(settings.refractory / hop)

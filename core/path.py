@@ -10,8 +10,10 @@ from pydantic import Field, model_validator
 
 from betz.core.arrays import Array
 from betz.core.features.base import Features
+from betz.core.features.burst import Burst
 from betz.core.features.covariance import Covariance, Tangent
 from betz.core.features.evoked import Epochs
+from betz.core.features.flicker import Flicker
 from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
 from betz.core.features.waveform import Waveform
@@ -20,7 +22,8 @@ from betz.core.spec import Spec
 from betz.core.windows import Hops
 
 AnyFeatures = Annotated[
-    LogVariance | Covariance | Tangent | Waveform | Statistics, Field(discriminator="kind")
+    LogVariance | Covariance | Tangent | Waveform | Statistics | Flicker | Burst,
+    Field(discriminator="kind"),
 ]
 
 
@@ -53,6 +56,11 @@ class PathSpec(Spec):
         if self.epochs:
             return [features.size(self.epochs.shape) for features in self.epochs.features]
         return [features.size(self.hop) for features in self.features]
+
+    @property
+    def switch(self) -> Burst | None:
+        """Its feature, if this is a muscle switch's path."""
+        return next((kind for kind in self.features if isinstance(kind, Burst)), None)
 
     @property
     def window(self) -> float:

@@ -44,7 +44,9 @@ class Reason(str, Enum):
     # A helper decoder
     GATED = "gated"
     ERROR_POTENTIAL = "error_potential"
+    PRESSED = "pressed"
     # The service
+    LIGHTS_OFF = "lights_off"
     NO_MODEL = "no_model"
     MODEL_SWAP = "model_swap"
     WAITING = "waiting"

@@ -14,7 +14,8 @@ from betz.core.files.writing import write_atomically
 from betz.models.inference.bundle import load_bundle
 from betz.service.config import Config, load_config
 from betz.service.console.hosting import read_token
-from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.board_decoder import Stream, main_decoder
+from betz.service.live.decoders import DecoderGroup
 from betz.service.live.source import make_feed
 from betz.service.remote.keys import load_public
 

@@ -176,7 +176,7 @@ def _broker(config: Config) -> Iterator[Finding]:
 
 def _model(config: Config) -> Iterator[Finding]:
     from betz.models.inference.bundle import load_bundle
-    from betz.service.live.decoders import Stream, main_decoder
+    from betz.service.live.board_decoder import Stream, main_decoder
     from betz.service.live.source import make_feed
     from betz.service.model_admin.manager import TIME_BUDGET
     from betz.service.model_admin.preflight import preflight

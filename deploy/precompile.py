@@ -6,8 +6,10 @@ import numpy as np
 
 from betz.core import design
 from betz.core.decision import DecisionSettings, Policy
+from betz.core.features.burst import Burst
 from betz.core.features.covariance import Tangent
 from betz.core.features.evoked import BinMeans, Epochs, TemplateTangent
+from betz.core.features.flicker import Flicker
 from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
 from betz.core.features.waveform import Waveform
@@ -23,6 +25,8 @@ def precompile() -> None:
     waveform = Waveform(sos=sos, spatial=spatial, n_hops=8)
     features = (
         LogVariance(sos=sos, spatial=spatial, n_hops=8),
+        Flicker(sos=sos, spatial=spatial, n_hops=8, cycles=(0.1,), windows=(8,)),
+        Burst(sos=sos, spatial=spatial, n_hops=8),
         Tangent(sos=sos, spatial=spatial, n_hops=8),
         Statistics(sos=sos, spatial=spatial, n_hops=8, lowpass=design.PASS, sfreq=128),
     )

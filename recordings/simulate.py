@@ -9,6 +9,7 @@ import numpy as np
 from betz.core import design
 from betz.core.arrays import Array
 from betz.core.filters import FilterBank
+from betz.core.frequencies import frequency_in
 from betz.recordings.channels import MOTOR_CHANNELS, grid_positions
 from betz.recordings.recording import Event, Recording
 
@@ -40,7 +41,8 @@ class SimulatedSubject:
     """1/f background, mu and beta that quieten opposite an imagined hand, blinks and mains.
 
     Set `intent` and `state` between calls to `read`. `depth` is the share of its amplitude that
-    a rhythm loses. With `drift`, the motor sources move that many electrode steps a minute.
+    a rhythm loses. With `drift`, the motor sources move that many electrode steps a minute. An
+    intent such as `13Hz` is looking at that light, and `press` is one clench of the jaw.
     """
 
     def __init__(
@@ -70,6 +72,8 @@ class SimulatedSubject:
         self._background(np.zeros((n, 1)))
         self._levels = np.ones(len(_SOURCES))
         self._added = np.zeros((n, 0))
+        self._muscle_rng = np.random.default_rng([seed, 1])
+        self._visual = _bump(np.linalg.norm(self._places - (0, -4), axis=1), 0, 2.5)[:, None]
 
     def follow(self, label: str) -> None:
         """Take up a mental state or an intent, or react to a `correct` or `error` response."""
@@ -78,13 +82,24 @@ class SimulatedSubject:
         elif label in ("correct", "error"):
             self.evoke(label)
         else:
+            if label == "press" and self.intent != label:
+                self.clench()
             self.intent = label
 
     def evoke(self, kind: str) -> None:
         """Start an `evoked_wave` at the next sample."""
-        wave = evoked_wave(kind, self.channels, self.sfreq)
-        wave[:, : self._added.shape[1]] += self._added
-        self._added = wave
+        self._add(evoked_wave(kind, self.channels, self.sfreq))
+
+    def clench(self, seconds: float = 0.6, after: float = 0.3) -> None:
+        """A burst of muscle noise on every electrode, `after` seconds from the next sample."""
+        burst = self._muscle_rng.normal(0, 90, (len(self.channels), round(seconds * self.sfreq)))
+        self._add(np.pad(burst, ((0, 0), (round(after * self.sfreq), 0))))
+
+    def _add(self, wave: Array) -> None:
+        total = np.zeros((len(wave), max(wave.shape[1], self._added.shape[1])))
+        for part in (wave, self._added):
+            total[:, : part.shape[1]] += part
+        self._added = total
 
     def read(self, n_times: int) -> Array:
         step = round(self.sfreq / 10)
@@ -113,6 +128,9 @@ class SimulatedSubject:
         signal = reach @ (waves * levels) * 4.5 * np.sqrt(self.sfreq)
         noise = self._background(rng.standard_normal((len(self.channels), n))).sum(axis=0)
         signal += 2.5 * self._spread @ noise + self._hum * np.sin(100 * np.pi * t) + self._offsets
+        if frequency := frequency_in(self.intent):
+            phases = 2 * np.pi * frequency * t + 0.3 * self._places[:, :1]
+            signal += self._visual * (8 * np.sin(phases) + 4 * np.sin(2 * phases))
         added, self._added = self._added[:, :n], self._added[:, n:]
         signal[:, : added.shape[1]] += added
         return np.asarray(signal)

@@ -19,7 +19,9 @@ from betz.recordings.recording import Recording
 from betz.service.config import Config
 from betz.service.console.hosting import console
 from betz.service.live.black_box import BlackBox
-from betz.service.live.decoders import DecoderGroup, Stream
+from betz.service.live.board_decoder import Stream
+from betz.service.live.decoders import DecoderGroup
+from betz.service.live.lights import Lights
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
 from betz.service.live.source import make_feed
@@ -52,6 +54,7 @@ class Service:
             self._manager = manager = ModelManager(config, stream)
             stack.callback(manager.close)
             decoders = DecoderGroup(manager.first_decoder(), config, stream)
+            decoders.lights = Lights(config.lights.source)
 
         broker = named or Broker(stack.enter_context(embedded_broker()))
         link = Link(broker, config.unit, config.decision.ttl_ms)

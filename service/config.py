@@ -115,6 +115,13 @@ class HelperConfig(Table):
     refractory: float = Field(default=2.0, ge=0, le=60)  # seconds of stop after a veto
 
 
+class LightsConfig(Table):
+    """`[lights]`: what shows the flickering targets."""
+
+    # auto: the console, if the model was trained there or once it has shown them.
+    source: Literal["auto", "console", "external"] = "auto"
+
+
 class BlackBoxConfig(Table):
     """`[black_box]`: whether and how much the service records."""
 
@@ -151,6 +158,7 @@ class Config(Table):
     decision: DecisionConfig = DecisionConfig()
     safety: SafetyConfig = SafetyConfig()
     decoders: dict[str, HelperConfig] = {}
+    lights: LightsConfig = LightsConfig()
     black_box: BlackBoxConfig = BlackBoxConfig()
     console: ConsoleConfig = ConsoleConfig()
 

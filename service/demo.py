@@ -18,7 +18,8 @@ from betz.recordings.channels import MOTOR_CHANNELS
 from betz.recordings.recording import Event, Recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service.config import Config, load_config
-from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.board_decoder import Stream, main_decoder
+from betz.service.live.decoders import DecoderGroup
 
 _SFREQ, _STEP = 250.0, 25
 _CUE, _DEPTH = 5.0, 0.8
@@ -111,7 +112,7 @@ def act_out(config: Config, seconds: float, *, veto: bool = True) -> tuple[Recor
         subject.follow(scene.imagines)
         subject.follow(scene.state)
         pieces.append(subject.read(_STEP))
-        for helper, decision in decoders.take(Piece(pieces[-1])):
+        for helper, decision, _ in decoders.take(Piece(pieces[-1])):
             if helper or decision.command == command:
                 continue
             lengths.append(decision.t - since)

@@ -88,6 +88,14 @@ def helper_files(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def jaw(tmp_path_factory):
+    """A switch for the simulated person."""
+    path = tmp_path_factory.mktemp("switch") / "jaw.betz"
+    train([perform(SimulatedSubject(), [("rest", 4), ("press", 2)] * 10)]).save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
 def s042(data):
     """A model of two real runs, and the third run."""
     model = train(runs(42, 4, 8), events=EVENTS, recipe="csp-svm")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -107,15 +107,9 @@ class HopTable:
     def hop_scatters(self, sos: Array) -> Array:
         """Each clean hop's sum of products in a band, `(n_rows, n_channels, n_channels)`."""
         n = len(self.channels)
-        bank, out = FilterBank(sos, n), np.zeros((len(self), n, n))
-        for start, stop in pairwise([*np.flatnonzero(self.restart), len(self)]):
-            if self.clean[start:stop].any():
-                bank.reset()
-                band = bank(self._blocks[start:stop, :, :n].reshape(-1, n).T)
-                hops = band.reshape(n, -1, self.hop).transpose(1, 0, 2)
-                with np.errstate(all="ignore"):  # a stretch may end in a hop that is not finite
-                    np.matmul(hops, hops.transpose(0, 2, 1), out=out[start:stop])
-        out[~self.clean] = 0.0
+        out = np.zeros((len(self), n, n))
+        for rows, hops in self._filtered(sos):
+            np.matmul(hops, hops.transpose(0, 2, 1), out=out[rows])
         return out
 
     def mean_covariance(self, sos: Array, spatial: Array) -> Array:
@@ -125,3 +119,25 @@ class HopTable:
         """
         scatters = spatial @ self.hop_scatters(sos)[self.clean] @ spatial.T
         return class_covariance(scatters)
+
+    def hop_phasors(self, sos: Array, frequency: float) -> Array:
+        """Each clean hop's sum of a band times e^(-2πift), `(n_rows, n_channels)`."""
+        out = np.zeros((len(self), len(self.channels)), complex)
+        wave = np.exp(-2j * np.pi * frequency / self.sfreq * np.arange(self.hop))
+        for rows, hops in self._filtered(sos):
+            out[rows] = hops @ wave
+        return np.asarray(
+            out * np.exp(-2j * np.pi * frequency / self.sfreq * self.hop * self.step)[:, None]
+        )
+
+    def _filtered(self, sos: Array) -> Iterator[tuple[slice, Array]]:
+        """Each stretch between two restarts, as `(n_hops, n_channels, hop)` with bad hops as 0."""
+        n = len(self.channels)
+        bank = FilterBank(sos, n)
+        for start, stop in pairwise([*np.flatnonzero(self.restart), len(self)]):
+            if self.clean[start:stop].any():
+                bank.reset()
+                band = bank(self._blocks[start:stop, :, :n].reshape(-1, n).T)
+                hops = band.reshape(n, -1, self.hop).transpose(1, 0, 2)
+                hops[~self.clean[start:stop]] = 0.0
+                yield slice(start, stop), hops

@@ -49,6 +49,7 @@ class Dataset:
     takes: Sequence[Take]
     classes: tuple[str, ...]
     markers: tuple[str, ...] = ()  # the event labels that became cues
+    marked_as: tuple[str, ...] = ()  # the class that each of those stands for
     whole_files: bool = False  # one class a file
     n_idle: int = 0  # the last takes, in which the person wanted nothing at all
 
@@ -86,7 +87,7 @@ class Dataset:
         if not recordings:
             return self
         _refuse_twins([*(take.recording for take in self.takes), *recordings])
-        classes = self.classes if self.rest >= 0 else _checked([*self.classes, REST])
+        classes = self.classes if self.rest >= 0 else checked_classes([*self.classes, REST])
         idle = [Take(r, [Cue(0.0, r.duration, classes.index(REST))]) for r in recordings]
         return replace(
             self, takes=[*self.takes, *idle], classes=classes, n_idle=self.n_idle + len(idle)
@@ -148,7 +149,7 @@ def load_dataset(
     _refuse_twins(recordings)
     idle = [read_recording(source) for source in as_list(idle)]
     if labels_from_names:
-        classes = _checked(labels_from_names)
+        classes = checked_classes(labels_from_names)
         takes = [
             Take(r, [Cue(0.0, r.duration, _class_in_name(r.name, classes))]) for r in recordings
         ]
@@ -164,11 +165,13 @@ def load_dataset(
     mapping = {
         label: given.get(label, v) for k, v in given.items() for label in _spellings(k, present)
     }
-    classes = _checked(list(mapping.values()))
+    classes = checked_classes(list(mapping.values()))
     targets = {label: classes.index(_class_name(name)) for label, name in mapping.items()}
     filler = None if ELSE in present else targets.pop(ELSE, None)
     takes = [Take(recording, _cues(recording, targets, filler)) for recording in recordings]
-    return _complete(Dataset(takes, classes, tuple(targets))).with_idle(idle)
+    return _complete(
+        Dataset(takes, classes, tuple(targets), tuple(classes[k] for k in targets.values()))
+    ).with_idle(idle)
 
 
 def _refuse_twins(recordings: Sequence[Recording]) -> None:
@@ -202,7 +205,8 @@ def _class_name(name: str) -> str:
     return name.lower() if name.lower() in (REST, STOP) else name
 
 
-def _checked(names: Sequence[str]) -> tuple[str, ...]:
+def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
+    """Each name once, if a model can have them all as its classes."""
     classes = tuple(dict.fromkeys(map(_class_name, names)))
     if not 2 <= len(classes) <= MAX_CLASSES:
         count = "only one class" if len(classes) == 1 else f"{len(classes)} classes"

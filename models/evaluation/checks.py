@@ -17,7 +17,8 @@ from betz.models.data.training_set import pairs
 from betz.models.metrics.scoring import trials
 from betz.models.metrics.statistics import chance_level
 from betz.models.metrics.trace import Trace
-from betz.models.training.pipeline import Plan, fit_recipe, set_up
+from betz.models.training.pipeline import fit_recipe, set_up
+from betz.models.training.plan import Plan
 from betz.recordings.summary import survey_recording
 
 

@@ -23,7 +23,8 @@ from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import headline, score
 from betz.models.metrics.trace import Trace
 from betz.models.recipes.catalogue import configure, resolve
-from betz.models.training.pipeline import Plan, Progress, train_on
+from betz.models.training.pipeline import Progress, train_on
+from betz.models.training.plan import Plan
 from betz.models.training.validation import scored_by_window
 from betz.recordings.read import Source, read_recording
 
@@ -90,7 +91,7 @@ def evaluate(
     names = [recipe] if isinstance(recipe, str) else list(recipe)
     if not start:
         for name in names:  # fail before any long work
-            configure(resolve(name, dataset), base.options)
+            configure(resolve(name, dataset, base.options), base.options).suited_to(dataset)
     plans = [replace(base, recipe=name) for name in names]
     plans += [replace(plans[0], trials=n) for n in learning_curve]
     tasks = [
@@ -118,7 +119,8 @@ def evaluate(
     scores["learning_curve"] = [{"trials": n, **summary} for n, summary in curve]
     if shuffled:
         scores["shuffled_window_accuracy"] = shuffled_accuracy(dataset, plans[0])
-    if not by_plan[0][0].traces[0].event_locked:
+    first_path = by_plan[0][0].bundle.manifest.path
+    if not (first_path.epochs or first_path.switch):  # a switch is an artifact, on purpose
         scores["artifact_accuracy"] = artifact_accuracy(
             [(f.training, f.held_out) for f in folds], channels
         )
@@ -182,7 +184,9 @@ def _summary(dataset: Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         at_rest = commands([*traces, *idle], _rest_of(idle[0])).scores()
         scores |= {key: at_rest[key] for key in ("unasked_share", "longest_unasked")}
     metric, value, chance, _ = headline(
-        scores, by_window=scored_by_window(dataset, traces[0].event_locked)
+        scores,
+        by_window=scored_by_window(dataset, traces[0].event_locked),
+        by_press=outcomes[0].bundle.manifest.path.switch is not None,
     )
     return {
         "recipe": outcomes[0].bundle.manifest.recipe,

@@ -107,6 +107,7 @@ class Bundle:
             "window": path.window,
             "hop": path.hop / path.sfreq,
             "event_locked": path.epochs is not None,
+            "frequencies": manifest.frequencies,
             "graph_bytes": len(self.graph),
             **manifest.model_dump(mode="json", include=_SUMMARISED),
         }

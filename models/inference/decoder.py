@@ -70,7 +70,9 @@ class Decoder:
         self.bundle, self._spec, self._classes = bundle, spec, manifest.classes
         self._sfreq, self._settings = sfreq or spec.sfreq, settings or manifest.decision
         self._at_chance = manifest.at_chance and not allow_chance
-        self._guard = guard_for(manifest) if check_wearer and not spec.epochs else None
+        self._guard = (
+            guard_for(manifest) if check_wearer and not (spec.epochs or spec.switch) else None
+        )
         if self._guard:
             self._settings = with_leaning(self._settings, manifest)
             self._gain_response = gain_response(spec.features, spec.hop)
@@ -154,6 +156,10 @@ class Decoder:
         if self._guard:
             self._guard.reset()
         return broken
+
+    def forget(self) -> None:
+        """End any command, and drop the evidence that was gathered."""
+        self._policy.interrupt(True)
 
     def mark(self, t: float) -> None:
         """A marker at `t` seconds of signal, for an event-locked model. Others ignore it."""

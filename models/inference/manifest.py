@@ -81,6 +81,11 @@ class Manifest(Spec):
         return self.classes.index(REST) if REST in self.classes else -1
 
     @property
+    def frequencies(self) -> dict[str, float]:
+        """Each flickering target's, in Hz. Other recipes have none."""
+        return dict(self.options.get("frequencies") or {})
+
+    @property
     def at_chance(self) -> bool:
         """Whether training scored it, and found it no better than guessing."""
         return self.held_out is not None and not self.held_out.beats_chance
@@ -99,7 +104,7 @@ class Manifest(Spec):
                 f"The model is no better than chance, so {effect}. Record more, and train again."
             )
         if self.held_out is None:
-            found.append("The model was never scored: it had too few trials. Record more.")
+            found.append("The model has no held-out score. Practise first, or record more cues.")
         if self.lacks_rest:
             found.append(
                 "The model has no rest class, so it moves when its wearer wants nothing. "
@@ -109,6 +114,8 @@ class Manifest(Spec):
 
     def require_adaptable(self) -> None:
         """Raise `BetzError` unless a check-in can adapt this model."""
+        if self.path.switch:
+            raise BetzError("A switch needs no check-in. If it misses presses, train it again.")
         if self.path.epochs or self.rest < 0:
             raise BetzError(
                 "A check-in is for a continuous model with a rest class. For this one, use "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +26,13 @@ from betz.recordings import channels as names
 Band = tuple[float, float]
 
 
+class TypicalRest(NamedTuple):
+    """What is known of a recipe's false commands before a person's own rest is seen."""
+
+    threshold: float  # at which most people give one a minute
+    minutes: float  # of their own rest that this knowledge is worth
+
+
 class Recipe(Spec):
     """A way from labelled recordings to a classifier. A subclass gives `fit`."""
 
@@ -45,12 +52,19 @@ class Recipe(Spec):
 
     log_features: ClassVar[bool] = True  # so they can be re-centred, and have a usual range
     decision: ClassVar[DecisionSettings] = DecisionSettings()  # training sets the threshold
+    typical_rest: ClassVar[TypicalRest] = TypicalRest(0.65, 1.0)
+    alpha_room: ClassVar[float] = 0.05  # in log power over the cues' highest: eyes are then closed
+    gives_odds: ClassVar[bool] = False  # its margins are log-odds already, for classes alike
     all_folds: ClassVar[bool] = True  # else only the last is held out: fitting is slow
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:
         """On a large cap, those over the motor cortex: the others mostly add eyes and muscle."""
         motor = names.sensorimotor(present)
         return motor if len(present) > 24 and len(motor) >= 9 else present
+
+    def suited_to(self, dataset: Dataset) -> Recipe:
+        """With whatever its options take from the labels. Raises `BetzError` if they do not fit."""
+        return self
 
     def prepare(self, dataset: Dataset, seed: int) -> TrainingSet:
         """Take the recordings through resampling, the quality checks and the reference."""

@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from betz.core.errors import BetzError, unknown
+from betz.core.frequencies import frequency_in
+from betz.core.names import REST
 from betz.core.spec import first_problem
 from betz.models.data.labels import Dataset
 from betz.models.recipes.base import Recipe
@@ -17,7 +19,9 @@ from betz.models.recipes.csp_svm import CspSvm
 from betz.models.recipes.erp import ErpLda, ErpRiemann
 from betz.models.recipes.fbcsp_lda import FbcspLda
 from betz.models.recipes.motor_blend import MotorBlend
+from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.recipes.riemann import Riemann
+from betz.models.recipes.ssvep import Ssvep
 from betz.models.recipes.state import StateLda
 
 RECIPES: dict[str, type[Recipe]] = {
@@ -28,6 +32,8 @@ RECIPES: dict[str, type[Recipe]] = {
     "eegnet": EegNet,
     "shallow-convnet": ShallowConvNet,
     "deep-convnet": DeepConvNet,
+    "ssvep": Ssvep,
+    "muscle-switch": MuscleSwitch,
     "state-lda": StateLda,
     "state-cnn": StateCnn,
     "erp-lda": ErpLda,
@@ -36,12 +42,20 @@ RECIPES: dict[str, type[Recipe]] = {
 _MOTOR_WORDS = ("left", "right", "feet", "foot", "fist", "hand", "tongue")
 
 
-def resolve(name: str, dataset: Dataset) -> str:
+def resolve(name: str, dataset: Dataset, options: Mapping[str, Any]) -> str:
     """The recipe that a name stands for. For `auto`, the labels tell the paradigm."""
     if name != "auto":
         if name not in RECIPES:
             raise unknown("recipe", name, ["auto", *RECIPES])
         return name
+    commands = {label for label in dataset.classes if label != REST}
+    labels = dict(zip(dataset.marked_as, dataset.markers, strict=True))
+    if "frequencies" in options or all(
+        frequency_in(c) or frequency_in(labels.get(c, "")) for c in commands
+    ):
+        return "ssvep"
+    if commands in ({"press"}, {"clench"}):
+        return "muscle-switch"
     motor = any(word in label.lower() for label in dataset.classes for word in _MOTOR_WORDS)
     duration = np.median([cue.duration for cue in dataset.cues])
     if motor:

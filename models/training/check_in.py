@@ -19,6 +19,7 @@ from betz.core import design
 from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.core.features.base import Features
+from betz.core.frequencies import frequency_in
 from betz.core.quality import FAULTS
 from betz.core.wearer.measures import BANDS, Signature, spread_over
 from betz.models.data.hop_table import HopTable
@@ -28,6 +29,7 @@ from betz.models.metrics.commands import commands
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import trials
 from betz.models.metrics.trace import Trace
+from betz.models.recipes.catalogue import RECIPES
 from betz.models.training.signature import Wearer, learn_wearer
 from betz.models.training.thresholds import tune
 from betz.recordings.read import Source
@@ -68,7 +70,7 @@ def check_in(
     if (problem := _signal_problem(table)) is not None:
         return CheckIn(False, f"Not ready. {problem}", bundle, {})
 
-    today = learn_wearer(table)
+    today = learn_wearer(table, RECIPES[bundle.manifest.recipe].alpha_room + _ALPHA_DRIFT)
     if bundle.manifest.correlated and not today.correlated:
         return CheckIn(
             False, "Not ready. The electrodes pick up only noise. Check the cap.", bundle, {}
@@ -88,7 +90,13 @@ def check_in(
 
 
 def _in_the_models_terms(dataset: Dataset, bundle: Bundle) -> Dataset:
-    dataset = dataset.as_classes(bundle.classes, "The model").pick(bundle.channels)
+    by_frequency = {hertz: name for name, hertz in bundle.manifest.frequencies.items()}
+    named = tuple(by_frequency.get(frequency_in(label) or 0.0, label) for label in dataset.classes)
+    dataset = (
+        replace(dataset, classes=named)
+        .as_classes(bundle.classes, "The model")
+        .pick(bundle.channels)
+    )
     seconds = sum(take.recording.duration for take in dataset.takes)
     rest = sum(cue.duration for cue in dataset.cues if cue.target == dataset.rest)
     n_cues = sum(cue.target != dataset.rest for cue in dataset.cues)
@@ -119,7 +127,7 @@ def _aligned(bundle: Bundle, table: HopTable, today: Wearer) -> Bundle:
     path = manifest.path.model_copy(update={"features": features, "limits": table.limits})
     limits = {
         "furthest": max(before.furthest, now.furthest),
-        "most_alpha": max(before.most_alpha, now.most_alpha + _ALPHA_DRIFT),
+        "most_alpha": max(before.most_alpha, now.most_alpha),
     }
     changes = {"path": path, "signature": now.model_copy(update=limits)}
     sample = make_sample(path, bundle.graph, bundle.sample["features"], len(bundle.classes))
@@ -157,7 +165,9 @@ def _with_threshold(bundle: Bundle, dataset: Dataset, budget: float) -> Bundle:
     """The threshold rises as far as today's rest asks, and falls half as far as it allows."""
     manifest, settings = bundle.manifest, bundle.manifest.decision
     terms = manifest.priors, manifest.rest, manifest.path.hop / manifest.path.sfreq
-    threshold = tune(_traces(bundle, dataset), settings, *terms, budget).threshold
+    threshold = tune(
+        _traces(bundle, dataset), settings, *terms, budget, RECIPES[manifest.recipe].typical_rest
+    ).threshold
     if threshold < settings.threshold:
         threshold = float(expit((logit(threshold) + logit(settings.threshold)) / 2))
     settings = settings.model_copy(update={"threshold": threshold})

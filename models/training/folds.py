@@ -16,8 +16,8 @@ def _by_file(training_set: TrainingSet, n: int) -> Array:
     return np.asarray(training_set.take % n) if enough else np.zeros(len(training_set.t), int)
 
 
-def _by_long_cue(training_set: TrainingSet, n: int) -> Array:
-    """Long takes, dealt out so that each fold gets some of every class."""
+def _by_cue(training_set: TrainingSet, n: int) -> Array:
+    """Whole cues, dealt out so that each fold gets some of every class."""
     dataset, fold = training_set.table.dataset, np.zeros(len(training_set.t), int)
     n, dealt = min(n, *Counter(cue.target for cue in dataset.cues).values()), Counter[int]()
     for take, (_, cues) in enumerate(dataset.takes):
@@ -85,9 +85,10 @@ def split(training_set: TrainingSet, n: int) -> tuple[str, list[tuple[TrainingSe
         ("blocks of whole trials", _by_time),
     ]
     if training_set.table.dataset.long_takes:
-        ways = [("whole takes", _by_long_cue)]
+        ways = [("whole takes", _by_cue)]
     if max(cue.duration for cue in training_set.table.dataset.cues) > 10 * training_set.window:
         ways.append(("blocks of time within the same takes", _inside_cues))
+    ways.append(("whole cues of each class", _by_cue))  # as when all the rest comes first
     for name, assign in ways:
         fold = _deal_out_idle(training_set, assign(training_set, n))
         held = [fold == k for k in np.unique(fold)]

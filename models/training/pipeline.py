@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,39 +15,22 @@ from betz.core.wearer.guard import gain_response
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.epochs import EpochTrainingSet
-from betz.models.data.labels import Dataset, load_dataset
+from betz.models.data.labels import Dataset, as_list, load_dataset
 from betz.models.data.montage import best_channels, choose_channels
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.catalogue import configure, resolve
+from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.training import folds
 from betz.models.training.export import export_bundle
+from betz.models.training.plan import Plan
 from betz.models.training.signature import Wearer, guard_over, learn_wearer
+from betz.models.training.untrained import from_rest, rest_alone
 from betz.models.training.validation import Unseen, Validated, validate
-from betz.recordings.read import Source
+from betz.recordings.read import Source, read_recording
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """Everything about a training but its data."""
-
-    recipe: str = "auto"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    channels: Sequence[str] | None = None
-    false_per_min: float = 1.0
-    init: Bundle | None = None
-    trials: int | None = None
-    seed: int = 0
-    person: str | None = None
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.false_per_min < 1000:
-            raise BetzError(
-                f"--false-per-min is {self.false_per_min:g}. Give 0 or more, such as 1."
-            )
 
 
 def train(
@@ -69,6 +51,7 @@ def train(
 ) -> Bundle:
     """Fit a model, score it on held-out parts, set its threshold, and quantize it.
 
+    Flickering targets also train on rest alone, given their `frequencies` among the `options`.
     `events` maps labels to classes, as in `{"T0": "rest", "T1": "left"}`; without it the labels
     are the classes. `options` are the recipe's. `init` is a model to fine-tune, and `trials`
     uses only that many. `idle` recordings count as rest from start to end. `person` says whose
@@ -84,6 +67,11 @@ def train(
         seed=seed,
         person=person,
     )
+    recordings = [read_recording(source) for source in as_list(recordings)]
+    if "frequencies" in plan.options and not (init or labels_from_names):
+        idle = [read_recording(source) for source in as_list(idle)]
+        if resting := rest_alone(recordings, idle, events, plan.options["frequencies"]):
+            return from_rest(resting, plan)
     bundle = train_on(load_dataset(recordings, events, labels_from_names, idle), plan, progress)
     warn_of_weakness(bundle, false_per_min)
     return bundle
@@ -94,7 +82,8 @@ def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
     if plan.init:
         name, recipe, dataset = _continuing(plan.init, dataset, plan)
     else:
-        recipe = configure(name := resolve(plan.recipe, dataset), plan.options)
+        name = resolve(plan.recipe, dataset, plan.options)
+        recipe = configure(name, plan.options).suited_to(dataset)
         dataset = choose_channels(dataset, recipe.default_channels, plan.channels)
     if plan.trials is not None:
         if plan.trials < len(dataset.classes):
@@ -127,14 +116,15 @@ def build_bundle(
 
     # The matrices are small: more BLAS threads only wait for each other.
     with threadpool_limits(1, user_api="blas"):
-        wearer = _wearer_of(training_set)
+        wearer = _wearer_of(recipe, training_set)
         unseen = _try_folds(recipe, training_set, wearer, (split, parts), plan.init, report)
         narrowed, fit = fit_recipe(recipe, training_set, plan.init)
         if narrowed.table is not training_set.table:  # it kept fewer channels
-            wearer = _wearer_of(narrowed)
-    priors, hard = _priors(narrowed), recipe.vote == "hard"
+            wearer = _wearer_of(recipe, narrowed)
+    n_classes = narrowed.n_classes
+    priors = np.full(n_classes, 1 / n_classes) if recipe.gives_odds else _priors(narrowed)
     if parts:
-        found = validate(narrowed, unseen, recipe.decision, priors, plan.false_per_min, hard=hard)
+        found = validate(narrowed, unseen, recipe, priors, plan.false_per_min)
     else:
         found = _unvalidated(recipe, plan.init, priors)
     facts = {"recipe": name, "person": plan.person, **wearer._asdict()}
@@ -143,10 +133,10 @@ def build_bundle(
     return bundle
 
 
-def _wearer_of(training_set: TrainingSet) -> Wearer:
-    if isinstance(training_set, EpochTrainingSet):
+def _wearer_of(recipe: Recipe, training_set: TrainingSet) -> Wearer:
+    if isinstance(training_set, EpochTrainingSet) or isinstance(recipe, MuscleSwitch):
         return Wearer(None, False)
-    return learn_wearer(training_set.table)
+    return learn_wearer(training_set.table, recipe.alpha_room)
 
 
 def _priors(training_set: TrainingSet) -> Array:

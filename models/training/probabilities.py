@@ -18,9 +18,17 @@ class Scaled(NamedTuple):
     fair: Array  # for scoring: even the coupling comes from the other folds
 
 
-def scale(margins: Array, y: Array, folds: Sequence[Array], priors: Array, *, hard: bool) -> Scaled:
-    """From `(n_rows, n_pairs)` margins, `(n_rows,)` classes or -1, and each fold's mask of rows."""
+def scale(
+    margins: Array, y: Array, folds: Sequence[Array], priors: Array, *, hard: bool, fixed: bool
+) -> Scaled:
+    """From `(n_rows, n_pairs)` margins, `(n_rows,)` classes or -1, and each fold's mask of rows.
+
+    With `fixed`, the margins are log-odds already.
+    """
     known = ~np.isnan(margins[:, 0])
+    if fixed:
+        coupling = PairwiseCoupling(np.ones(margins.shape[1]), priors, hard)
+        return Scaled(coupling, np.where(known[:, None], coupling(np.nan_to_num(margins)), np.nan))
     y = np.where(known, y, -1)
     coupling = PairwiseCoupling.fit(margins, y, priors, hard=hard)
     fair = np.full((len(y), len(priors)), np.nan)

@@ -18,7 +18,6 @@ from betz.models.data.hop_table import HopTable
 # people begin at nearly three times.
 _TIMES_MEDIAN = 2.3
 _LEAST_FURTHEST = 0.28  # with few channels the median is tiny, and an hour's drift is not
-_ALPHA_ROOM = 0.05
 
 
 class Wearer(NamedTuple):
@@ -28,8 +27,8 @@ class Wearer(NamedTuple):
     correlated: bool
 
 
-def learn_wearer(table: HopTable) -> Wearer:
-    """From the clean hops of every recording."""
+def learn_wearer(table: HopTable, alpha_room: float) -> Wearer:
+    """From the clean hops of every recording. `alpha_room` is as in `Recipe`."""
     correlation = Correlation.of(len(table.channels), table.sfreq, table.hop)
     settled = table.clean & (table.step >= correlation.n_hops)
     if not settled.any():
@@ -45,7 +44,7 @@ def learn_wearer(table: HopTable) -> Wearer:
     median, high = np.percentile(distances, [50, 95])
     limits = {
         "furthest": float(max(_TIMES_MEDIAN * median, 1.2 * high, _LEAST_FURTHEST)),
-        "most_alpha": _most_alpha(table, signed),
+        "most_alpha": _most_alpha(table, signed) + alpha_room,
     }
     return Wearer(signature.model_copy(update=limits), correlated)
 
@@ -76,7 +75,7 @@ def _most_alpha(table: HopTable, signed: Array) -> float:
             if cue.target != table.dataset.rest:
                 cued[table.between(take, cue.onset, cue.end)] = True
     during_cues = alpha[cued[table.clean]]
-    return float(np.percentile(during_cues if len(during_cues) else alpha, 95) + _ALPHA_ROOM)
+    return float(np.percentile(during_cues if len(during_cues) else alpha, 95))
 
 
 def guard_over(table: HopTable, wearer: Wearer) -> tuple[Array, Array]:

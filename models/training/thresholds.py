@@ -13,14 +13,13 @@ from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings, Policy
 from betz.models.metrics.commands import commands
 from betz.models.metrics.trace import Trace
+from betz.models.recipes.base import TypicalRest
 
 THRESHOLDS = expit(np.linspace(0, 7, 36))  # from 0.5: below that, a command is no best guess
 _USUAL_LENGTH = 2.0  # seconds of motion that count as one false command
 # A few minutes prove little. So their count is raised by a part of its error, and pooled with some
 # minutes of a typical person's rest, whose false commands fall with the threshold's odds.
 _STANDARD_ERRORS = 0.5
-_UNSEEN_MINUTES = 1.0
-_ONE_A_MINUTE = 0.65  # the threshold at which that person gives one
 
 
 def replay(
@@ -38,6 +37,7 @@ def tune(
     rest: int,
     hop: float,
     budget: float,
+    typical: TypicalRest,
 ) -> DecisionSettings:
     """The lowest threshold from which on all keep within `budget` false commands a minute.
 
@@ -55,9 +55,9 @@ def tune(
         share = sum(given.unasked) / given.settled_rest if given.settled_rest else 0.0
         count = max(given.n_false, share * 60 * given.rest_minutes / _USUAL_LENGTH)
         seen.append(count / given.rest_minutes)
-        expected = _UNSEEN_MINUTES * math.exp(logit(_ONE_A_MINUTE) - logit(threshold))
+        expected = typical.minutes * math.exp(logit(typical.threshold) - logit(threshold))
         allowed_for = count + _STANDARD_ERRORS * math.sqrt(count)
-        pooled.append((allowed_for + expected) / (given.rest_minutes + _UNSEEN_MINUTES))
+        pooled.append((allowed_for + expected) / (given.rest_minutes + typical.minutes))
     threshold = _lowest_within(np.array(pooled), budget)
     if threshold is None:
         threshold = 1.0 if _lowest_within(np.array(seen), budget) is None else THRESHOLDS[-1]

@@ -19,6 +19,8 @@ from betz.models.inference.manifest import HeldOut
 from betz.models.metrics.commands import COMMAND_METRICS
 from betz.models.metrics.scoring import headline, score
 from betz.models.metrics.trace import Trace
+from betz.models.recipes.base import Recipe
+from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.training.probabilities import scale
 from betz.models.training.thresholds import replay, tune
 
@@ -52,34 +54,40 @@ class Unseen(NamedTuple):
 def validate(
     training_set: TrainingSet,
     unseen: Unseen,
-    settings: DecisionSettings,
+    recipe: Recipe,
     priors: Array,
     budget: float,
-    *,
-    hard: bool,
 ) -> Validated:
-    """Scale the probabilities, set the threshold in `settings`, and score the result.
+    """Scale the probabilities, set the threshold, and score the result.
 
     `priors`, `(n_classes,)`, are the shares that the probabilities are to assume.
     """
+    settings, hard, switch = (
+        recipe.decision,
+        recipe.vote == "hard",
+        isinstance(recipe, MuscleSwitch),
+    )
     table, event_locked = training_set.table, isinstance(training_set, EpochTrainingSet)
     dataset, hop, rest = table.dataset, table.hop / table.sfreq, table.dataset.rest
     y = training_set.labels(stride=hop)
-    coupling, fair = scale(unseen.margins, y, unseen.folds, priors, hard=hard)
+    coupling, fair = scale(
+        unseen.margins, y, unseen.folds, priors, hard=hard, fixed=recipe.gives_odds
+    )
 
     covered, split = np.any(unseen.folds, axis=0), unseen.split
     traces = _traces(training_set, fair, covered)
     if not event_locked:
         guarded = _guarded(coupling, unseen, rest)
         usable = training_set.clean & ~np.isnan(guarded[:, 0])
-        if rest >= 0 and usable.any():
+        if rest >= 0 and usable.any() and not recipe.gives_odds:
             cued = usable & (training_set.take < dataset.n_cued)
             leaning = np.mean(
                 [leaning_of(p) for p in guarded[cued if cued.any() else usable, rest]]
             )
             settings = settings.model_copy(update={"usual_leaning": float(leaning)})
         as_live = _traces(training_set, guarded, covered)
-        settings = tune(as_live, settings, priors, rest, hop, budget)
+        if not switch:  # whose level is a part of its fit
+            settings = tune(as_live, settings, priors, rest, hop, budget, recipe.typical_rest)
         given = [replay(trace, clean, settings, priors, rest, hop) for trace, clean in as_live]
         traces = [
             (replace(trace, commands=replayed.commands), clean)
@@ -88,7 +96,9 @@ def validate(
     if not traces:
         return Validated(coupling, settings, None)
     scores = score([trace for trace, _ in traces], dataset.classes, rest)
-    metric, value, chance, n = headline(scores, by_window=scored_by_window(dataset, event_locked))
+    metric, value, chance, n = headline(
+        scores, by_window=scored_by_window(dataset, event_locked), by_press=switch
+    )
     details = {key: scores[key] for key in _DETAILS}
     held_out = HeldOut(metric=metric, value=value, chance=chance, n=n, split=split, details=details)
     return Validated(coupling, settings, held_out)
@@ -119,7 +129,7 @@ def _traces(
             if event_locked and len(inside):
                 cut.append(cue)
             elif len(inside) and inside[-1] - inside[0] > min(
-                cue.duration / 2, 2 * training_set.window
+                cue.duration / 2, max(2 * training_set.window, 2.0)
             ):
                 onset = cue.onset if inside[0] - cue.onset < 0.5 else inside[0]
                 cut.append(cue._replace(onset=onset, duration=cue.end - onset))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -25,8 +26,11 @@ from betz.service.calibration.guided import Flanker, Script
 from betz.service.calibration.learner import Learner, refit
 from betz.service.calibration.profiles import Sitting, save_sitting
 from betz.service.calibration.windows import Windows
+from betz.service.live.lights import Lights
 from betz.service.live.observers import LoopObserver
 from betz.service.runtime.worker import Worker
+
+_LONGEST_DARK = 3.0  # seconds
 
 
 class Activity(LoopObserver):
@@ -162,6 +166,31 @@ class Guided(Recorded):
     def view(self) -> dict[str, Any]:
         """The task's own view, with its kind."""
         return {"kind": self.sitting.kind, **self._task.view()}
+
+
+class UnderLights(Guided):
+    """A guided recording that needs the console's lights. Without them, it is marked bad."""
+
+    def __init__(
+        self, feed: Feed, folder: Path, sitting: Sitting, task: Script, lights: Lights
+    ) -> None:
+        super().__init__(feed, folder, sitting, task)
+        self._lights = lights
+        self._dark_since: tuple[float, float] | None = None  # by the clock, and by the signal
+
+    def _advance(self, piece: Piece) -> None:
+        super()._advance(piece)
+        problem = self._lights.problem(self.sitting.frequencies)
+        if problem and self._dark_since is None:
+            self._dark_since = time.monotonic(), self.t
+        if self._dark_since is None:
+            return
+        began, began_t = self._dark_since
+        if problem and time.monotonic() - began > _LONGEST_DARK:
+            self._fail(f"{problem} Keep the page in view, and record again.")
+        if self.over or not problem:
+            self._later(partial(self._writer.mark, "BAD_lights", began_t, self.t - began_t))
+            self._dark_since = None
 
 
 class Calibrating(Recorded):

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from betz.core.frequencies import label_for
 from betz.core.names import REST
+from betz.models.inference.manifest import Manifest
 
 STATES = ("neutral", "relaxed", "concentrating")
 _TAKE, _BETWEEN_TAKES, _CUE = 65.0, 10.0, 5.0
 IDLING, _IDLE = ("reading", "talking", "eyes_closed"), 20.0
+_FLICKER_SECONDS, _GLANCE = 180.0, 1.5
 _CHECK_IN_CUES, _OPENING_REST = 6, 10.0
 _RESPONSE_WINDOW = 1.2
 
@@ -64,8 +67,37 @@ def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
     return Script([step for trial in trials for step in trial])
 
 
-def check_in(classes: Sequence[str], seed: int) -> Script:
+def flicker(frequencies: Mapping[str, float], seed: int) -> Script:
+    """About three minutes of looking at each light in turn, or at none. Labels are frequencies."""
+    rng, cues = np.random.default_rng(seed), [REST, *map(label_for, frequencies.values())]
+    rounds = max(3, round(_FLICKER_SECONDS / (_CUE + _GLANCE) / len(cues)))
+    order = [str(cue) for _ in range(rounds) for cue in rng.permutation(cues)]
+    return Script(
+        [
+            Step("", _CUE),
+            *(s for cue in order for s in (Step(cue, _CUE + _GLANCE / 2), Step("", _GLANCE / 2))),
+        ]
+    )
+
+
+def switch(n_presses: int, seed: int) -> Script:
+    """Cues to press, and rests that hold what must not be a press."""
+    rng = np.random.default_rng(seed)
+    steps = [
+        s for _ in range(n_presses) for s in (Step(REST, rng.uniform(3, 5)), Step("press", 2.0))
+    ]
+    return Script([Step(REST, _OPENING_REST, "blinking"), *steps, Step(REST, _IDLE, "talking")])
+
+
+def cue_labels(manifest: Manifest) -> dict[str, str]:
+    """The label that cues each of a model's commands, and its class. A light goes by frequency."""
+    hertz = manifest.frequencies
+    return {label_for(hertz[c]) if c in hertz else c: c for c in manifest.classes if c != REST}
+
+
+def check_in(manifest: Manifest, seed: int) -> Script:
     """About a minute: some rest, and then six cues, or one of each if there are more."""
+    classes = list(cue_labels(manifest))
     trials = _trials(classes, math.ceil(_CHECK_IN_CUES / len(classes)), seed)
     return Script([Step(REST, _OPENING_REST), *(step for trial in trials for step in trial)])
 

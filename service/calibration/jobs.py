@@ -13,6 +13,7 @@ import numpy as np
 from betz.core import design
 from betz.core.errors import BetzError, BetzWarning
 from betz.core.filters import FilterBank
+from betz.core.frequencies import label_for
 from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
 from betz.models.classifiers.base import Fit
@@ -22,10 +23,12 @@ from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle, parse_bundle
 from betz.models.recipes.csp_svm import CspSvm
 from betz.models.training.check_in import check_in
-from betz.models.training.pipeline import Plan, build_bundle, train, warn_of_weakness
+from betz.models.training.pipeline import build_bundle, train, warn_of_weakness
+from betz.models.training.plan import Plan
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
 from betz.service.calibration.learner import CLASSES, Hyperplane
+from betz.service.calibration.profiles import Sitting
 from betz.service.calibration.windows import Windows, window_spec
 
 _EVENTS = {name: name for name in ("rest", *CLASSES)}
@@ -100,20 +103,20 @@ def ica_maps(recording: Recording) -> dict[str, list[float]]:
 
 def finish(
     paths: Sequence[Path],
-    channels: Sequence[str],
-    hyperplane: Hyperplane | None,
+    sitting: Sitting,
     reach_t: float | None,
     person: str,
     out: Path,
 ) -> dict[str, Any]:
     """Train and save a sitting's model, and return what its profile should say about it."""
     facts: dict[str, Any] = {}
+    hyperplane = sitting.learner.model if sitting.learner else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BetzWarning)
         try:
             recordings = [read_recording(path) for path in paths]
             if hyperplane:
-                recordings = [recording.pick(channels) for recording in recordings]
+                recordings = [recording.pick(sitting.channels) for recording in recordings]
                 csp = zip(
                     ("CSP, right hand", "CSP, left hand"),
                     hyperplane.patterns[[0, -1]].tolist(),
@@ -124,6 +127,10 @@ def finish(
                 bundle = calibrated_bundle(
                     recordings[-1].crop(reach_t, recordings[-1].duration), hyperplane
                 )
+            elif sitting.frequencies:
+                events = {label_for(hertz): name for name, hertz in sitting.frequencies.items()}
+                options = {"lights": "console"}
+                bundle = train(recordings, events={"rest": "rest", **events}, options=options)
             else:
                 bundle = train(recordings)
             manifest = bundle.manifest.model_copy(update={"person": person})

@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2  # 2 only adds to a sitting, so version 1 is read as it is
 _ID = re.compile(r"[0-9a-f]{12}")
-Kind = Literal["coadaptive", "imagery", "states", "flanker", "check_in"]
-KINDS_THAT_DRIVE = ("coadaptive", "imagery", "check_in")
+Kind = Literal["coadaptive", "imagery", "states", "flanker", "check_in", "flicker", "switch"]
+KINDS_THAT_DRIVE = ("coadaptive", "imagery", "check_in", "flicker", "switch")
 
 
 class Profile(Spec):
@@ -45,6 +45,7 @@ class Sitting(Spec):
     kind: Kind
     started: str
     channels: tuple[str, ...]
+    frequencies: dict[str, float] = {}  # of the lights that the person agreed to be shown
     finished: bool = False
     outcome: str | None = None
     verdict: str | None = None  # a check-in's, in words

@@ -10,11 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from betz.core.errors import BetzError, describe
+from betz.core.frequencies import MOST_TARGETS, SUGGESTED
 from betz.core.names import REST, STOP, check_name
 from betz.models.inference.bundle import Bundle
 from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
 from betz.service.calibration import guided
-from betz.service.calibration.activities import Activity, Calibrating, Guided, Practice, Recorded
+from betz.service.calibration.activities import (
+    Activity,
+    Calibrating,
+    Guided,
+    Practice,
+    Recorded,
+    UnderLights,
+)
 from betz.service.calibration.profiles import (
     KINDS_THAT_DRIVE,
     Kind,
@@ -22,6 +30,7 @@ from betz.service.calibration.profiles import (
     Sitting,
     save_sitting,
 )
+from betz.service.live.lights import Lights, display_problem
 from betz.service.live.loop import Loop
 from betz.service.model_admin.manager import ModelManager
 
@@ -84,11 +93,43 @@ class SessionRunner:
         task: guided.Script | guided.Flanker
         if kind == "imagery":
             task = guided.imagery(_checked(classes), count, seed)
+        elif kind == "switch":
+            task = guided.switch(count, seed)
         else:
             task = guided.states(count, seed) if kind == "states" else guided.Flanker(count, seed)
         self._start(
             lambda: Guided(feed, *self.profiles.new_sitting(profile, kind, feed.channels), task)
         )
+
+    @property
+    def lights(self) -> Lights:
+        """Where a page reports on its lights."""
+        assert self._loop.decoders.lights
+        return self._loop.decoders.lights
+
+    def targets(self, classes: Sequence[str], refresh: float) -> dict[str, float]:
+        """Frequencies for new classes, or the active model's, if this display can show them."""
+        main = self._loop.decoders.main
+        found = main.decoder.bundle.manifest.frequencies if main else {}
+        if classes:
+            found = _with_frequencies(classes)
+        if not found:
+            raise BetzError("The active model has no lights. Record with the lights first.")
+        if problem := display_problem(found, refresh):
+            raise BetzError(problem)
+        return found
+
+    def record_lights(self, profile: str, classes: Sequence[str]) -> None:
+        """Start a guided recording under the lights, which a page must be showing."""
+        frequencies, feed = _with_frequencies(classes), self._loop.feed
+        script = guided.flicker(frequencies, secrets.randbits(32))
+
+        def make() -> Activity:
+            folder, sitting = self.profiles.new_sitting(profile, "flicker", feed.channels)
+            sitting = sitting.model_copy(update={"frequencies": frequencies})
+            return UnderLights(feed, folder, sitting, script, self.lights)
+
+        self._start(make)
 
     def check_in(self, profile: str) -> None:
         """Record a minute, adapt the active model to it, and use that if it is ready."""
@@ -99,7 +140,7 @@ class SessionRunner:
         bundle.manifest.require_adaptable()
         if bundle.manifest.person in set(self.profiles.names()) - {profile}:
             raise BetzError("The active model is another person's. Choose yours under Progress.")
-        script = guided.check_in([c for c in bundle.classes if c != REST], secrets.randbits(32))
+        script = guided.check_in(bundle.manifest, secrets.randbits(32))
 
         def make() -> Activity:
             self._checking = bundle
@@ -208,9 +249,8 @@ class SessionRunner:
             if sitting.kind == "check_in":
                 facts = self._checked_in(paths, out)
             else:
-                hyperplane = sitting.learner.model if sitting.learner else None
                 reach_t = activity.reach_t if isinstance(activity, Calibrating) else None
-                arguments = paths, sitting.channels, hyperplane, reach_t, folder.parent.name, out
+                arguments = paths, sitting, reach_t, folder.parent.name, out
                 facts = self._submit(_job, "finish", *arguments).result()
         except Exception as error:
             facts = {"problem": f"Training failed. {describe(error)}", "finished": False}
@@ -244,3 +284,10 @@ def _checked(classes: Sequence[str]) -> list[str]:
     if not names:
         raise BetzError("Name at least one movement besides rest, such as left, right.")
     return names
+
+
+def _with_frequencies(classes: Sequence[str]) -> dict[str, float]:
+    names = _checked(classes)
+    if len(names) > MOST_TARGETS:
+        raise BetzError(f"There is room for {MOST_TARGETS} lights. Name fewer commands.")
+    return dict(zip(names, SUGGESTED, strict=False))

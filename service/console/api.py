@@ -11,6 +11,7 @@ from pydantic import Field
 from betz.core.errors import BetzError
 from betz.core.spec import Spec
 from betz.service.calibration.session_runner import SessionRunner
+from betz.service.live.lights import Report
 from betz.service.safety.interlock import Interlock
 
 
@@ -47,9 +48,25 @@ class OfSitting(OfProfile):
 class Guide(OfProfile):
     """A request for a guided recording."""
 
-    kind: Literal["imagery", "states", "flanker"]
+    kind: Literal["imagery", "states", "flanker", "switch"]
     classes: tuple[str, ...] = Field(default=(), max_length=15)
     count: int = Field(ge=1, le=1000)
+
+
+class Consented(OfProfile):
+    """A request for lights, by a person who has just been warned and has agreed."""
+
+    consent: Literal[True]
+    classes: tuple[str, ...] = Field(default=(), max_length=15)  # default: the active model's
+    refresh: float = Field(default=60, gt=0)
+
+
+class LightsReport(Spec):
+    """What a page is showing, how many frames a second, and the share that it dropped."""
+
+    frequencies: dict[str, float] = {}
+    refresh: float = Field(default=0, ge=0)
+    dropped: float = Field(default=0, ge=0, le=1)
 
 
 class Answer(Spec):
@@ -93,6 +110,9 @@ def actions(
         "calibrate": (OfProfile, lambda r: sessions.calibrate(r.profile)),
         "resume": (OfSitting, lambda r: sessions.calibrate(r.profile, r.sitting)),
         "guide": (Guide, lambda r: sessions.guide(r.profile, r.kind, r.classes, r.count)),
+        "targets": (Consented, lambda r: sessions.targets(r.classes, r.refresh)),
+        "record-lights": (Consented, lambda r: sessions.record_lights(r.profile, r.classes)),
+        "lights": (LightsReport, lambda r: sessions.lights.hear(Report(**r.model_dump()))),
         "check-in": (OfProfile, lambda r: sessions.check_in(r.profile)),
         "practise": (Nothing, lambda _: sessions.practise()),
         "answer": (Answer, lambda r: sessions.act(r.model_dump())),

@@ -75,8 +75,9 @@ class _Server:
         shape, action = self._actions[name]
         try:
             given = shape.model_validate_json(await request.read())
-            # An emergency stop does not queue behind slow work.
-            result = action(given) if name == "control" else await asyncio.to_thread(action, given)
+            # An emergency stop, or word that the lights are off, does not queue behind slow work.
+            urgent = name in ("control", "lights")
+            result = action(given) if urgent else await asyncio.to_thread(action, given)
         except ValidationError as error:
             return web.json_response({"error": first_problem(error)}, status=400)
         except (BetzError, OSError, KeyError) as error:

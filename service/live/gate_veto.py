@@ -18,6 +18,8 @@ _GATE_RELEASE = 0.8  # of the threshold
 class Rule:
     """A helper that only publishes."""
 
+    can_stop = False  # if so, its failure stops everything
+
     def __init__(self, config: HelperConfig) -> None:
         self.config = config
 
@@ -36,6 +38,7 @@ class Rule:
 class Gate(Rule):
     """Commands pass only while the person is surely in one of the allowed states."""
 
+    can_stop = True
     _level, _heard, _open = 0.0, -math.inf, False
 
     def hear(self, decision: Decision) -> None:
@@ -64,6 +67,7 @@ class Gate(Rule):
 class Veto(Rule):
     """An error potential cancels the command, which may not resume until it has ended by itself."""
 
+    can_stop = True
     _until = -math.inf
     _latest: str | None = None
     _cancelled: str | None = None
@@ -85,8 +89,18 @@ class Veto(Rule):
         return t + self.config.delay
 
 
+class Switch(Rule):
+    """A muscle switch. What its presses do is the scheme's business."""
+
+    can_stop = True
+
+
 def make_rule(name: str, config: HelperConfig, bundle: Bundle) -> Rule:
     """The rule that a helper's configuration asks for, if its model suits that."""
+    if bundle.manifest.path.switch:
+        if config.gate or config.veto:
+            raise BetzError(f"The decoder {name} is a switch. Leave out gate and veto.")
+        return Switch(config)
     event_locked = bundle.manifest.path.epochs is not None
     if (config.gate and event_locked) or (config.veto and not event_locked):
         raise BetzError(

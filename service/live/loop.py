@@ -21,7 +21,8 @@ from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Event
 from betz.service.config import DISARM_AFTER
 from betz.service.live import status as report
-from betz.service.live.decoders import BoardDecoder, DecoderGroup
+from betz.service.live.board_decoder import BoardDecoder
+from betz.service.live.decoders import DecoderGroup, Output
 from betz.service.live.health import Health
 from betz.service.live.observers import LoopObserver
 from betz.service.runtime.systemd import notify
@@ -87,8 +88,8 @@ class Loop:
 
     def sleep(self) -> None:
         """Until the next decision or heartbeat is due, or another thread has something to say."""
-        now, main = time.monotonic(), self.decoders.main
-        pause = self.feed.pause(now, main.decoder.seconds_to_go if main else _POLL_WITHOUT_MODEL)
+        now, wanted = time.monotonic(), self.decoders.seconds_to_go
+        pause = self.feed.pause(now, _POLL_WITHOUT_MODEL if wanted is None else wanted)
         if pause == 0:
             if not self.link.busy:
                 return
@@ -100,13 +101,13 @@ class Loop:
     def stop(self, reason: Reason) -> None:
         """Publish a `stop` that no decoder made."""
         decision = Decision(self.decoders.t, STOP, reason)
-        self._command(decision)
+        self._command(decision, {})
         self._tell("decided", decision)
 
     def finish(self) -> None:
         """Answer the markers that are still waiting, and publish the last `stop`."""
         self._deliver(self.decoders.gap(), time.monotonic())
-        self._publish(Decision(self.decoders.t, STOP, Reason.SHUTDOWN), "command")
+        self._publish(Decision(self.decoders.t, STOP, Reason.SHUTDOWN), "command", {})
 
     def _decode(self, piece: Piece, now: float) -> None:
         t = self.decoders.t
@@ -122,12 +123,12 @@ class Loop:
         for event in piece.markers:
             self._tell("marker", event._replace(onset=t + event.onset))
 
-    def _deliver(self, decisions: Iterable[tuple[str | None, Decision]], polled: float) -> None:
-        for helper, decision in decisions:
+    def _deliver(self, outputs: Iterable[Output], polled: float) -> None:
+        for helper, decision, extra in outputs:
             if helper:
-                self._publish(decision, f"state/{helper}")
+                self._publish(decision, f"state/{helper}", extra)
             elif self._is_fresh(decision, polled):
-                self._command(decision)
+                self._command(decision, extra)
                 self.health.latencies.append(time.monotonic() - polled)
                 self._tell("decided", decision)
             else:
@@ -139,7 +140,7 @@ class Loop:
             age -= _EPOCH_DELAY
         return age <= MAX_AGE
 
-    def _command(self, decision: Decision) -> None:
+    def _command(self, decision: Decision, extra: dict[str, Any]) -> None:
         """The only way by which a command that moves reaches a device."""
         self._watch_for_outage(decision)
         if self.decoders.shows_rest(decision):
@@ -148,7 +149,7 @@ class Loop:
         says_more = reason is Reason.REST_FIRST and decision.reason is not None
         if reason is not None and not says_more:
             decision = decision._replace(command=STOP, reason=reason, channel=None)
-        self._publish(decision, "command")
+        self._publish(decision, "command", extra)
         self._command_sent_at = time.monotonic()
 
     def _watch_for_outage(self, decision: Decision) -> None:
@@ -181,8 +182,8 @@ class Loop:
             return Reason.WAITING
         return Reason.OVERLOAD
 
-    def _publish(self, decision: Decision, leaf: str) -> None:
-        message = self.link.decision(decision, leaf)
+    def _publish(self, decision: Decision, leaf: str, extra: dict[str, Any]) -> None:
+        message = self.link.decision(decision, leaf, extra)
         self._tell("published", message, leaf)
 
     def _send_status(self, now: float) -> None:
@@ -265,6 +266,7 @@ class Loop:
             "activity": self.activity,
             "board": report.of_board(feed, streaming),
             "model": report.of_model(main.decoder.bundle) if main else None,
+            "needs_lights": self.decoders.needs_lights,
             "quality": self.health.quality(streaming),
             "latency_ms": self.health.latency_ms(),
             "losses": report.of_losses(feed, self.health, link),

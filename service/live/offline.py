@@ -10,13 +10,13 @@ from betz.core.errors import warn
 from betz.firmware_bridge.boards.replay import ReplayBoard
 from betz.firmware_bridge.devices import wire
 from betz.models.inference.bundle import Bundle
-from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Recording
 from betz.service.config import Config
-from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.board_decoder import Stream, main_decoder
+from betz.service.live.decoders import DecoderGroup, Output
 
 
-def _decisions(decoders: DecoderGroup, board: ReplayBoard) -> Iterator[tuple[str | None, Decision]]:
+def _decisions(decoders: DecoderGroup, board: ReplayBoard) -> Iterator[Output]:
     while not board.finished:
         for piece in board.read():
             yield from decoders.take(piece)
@@ -29,12 +29,15 @@ def messages(bundle: Bundle, recording: Recording, config: Config) -> Iterator[d
         warn("The model is no better than chance, so it only says stop. --allow-chance overrides.")
     board, boot, seq = ReplayBoard(recording, speed=0), secrets.token_hex(4), 0
     stream = Stream(f"recording {recording.name}", board.sfreq, board.inputs, board.labels)
-    for helper, decision in _decisions(
+    for helper, decision, extra in _decisions(
         DecoderGroup(main_decoder(bundle, config, stream), config, stream), board
     ):
         if not helper:
-            yield wire.command_message(
-                decision, boot, seq, round(1000 * decision.t), config.decision.ttl_ms
+            yield (
+                wire.command_message(
+                    decision, boot, seq, round(1000 * decision.t), config.decision.ttl_ms
+                )
+                | extra
             )
             seq += 1
     if not seq:

@@ -26,6 +26,7 @@ def of_model(bundle: Bundle) -> dict[str, Any]:
         "id": bundle.id,
         "recipe": bundle.manifest.recipe,
         "classes": bundle.classes,
+        "frequencies": bundle.manifest.frequencies,
         "precision": bundle.manifest.quantization.precision,
     }
 

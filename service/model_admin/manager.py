@@ -10,7 +10,7 @@ from typing import Any
 from betz.core.errors import BetzError, describe, unknown
 from betz.models.inference.bundle import Bundle, load_bundle, parse_bundle
 from betz.service.config import Config
-from betz.service.live.decoders import BoardDecoder, Stream, main_decoder
+from betz.service.live.board_decoder import BoardDecoder, Stream, main_decoder
 from betz.service.live.loop import Loop
 from betz.service.model_admin.preflight import preflight
 from betz.service.model_admin.store import ModelStore

@@ -65,11 +65,14 @@ class Link:
         blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
         return self.connection.ready.is_set() and not blocked
 
-    def decision(self, decision: wire.Decided, leaf: str = "command") -> dict[str, Any]:
-        """Send a decision, and return its message."""
+    def decision(
+        self, decision: wire.Decided, leaf: str, extra: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Send a decision with any `extra` fields, and return its message."""
         message = wire.command_message(
             decision, self.boot, self._counts[leaf], self.now_ms(), self._ttl_ms
         )
+        message |= extra
         self._counts[leaf] += 1
         if leaf != "command":  # so that no device can act on a helper's output
             del message["command"], message["ttl_ms"]

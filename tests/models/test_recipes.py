@@ -41,6 +41,10 @@ serve(load_config(model=sys.argv[1], armed=True, board={"replay": sys.argv[2], "
 def recordings_for(recipe):
     if recipe.startswith("erp"):
         return [simulate_flanker(120, seed=seed) for seed in range(2)]
+    if recipe == "ssvep":
+        return [simulate_imagery(18, classes=("13Hz", "17Hz", "21Hz"), seed=n) for n in range(2)]
+    if recipe == "muscle-switch":
+        return [simulate_imagery(10, classes=("press",), seed=n) for n in range(2)]
     if recipe.startswith("state"):
         return [
             perform(SimulatedSubject(["Fz", "Cz", "Pz", "Oz"], 256, seed=seed), STATES)
@@ -61,7 +65,10 @@ def test_every_recipe_learns_exports_and_serves_without_training_libraries(
     scores = score(
         [trace_of(bundle, dataset.takes[0], dataset.classes)[0]], dataset.classes, dataset.rest
     )
-    assert scores["window_accuracy"] > scores["window_chance"]
+    if recipe == "muscle-switch":  # a burst fills only a part of its cue
+        assert (scores["hit_rate"], scores["false_per_min"]) == (1, 0)
+    else:
+        assert scores["window_accuracy"] > scores["window_chance"]
 
     graph, quantization = onnx.load_from_string(bundle.graph), bundle.manifest.quantization
     onnx.checker.check_model(graph)

@@ -7,7 +7,8 @@ from betz.core import BetzError, BetzWarning
 from betz.models import decode, evaluate, train
 from betz.models.data.labels import load_dataset
 from betz.models.training import folds
-from betz.models.training.pipeline import Plan, set_up
+from betz.models.training.pipeline import set_up
+from betz.models.training.plan import Plan
 from betz.recordings import Recording, simulate_imagery
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs

@@ -8,7 +8,8 @@ from betz.models import Decision
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import demo, load_config
 from betz.service.config import HelperConfig
-from betz.service.live.decoders import DecoderGroup, Stream, main_decoder
+from betz.service.live.board_decoder import Stream, main_decoder
+from betz.service.live.decoders import DecoderGroup
 from betz.service.live.gate_veto import Gate, Veto
 
 
@@ -20,7 +21,7 @@ def commands(bundle, recording, decoders, sabotage=False):
     decoders = DecoderGroup(main_decoder(bundle, config, stream), config, stream)
     if sabotage:
         decoders._helpers["mood"].decoder._classifier.run = None
-    return [decision for name, decision in decoders.take(Piece(recording.data)) if name is None]
+    return [decision for name, decision, _ in decoders.take(Piece(recording.data)) if name is None]
 
 
 def test_a_gate_only_ever_stops_and_so_does_its_failure(bundle, helper_files):

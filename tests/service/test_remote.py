@@ -10,7 +10,7 @@ from betz.core import BetzError
 from betz.firmware_bridge.devices.operator import fleet
 from betz.models import load_bundle, train
 from betz.service import keygen, push, rollback, running
-from betz.service.live.decoders import Stream
+from betz.service.live.board_decoder import Stream
 from betz.service.model_admin import manager as managing
 from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
@@ -122,7 +122,7 @@ from types import SimpleNamespace
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
 from betz.service.model_admin import manager as managing
-from betz.service.live.decoders import Stream
+from betz.service.live.board_decoder import Stream
 
 managing.preflight = lambda *_: 0.0
 manager = managing.ModelManager(load_config(model=sys.argv[1], state_dir=sys.argv[3]), Stream("", 250, MOTOR_CHANNELS))

@@ -1,6 +1,7 @@
 // What the person sees while calibrating, recording or practising.
 
 import { ask, byId, percent, setText, svg } from "./dom.js";
+import { commandOfCue } from "./lights.js";
 import { ADVICE, REASONS, withArrow } from "./words.js";
 
 const STATE_HINTS = {
@@ -10,6 +11,7 @@ const STATE_HINTS = {
 };
 const IDLING = {
   reading: ["Read", "Read anything near you, and imagine no movement. This teaches betz to stay still while you get on with other things."],
+  blinking: ["Look around", "Blink and swallow as you usually do."],
   talking: ["Talk", "Talk, or count aloud, and imagine no movement."],
   eyes_closed: ["Close your eyes", "A tone tells you when to open them."],
 };
@@ -55,16 +57,23 @@ function practice({ pose: [x, y, heading], goal, goals, command }, frame) {
   return { stage: `Practice: ${goals} goals reached`, cue: withArrow(command), hint, scene };
 }
 
-function cued(stage, { cue, doing }) {
+function cued(stage, { cue, doing }, frame) {
   if (doing) return { stage, cue: IDLING[doing][0], hint: IDLING[doing][1] };
+  const light = commandOfCue(cue, frame);
+  if (light) return { stage, cue: withArrow(light), hint: "Look at the middle of that light." };
+  if (cue === "press") return { stage, cue: "Press", hint: "Clench your jaw once, firmly and briefly. Or blink hard, if that is to be your switch." };
+  if (!cue) return { stage, cue: "+", hint: "" };
+  if (cue === "rest" && !byId("lights").hidden) return { stage, cue, hint: "Look here, away from the lights." };
   return { stage, cue: withArrow(cue), hint: cue === "rest" ? "Keep still." : "Imagine how the movement feels, without making it." };
 }
 
 const SCREENS = {
   coadaptive: calibration,
   practice,
-  imagery: (view) => cued("Recording movements", view),
-  check_in: (view) => cued("Check-in", view),
+  imagery: (view, frame) => cued("Recording movements", view, frame),
+  check_in: (view, frame) => cued("Check-in", view, frame),
+  flicker: (view, frame) => cued("Recording with the lights", view, frame),
+  switch: (view, frame) => cued("Recording the switch", view, frame),
   states: ({ cue, seconds_left: left }) => ({
     stage: `Recording mental states: ${Math.ceil(left)} s`,
     cue: cue || "Break",

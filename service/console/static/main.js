@@ -3,6 +3,7 @@
 import { showActivity } from "./activity.js";
 import { disableArming, showControls } from "./controls.js";
 import { byId, notice, setText } from "./dom.js";
+import { endLights, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
 import { refreshPeople } from "./people.js";
 
@@ -30,6 +31,7 @@ function show(next) {
   showPage();
   showMonitor(frame);
   showActivity(frame);
+  showLights(frame, before);
 }
 
 function connect() {
@@ -39,7 +41,10 @@ function connect() {
     socket.send("next");
     show(JSON.parse(event.data));
   };
-  socket.onclose = () => setTimeout(connect, 1000);
+  socket.onclose = () => {
+    endLights();
+    setTimeout(connect, 1000);
+  };
 }
 
 // A frozen page must not look like a live one.

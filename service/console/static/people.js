@@ -1,9 +1,10 @@
 // Profiles: choosing a person, starting their activities, and listing their sittings.
 
 import { ask, byId, html, notice, percent } from "./dom.js";
+import { endLights, startLights } from "./lights.js";
 import { blockChart, scalpMap } from "./plots.js";
 
-const TITLES = { coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials", check_in: "Check-in" };
+const TITLES = { coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials", check_in: "Check-in", flicker: "Lights", switch: "Switch" };
 const OUTCOMES = {
   not_qualified: "Control stayed under 58%, so there was no reaching. Try again on another day.",
   bad_signal: "Too much of the signal was spoilt. Check the electrodes on the Monitor page.",
@@ -40,7 +41,7 @@ function sentences({ reaches, model, outcome, verdict, problem, warnings, finish
 function describe(sitting) {
   const { id, kind, blocks, model } = sitting;
   const active = model && model.id === frame.status.model?.id;
-  const drives = model && ["coadaptive", "imagery", "check_in"].includes(kind);
+  const drives = model && ["coadaptive", "imagery", "check_in", "flicker", "switch"].includes(kind);
   const control = active ? html("b", {}, "✓ This model is active")
     : drives ? button("Use this model", "activate", id)
     : sitting.resumable ? button("Resume", "resume", id) : "";
@@ -88,6 +89,21 @@ function onSubmit(form, handle) {
 
 const start = (action, body) => (profile ? ask(action, { profile, ...body }) : notice("Add the person's name first."));
 
+const namesIn = (text) => text.split(",").map((name) => name.trim()).filter(Boolean);
+
+async function lightsFor(options) {
+  if (profile) return startLights({ profile, name: lists[0].selectedOptions[0].text, ...options });
+  notice("Add the person's name first, on the Calibrate page.");
+  return false;
+}
+
+// A request that fails resolves to undefined, and the lights must not stay on for nothing.
+async function underLights(request, classes) {
+  if ((await lightsFor({ classes, endsActivity: true })) && (await request()) === undefined) endLights();
+}
+
+const withTheModelsLights = (request) => (frame.status.needs_lights ? underLights(request) : request());
+
 for (const list of lists) {
   list.onchange = () => {
     profile = list.value;
@@ -100,12 +116,14 @@ onSubmit(byId("new-person"), async ({ name }) => {
   refreshPeople();
 });
 onSubmit(byId("start-calibration"), () => start("calibrate"));
-onSubmit(byId("start-check-in"), () => start("check-in"));
-onSubmit(byId("start-practice"), () => ask("practise"));
+onSubmit(byId("start-check-in"), () => withTheModelsLights(() => start("check-in")));
+onSubmit(byId("start-practice"), () => withTheModelsLights(() => ask("practise")));
+onSubmit(byId("record-lights"), ({ classes }) =>
+  underLights(() => start("record-lights", { classes: namesIn(classes), consent: true }), namesIn(classes)));
+byId("show-lights").onclick = () => lightsFor({});
 for (const form of document.querySelectorAll("form[data-kind]")) {
   onSubmit(form, ({ classes = "", count }) => {
-    const names = classes.split(",").map((name) => name.trim()).filter(Boolean);
-    start("guide", { kind: form.dataset.kind, classes: names, count: Number(count) });
+    start("guide", { kind: form.dataset.kind, classes: namesIn(classes), count: Number(count) });
   });
 }
 byId("delete").onclick = async () => {

@@ -34,6 +34,8 @@ export const REASONS = {
   model_swap: "Changing the model.",
   calibrating: "Calibrating.",
   practice: "Practising.",
+  lights_off: "The lights are off, hidden or jerky. Press Show the lights.",
+  pressed: "Stopped by your switch. Rest for a moment before the next command.",
   gated: "Your mental state holds commands back.",
   error_potential: "Cancelled: your brain flagged a mistake.",
   mapped: "This class is set to mean stop.",

@@ -1,0 +1,65 @@
+"""Fitting a model to a board's channels and to the configuration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.errors import unknown
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.decoder import Decision, Decoder, other_events
+from betz.recordings import channels as names
+from betz.service.config import Config
+from betz.service.live.presses import PressDetector
+
+
+class Stream(NamedTuple):
+    """What decoders must know of a board."""
+
+    name: str
+    sfreq: float
+    channels: Sequence[str]
+    labels: Sequence[str] = ()
+
+
+class BoardDecoder:
+    """A decoder, with its channels' rows in the stream."""
+
+    def __init__(self, decoder: Decoder, stream: Stream) -> None:
+        fix = "Say which electrode is on each input with --inputs, or with channels under [board]."
+        rows = names.find(
+            stream.channels, decoder.bundle.channels, source=f"The {stream.name}", fix=fix
+        )
+        self.decoder, self.ignored = decoder, other_events(decoder.bundle, stream.labels)
+        switch = decoder.bundle.manifest.path.switch
+        self.presses = PressDetector(switch.long) if switch else None
+        self._rows = None if rows == list(range(len(stream.channels))) else np.array(rows)
+
+    def push(self, data: Array) -> list[Decision]:
+        """Decode this model's rows of the board's `(n_channels, n_times)`."""
+        return self.decoder.push(data if self._rows is None else data[self._rows])
+
+
+def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder:
+    """Raises `BetzError` if the model does not fit the board or the configuration."""
+    for name in config.commands:
+        if name not in bundle.classes:
+            raise unknown("class under [commands]:", name, bundle.classes)
+    changes = config.decision.model_dump(
+        include={"threshold", "dwell", "refractory", "longest"}, exclude_none=True
+    )
+    settings = bundle.manifest.decision.model_copy(update=changes)
+    recentre = config.decision.recentre
+    decoder = Decoder(
+        bundle,
+        stream.sfreq,
+        recentre=recentre,
+        settings=settings,
+        provider=config.provider,
+        allow_chance=config.safety.allow_chance,
+        check_wearer=config.safety.check_wearer,
+    )
+    return BoardDecoder(decoder, stream)
