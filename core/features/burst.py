@@ -17,7 +17,7 @@ from betz.core.simd import aligned
 
 QUIET = -10.0  # the output while no press may start
 _HYSTERESIS = math.log(1.5)
-_RINGING = math.log(3.0)  # after a jump in the signal, the filters' output falls faster than this
+_RINGING = math.log(2.5)  # after a jump in the signal, the filters' output falls faster than this
 _SHARE_NEEDED = 0.75  # of the channels
 _WAITING, _READY, _PRESSED = range(3)
 

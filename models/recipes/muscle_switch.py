@@ -123,7 +123,7 @@ class MuscleSwitch(Recipe):
             )
         hums = [k * hum for hum in self.mains for k in (1, 2) if k * hum < sfreq / 2]
         high = [design.biquad("high", 30, sfreq)] * 2
-        return np.vstack([*high, *(design.notch(hum, sfreq, q=6) for hum in hums)])
+        return np.vstack([*high, *(design.notch(hum, sfreq, q=4) for hum in hums)])
 
 
 def _cues(training_set: TrainingSet) -> tuple[list[Array], list[Array]]:
