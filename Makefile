@@ -47,8 +47,9 @@ lint: .venv/dev
 bench: .venv/bench kernels
 	$(BIN)/python -m benchmarks.speed
 
-accuracy: .venv/dev
-	$(BIN)/python -m benchmarks.accuracy
+accuracy: .venv/bench
+	for name in accuracy stillness new_day flicker switch course; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
 
 faults: .venv/dev
 	$(BIN)/python -m benchmarks.faults

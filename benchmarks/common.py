@@ -79,7 +79,7 @@ def simulated_model(recipe="fbcsp-lda", n_channels=16, sfreq=250, **options):
             channels=names,
             options={"sfreq": sfreq, "hop": 0.1, "folds": 2, **options},
         )
-    # Timings use noise, which must pass for familiar or the decision would be cut short.
+    # Any signal must pass for familiar, or a timed decision would be cut short.
     bounds = bundle.manifest.bounds + np.array([[-99], [99]])
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"bounds": bounds}))
 

@@ -51,7 +51,7 @@ class HandFed(Board):
 
 
 def latency():
-    chunks, config = np.random.default_rng(0).normal(0, 12, (1030, 16, 25)), load_config()
+    chunks, config = (chunks_for(simulated_model()) * 13)[:1030], load_config()
     arrivals, heard, times = [], threading.Event(), {"betz": [], "paho": [], "decision": []}
 
     def receive(_):

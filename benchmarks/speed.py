@@ -20,6 +20,7 @@ from betz.models import Decoder
 from betz.models.data.labels import load_dataset
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS, FbcspLda
 from betz.recordings.channels import MOTOR_CHANNELS
+from betz.recordings.simulate import SimulatedSubject
 from tests.support import EVENTS, runs
 
 FILTERS = {
@@ -30,9 +31,25 @@ FILTERS = {
 }
 
 
+WHOLE = {
+    None,
+    "rest",
+    "low_confidence",
+    "refractory",
+}  # the reasons of a decision that ran to its end
+
+
 def chunks_for(bundle):
+    """Eight seconds of the model's own person with no blink: nothing cuts a decision short."""
     path = bundle.manifest.path
-    return list(np.random.default_rng(0).normal(0, 12, (80, len(path.channels), path.hop)))
+    signal = SimulatedSubject(path.channels, path.sfreq).read(1200 * path.hop)
+    chunks = [np.ascontiguousarray(chunk) for chunk in np.split(signal, 1200, axis=1)]
+    for start in range(0, 1200, 80):
+        decoder, stretch = Decoder(bundle), chunks[start : start + 80]
+        reasons = [d.reason for chunk in stretch * 6 for d in decoder.push(chunk)]
+        if set(reasons[-80:]) <= WHOLE:
+            return stretch
+    raise AssertionError("no stretch is clean")
 
 
 def feeding(decoder, chunks):
@@ -63,7 +80,7 @@ def compare(work, contenders, target, **options):
 def decision(work, bundle, target, others):
     chunks = chunks_for(bundle)
     ours, (last,) = feeding(Decoder(bundle), chunks)
-    assert last.reason in (None, "rest", "low_confidence", "refractory")
+    assert last.reason in WHOLE
     contenders = {"betz": ours}
     for name, peer in others.items():
         contenders[name], (clean, probabilities) = feeding(peer, chunks)

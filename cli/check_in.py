@@ -28,6 +28,7 @@ def check_in(
     events: Annotated[str | None, Option(help="The files' labels: T0=rest,T1=left.")] = None,
     false_per_min: Annotated[float, Option(min=0, help="False commands a minute to allow.")] = 1.0,
     config: Annotated[Path | None, Option(help="A configuration that names the board.")] = None,
+    person: Annotated[str | None, Option(help="Who is checking in.")] = None,
     as_json: AsJson = False,
     *,
     source: Source,
@@ -46,7 +47,7 @@ def check_in(
     else:
         recordings = [_record(bundle, load_config(config, board=source.table(reading.inputs)))]
     labels = Learning(events=events).arguments()["events"]
-    result = check_in(bundle, recordings, events=labels, false_per_min=false_per_min)
+    result = check_in(bundle, recordings, events=labels, false_per_min=false_per_min, person=person)
     if result.ready:
         result.model.save(out)
     if as_json:

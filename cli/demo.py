@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from betz.service.config import Config
 
 _COMPARED_MINUTES = 10
+_COURSE_USUAL, _COURSE_LIMIT = 120.0, 400.0  # seconds of signal
+_FASTEST_COURSE = 8.0
 
 
 def demo(
-    seconds: Annotated[float, Option(min=1, max=3600, help="How long the live part runs.")] = 41,
+    seconds: Annotated[float, Option(min=1, max=3600, help="How long each live part runs.")] = 41,
 ) -> None:
     """The whole product on a simulated person, with no hardware, network or set-up."""
     print("All EEG in this demo is simulated. It shows the plumbing, not accuracy.", flush=True)
-    note(
-        "Training three models. The first run also compiles the signal core, which takes a minute."
-    )
+    note("Training four models. The first run also compiles the signal core, which takes a minute.")
     from betz.service import demo
 
     logging.getLogger("betz").setLevel(logging.WARNING)
@@ -46,6 +46,7 @@ def demo(
                 f"{tally.carried_out(tally.wrong):3} wrong"
                 f"  ({sum(tally.wrong):.0f} s of wrong motion in all)"
             )
+        _drive_the_course(Path(folder), min(max(_COURSE_USUAL / seconds, 1.0), _FASTEST_COURSE))
 
 
 def _run_live(config: Config, seconds: float) -> None:
@@ -86,3 +87,27 @@ def _run_live(config: Config, seconds: float) -> None:
             while latest.get("t", 0) < seconds and not stop.wait(0.1):
                 if time.monotonic() > deadline:
                     raise BetzError("The demo's signal did not come through. Run betz doctor.")
+
+
+def _drive_the_course(folder: Path, speed: float) -> None:
+    from betz.firmware_bridge.devices import CommandClient
+    from betz.service.app import running
+    from betz.service.course import rehearsal
+
+    config, stop = rehearsal.prepare(folder, speed), stop_signal()
+    with running(config, stop=stop) as service:
+        drive = rehearsal.Rehearsal(service._loop)
+        print(
+            f"\nNow the person drives a course by flickering targets, at {speed:.0f} times real "
+            f"time: a keep-still zone, a turn and a doorway.\nWatch it at {service.console_url}",
+            flush=True,
+        )
+
+        def show(command: str) -> None:
+            print(f"{drive.t:6.1f}  {command}", flush=True)
+
+        with CommandClient(show, broker=service.broker_url, unit=config.unit, name="chair"):
+            while not drive.track.finished and drive.t < _COURSE_LIMIT and not stop.wait(0.1):
+                pass
+    outcome = "Finished the course in" if drive.track.finished else "Left the course after"
+    print(f"{outcome} {drive.t:.0f} s, with {drive.track.collisions} collisions.")

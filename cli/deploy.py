@@ -16,6 +16,7 @@ Root = Annotated[Path, Option(help="Install into this folder in place of /.")]
 BrainFlowWheel = Annotated[
     Path | None, Option(help="A BrainFlow wheel built for the board's processor.")
 ]
+Extra = Annotated[list[str] | None, Option(help="Libraries for an output: gpio or ros.")]
 Python = Annotated[
     str | None,
     Option(help="The board's Python: 3.10 (JetPack 6), 3.11 (Bookworm) or 3.13 (Trixie)."),
@@ -78,6 +79,7 @@ def install(
         Path | None, Option(help="Install offline, from this folder of wheels.")
     ] = None,
     brainflow_wheel: BrainFlowWheel = None,
+    extra: Extra = None,
     *,
     settings: Settings,
 ) -> None:
@@ -86,7 +88,13 @@ def install(
 
     flags = {f"--{k.replace('_', '-')}": v for k, v in vars(settings).items() if v is not None}
     install_this_betz(
-        root, wheelhouse, brainflow_wheel, [f"{flag}={value}" for flag, value in flags.items()]
+        root,
+        wheelhouse,
+        brainflow_wheel,
+        [
+            *(f"{flag}={value}" for flag, value in flags.items()),
+            *(f"--extra={name}" for name in extra or []),
+        ],
     )
 
 
@@ -142,11 +150,12 @@ def wheelhouse(
     python: Python = "3.13",
     machine: Annotated[str, Option(help="aarch64 or x86_64.")] = "aarch64",
     brainflow_wheel: BrainFlowWheel = None,
+    extra: Extra = None,
 ) -> None:
     """Download everything that an offline install needs."""
     from betz.deploy.wheels import make_wheelhouse
 
-    make_wheelhouse(folder, python or "3.13", machine, brainflow_wheel)
+    make_wheelhouse(folder, python or "3.13", machine, brainflow_wheel, extra or [])
     print(
         f"Copy {folder} to the board, and there run: sudo python3 "
         f"{folder.name}/installer.py --board NAME"

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from betz.cli import check_in, demo, deploy, live, models, operate, signals
+from betz.cli import check_in, demo, deploy, live, models, operate, outputs, signals
 from betz.cli.options import with_groups
 from betz.cli.output import note, plain
 from betz.core.errors import BetzError, BetzWarning
@@ -29,7 +29,7 @@ for command in (
     *(demo.demo, models.train, models.evaluate, models.decode, signals.inspect, signals.record),
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
     *(operate.bridge, operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
-    *(check_in.check_in, deploy.doctor),
+    *(check_in.check_in, outputs.output, deploy.doctor),
 ):
     app.command()(with_groups(command))
 for step in (

@@ -39,7 +39,8 @@ def _health(status: Mapping[str, Any]) -> str:
     ]
     if not _table(status.get("board")).get("streaming"):
         bad = ["no signal"]
-    return "; ".join([*problems_in(status), *bad[:4]]) or "ok"
+    alone = ["no device is listening"] if status.get("devices") == [] else []
+    return "; ".join([*problems_in(status), *bad[:4], *alone]) or "ok"
 
 
 def fleet_rows(units: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:

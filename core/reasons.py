@@ -45,6 +45,10 @@ class Reason(str, Enum):
     GATED = "gated"
     ERROR_POTENTIAL = "error_potential"
     PRESSED = "pressed"
+    # The scheme, or a device
+    PAUSED = "paused"
+    CHOOSING = "choosing"
+    BLOCKED = "blocked"
     # The service
     LIGHTS_OFF = "lights_off"
     NO_MODEL = "no_model"

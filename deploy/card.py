@@ -23,6 +23,7 @@ from betz.core.errors import BetzError
 from betz.core.files.writing import require_writable, write_atomically
 from betz.deploy.configuration import write_configuration
 from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
+from betz.service.config import load_config
 
 _HOOK = "systemd.run=/boot/firmware/betz/first-boot.sh"
 # Alone, the hook would replace the normal boot and then power off.
@@ -138,7 +139,7 @@ def prepare_card(
 
     with tempfile.TemporaryDirectory(prefix=".betz-", dir=out.parent if out else None) as scratch:
         staged, draft = Path(scratch, "betz"), Path(scratch, "card.img")
-        write_configuration(staged / "etc", config, changes)
+        outputs = load_config(write_configuration(staged / "etc", config, changes)).outputs.names()
         if out:
             _copy_image(target, draft)
         boot = _Image(draft) if out else _Mounted(target)
@@ -161,6 +162,7 @@ def prepare_card(
                 python or _python_of(boot.read("issue.txt"), cmdline),
                 "aarch64",
                 brainflow_wheel,
+                outputs,
             )
         shutil.copyfile(
             Path(__file__).with_name("files") / "first-boot.sh", staged / "first-boot.sh"

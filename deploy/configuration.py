@@ -51,7 +51,9 @@ def _gathered(value: Any, files: dict[str, Path]) -> Any:
         return name
     if isinstance(value, Mapping):
         table = {key: _gathered(item, files) for key, item in value.items() if item is not None}
-        return {key: item for key, item in table.items() if item != {}}
+        return {
+            key: item for key, item in table.items() if item != {} or key == "ros"
+        }  # an empty [outputs.ros] asks for its defaults
     return [_gathered(item, files) for item in value] if isinstance(value, tuple | list) else value
 
 

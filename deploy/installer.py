@@ -22,10 +22,17 @@ from pathlib import Path
 _HERE = Path(__file__).resolve().parent
 _FILES = {
     "betz.service": "etc/systemd/system/betz.service",
+    "betz-output@.service": "etc/systemd/system/betz-output@.service",
     "60-betz.rules": "etc/udev/rules.d/60-betz.rules",
     "betz": "usr/local/bin/betz",
 }
 _ENABLED = "etc/systemd/system/multi-user.target.wants/betz.service"
+# A wheelhouse that holds one of these was made for that extra.
+_EXTRAS = {"gpio": "lgpio-*.whl", "ros": "ros_rclpy-*.whl"}
+_LIST_OUTPUTS = (
+    "import sys; from betz.service import load_config; "
+    "print(*load_config(sys.argv[1]).outputs.names())"
+)
 _USERS = "etc/sysusers.d/betz.conf"
 _GROUPS = ("bluetooth", "spi", "gpio", "video", "render")  # joined where they exist
 
@@ -73,14 +80,17 @@ def _digest(paths: Sequence[Path]) -> str:
     return digest.hexdigest()[:12]
 
 
-def _environment(home: Path, source: Path, wheelhouse: Path | None, brainflow: Path | None) -> Path:
+def _environment(
+    home: Path, source: Path, wheelhouse: Path | None, brainflow: Path | None, extras: Sequence[str]
+) -> Path:
     """A new environment for each version, so that a failed upgrade leaves the old one running."""
     own = (
         [source / "pyproject.toml", *(p.parent for p in source.glob("*/py.typed"))]
         if source.is_dir()
         else [source]
     )
-    folder = home / f"env-{_digest([*sorted(own), *filter(None, [brainflow])])}"
+    version = _digest([*sorted(own), *filter(None, [brainflow])])
+    folder = home / "-".join(["env", version, *extras])
     if (folder / "complete").exists():
         return folder
     print("Installing the libraries.", flush=True)
@@ -108,7 +118,7 @@ def _environment(home: Path, source: Path, wheelhouse: Path | None, brainflow: P
         "install",
         "--no-cache-dir",
         *offline,
-        source,
+        f"{source}[{','.join(extras)}]" if extras else source,
         *filter(None, [brainflow]),
         fix=fix,
     )
@@ -137,6 +147,26 @@ def _make_user(root: Path) -> int:
     )
 
 
+def _extras(home: Path, wheelhouse: Path | None, asked: Sequence[str]) -> list[str]:
+    """Those asked for, those that the wheelhouse was made for, and those installed before."""
+    before = (home / "current").resolve().name.split("-")
+    held = [name for name, wheel in _EXTRAS.items() if wheelhouse and any(wheelhouse.glob(wheel))]
+    return [name for name in _EXTRAS if name in (*asked, *held, *before)]
+
+
+def _enable_outputs(root: Path, wanted: Sequence[str]) -> list[str]:
+    """Enable these outputs' units, end any others, and return the units' names."""
+    folder, units = (root / _ENABLED).parent, [f"betz-output@{name}.service" for name in wanted]
+    for link in folder.glob("betz-output@*.service"):
+        if link.name not in units:
+            if _is_live(root):
+                _run("systemctl", "stop", link.name, fix="")
+            link.unlink()
+    for unit in units:
+        _link(folder / unit, "../betz-output@.service")
+    return units
+
+
 def _is_live(root: Path) -> bool:
     return root == Path("/") and Path("/run/systemd/system").is_dir()
 
@@ -147,9 +177,12 @@ def install(
     wheelhouse: Path | None,
     brainflow: Path | None,
     settings: Sequence[str],
+    extras: Sequence[str] = (),
 ) -> None:
     home, etc = root / "opt/betz", root / "etc/betz"
-    environment = _environment(home, source, wheelhouse, brainflow)
+    environment = _environment(
+        home, source, wheelhouse, brainflow, _extras(home, wheelhouse, extras)
+    )
     python, before = environment / "bin" / "python", _digest([etc])
     env = {**os.environ, "NUMBA_CACHE_DIR": str(root / "var/cache/betz")}
     _run(python, "-I", "-m", "betz.cli", "deploy", "configure", etc, *settings, fix="", env=env)
@@ -165,6 +198,8 @@ def install(
             root / target, (files / name).read_bytes(), 0o755 if name == "betz" else 0o644
         )
     _link(root / _ENABLED, "../betz.service")
+    outputs = _run(python, "-I", "-c", _LIST_OUTPUTS, etc / "betz.toml", fix="").split()
+    units = ["betz.service", *_enable_outputs(root, outputs)]
     upgraded = _link(home / "current", environment.name)
     # numba's cache is keyed by path and processor, so another root compiles at its first start.
     if root == Path("/") and (upgraded or not Path(env["NUMBA_CACHE_DIR"]).exists()):
@@ -184,9 +219,7 @@ def install(
         if shutil.which("udevadm"):
             subprocess.run(["udevadm", "control", "--reload"], capture_output=True, check=False)
         action = "restart" if changed or upgraded else "start"
-        _run(
-            "systemctl", action, "betz.service", fix="See journalctl -u betz, and run betz doctor."
-        )
+        _run("systemctl", action, *units, fix="See journalctl -u betz, and run betz doctor.")
     for old in set(home.glob("env-*")) - {environment}:
         shutil.rmtree(old)
     outcome = "installed" if changed or upgraded else "up to date"
@@ -194,6 +227,7 @@ def install(
 
 
 def uninstall(root: Path) -> None:
+    _enable_outputs(root, ())
     if _is_live(root) and (root / _FILES["betz.service"]).exists():
         _run("systemctl", "stop", "betz.service", fix="")
     for name in (*_FILES.values(), _ENABLED, _USERS):
@@ -225,6 +259,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--brainflow-wheel", type=Path, help="a BrainFlow wheel built for this processor"
     )
+    parser.add_argument(
+        "--extra", action="append", default=[], choices=_EXTRAS, help="libraries for an output"
+    )
     parser.add_argument("--uninstall", action="store_true", help="remove betz, and keep its data")
     given, settings = parser.parse_known_args(arguments)
     root = given.root.resolve()
@@ -243,7 +280,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if given.uninstall:
             uninstall(root)
         else:
-            install(root, given.source.resolve(), given.wheelhouse, given.brainflow_wheel, settings)
+            install(
+                root,
+                given.source.resolve(),
+                given.wheelhouse,
+                given.brainflow_wheel,
+                settings,
+                given.extra,
+            )
     except OSError as error:
         sys.exit(
             f"error: {error}. Check the free space and the permissions, and run "

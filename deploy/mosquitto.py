@@ -23,8 +23,11 @@ _Role = dict[str, tuple[str, ...]]
 _TO_UNIT = ("control", "estop", "marker", "model/request")
 _FROM_UNIT = ("command", "status", "state/+", "model/reply")
 # Whoever is at the board has the unit's login, and must be able to watch it and to stop it.
-_UNIT: _Role = {"read": (*_TO_UNIT, "command", "status"), "write": (*_FROM_UNIT, "estop")}
-_DEVICE: _Role = {"read": ("command",), "write": ("estop",)}
+_UNIT: _Role = {
+    "read": (*_TO_UNIT, "device", "command", "status"),
+    "write": (*_FROM_UNIT, "estop", "device"),
+}
+_DEVICE: _Role = {"read": ("command",), "write": ("estop", "device")}
 _OPERATOR: _Role = {"read": _FROM_UNIT, "write": _TO_UNIT}
 _ITERATIONS = 1000  # the passwords are random, so their hashes need not be slow
 

@@ -78,7 +78,11 @@ def complete_wheelhouse(folder: Path, brainflow_wheel: Path | None) -> None:
 
 
 def make_wheelhouse(
-    folder: Path, python: str, machine: str, brainflow_wheel: Path | None = None
+    folder: Path,
+    python: str,
+    machine: str,
+    brainflow_wheel: Path | None = None,
+    extras: Sequence[str] = (),
 ) -> None:
     if python not in _GLIBC:
         raise unknown("Python", python, _GLIBC)
@@ -105,6 +109,8 @@ def make_wheelhouse(
         "setuptools<81",
         "typing-extensions",
         *_BACKPORTS.get(python, []),
+        *(["lgpio>=0.2.2"] if "gpio" in extras and python != "3.13" else []),
+        *(["ros-rclpy[fastrtps]", "ros-geometry-msgs"] if "ros" in extras else []),
     ]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         cause = (done.stderr.strip().splitlines() or ["pip failed"])[-1]

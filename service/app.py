@@ -21,6 +21,7 @@ from betz.service.console.hosting import console
 from betz.service.live.black_box import BlackBox
 from betz.service.live.board_decoder import Stream
 from betz.service.live.decoders import DecoderGroup
+from betz.service.live.devices import Devices
 from betz.service.live.lights import Lights
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
@@ -74,7 +75,10 @@ class Service:
             loop.attach(black_box)
             loop.extras.append(black_box.add_to_status)
 
+        self._devices = Devices()
+        loop.extras.append(self._devices.add_to_status)
         handlers: dict[str, Handler] = {
+            "device": self._receive_report,
             "control": interlock.receive,
             "estop": lambda message: interlock.estop() if message.payload else None,
         }
@@ -108,6 +112,12 @@ class Service:
             wire.topic(unit, "status"): twins.receive,
         }
         self._listener = Connection(broker, handlers).start()
+
+    def _receive_report(self, message: Any) -> None:
+        decoders = self._loop.decoders
+        if self._devices.receive(message):
+            decoders.pilot.prompt(decoders.t)
+        decoders.pilot.blocked = self._devices.blocked
 
     def _receive_marker(self, message: Any) -> None:
         if not self._marker_limit.allows():

@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 DISARM_AFTER = 10.0
 _LOWEST_SOUND_THRESHOLD = 0.5
 _SOUND_FOR_A_HELPER = 0.05, 0.99
-_USER_KEYS = ("commands", "decoders")  # tables whose keys are the user's own names
+_USER_KEYS = ("commands", "decoders", "lines")  # tables whose keys are the user's own names
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -115,11 +115,72 @@ class HelperConfig(Table):
     refractory: float = Field(default=2.0, ge=0, le=60)  # seconds of stop after a veto
 
 
+class SchemeConfig(Table):
+    """`[scheme]`: how decisions become motion. Times are in seconds."""
+
+    name: Literal["direct", "latched", "prompted", "scan", "grip", "joints"] = "direct"
+    limit: float = Field(default=10.0, gt=0, le=60)  # of a latched forward
+    move: float = Field(default=3.0, gt=0, le=10)  # of a bounded move
+    turn: float = Field(default=1.5, gt=0, le=10)  # of one to the left or right
+    patience: float = Field(default=5.0, ge=2, le=30)  # for a prompted choice
+    choices: tuple[Name, ...] = Field(default=("forward", "left", "right", "back"), min_length=1)
+    step: float = Field(default=2.5, ge=0.5, le=30)  # for which each of those is on offer
+    lag: float = Field(default=1.0, ge=0, le=10)  # a command picks what was on offer this long ago
+    joints: tuple[Name, ...] = Field(default=("elbow", "wrist", "hand"), min_length=1)
+    pause: bool = True  # whether a long press pauses
+    ramp: float = Field(default=0.0, ge=0, le=10)  # to full `speed` and `turn`; 0 sends neither
+
+
 class LightsConfig(Table):
     """`[lights]`: what shows the flickering targets."""
 
     # auto: the console, if the model was trained there or once it has shown them.
     source: Literal["auto", "console", "external"] = "auto"
+
+
+class GpioConfig(Table):
+    """`[outputs.gpio]`: switch lines, by their BCM numbers."""
+
+    lines: dict[Name, Annotated[int, Field(ge=0, le=53)]] = Field(min_length=1)  # by command
+    alive: int | None = Field(default=None, ge=0, le=53)
+    estop: int | None = Field(default=None, ge=0, le=53)
+    active_high: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> GpioConfig:
+        pins = [pin for pin in (*self.lines.values(), self.alive, self.estop) if pin is not None]
+        if len(set(pins)) < len(pins):
+            raise ValueError("a pin is used twice: give each line its own")
+        if STOP in self.lines:
+            raise ValueError("stop is every line off, so it has no pin: leave it out")
+        return self
+
+
+class RosConfig(Table):
+    """`[outputs.ros]`: `geometry_msgs/Twist`, in metres and radians a second."""
+
+    topic: str = Field(default="cmd_vel", pattern=r"^/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*$")
+    top_speed: float = Field(default=0.25, gt=0, le=5)
+    top_turn: float = Field(default=0.26, gt=0, le=5)
+
+
+class SerialConfig(Table):
+    """`[outputs.serial]`: what `betz bridge` does."""
+
+    port: str = Field(min_length=1)
+    baud: int = Field(default=115_200, ge=19_200)
+
+
+class OutputsConfig(Table):
+    """`[outputs]`: each one that is present runs as a service of its own."""
+
+    gpio: GpioConfig | None = None
+    ros: RosConfig | None = None
+    serial: SerialConfig | None = None
+
+    def names(self) -> list[str]:
+        """Those that are present."""
+        return [name for name, own in self if own is not None]
 
 
 class BlackBoxConfig(Table):
@@ -158,6 +219,8 @@ class Config(Table):
     decision: DecisionConfig = DecisionConfig()
     safety: SafetyConfig = SafetyConfig()
     decoders: dict[str, HelperConfig] = {}
+    scheme: SchemeConfig = SchemeConfig()
+    outputs: OutputsConfig = OutputsConfig()
     lights: LightsConfig = LightsConfig()
     black_box: BlackBoxConfig = BlackBoxConfig()
     console: ConsoleConfig = ConsoleConfig()

@@ -40,6 +40,11 @@ void network(void *) {
   mqtt.setCallback(onMessage);
   for (;; delay(2)) {
     if (mqtt.loop()) {
+      static unsigned long reportedAt = 0;
+      if (millis() - reportedAt >= 1000) {
+        reportedAt = millis();
+        mqtt.publish("betz/chair/device", "{\"id\":\"chair\"}");
+      }
       if (stopping && mqtt.publish("betz/chair/estop", "estop")) delay(100);
     } else if (WiFi.status() == WL_CONNECTED && mqtt.connect(USER, USER, PASSWORD)) {
       mqtt.subscribe("betz/chair/command");

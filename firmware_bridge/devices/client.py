@@ -5,9 +5,10 @@ from __future__ import annotations
 import logging
 import math
 import signal
+import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 # All in seconds.
 _RETRY = 0.1  # between two tries of a stop that failed
 _LAST_TRIES = 5.0  # for which closing goes on trying
+_REPORT = 1.0
 _SILENCE = 3.0  # before it says that the unit has sent nothing
 
 
@@ -33,7 +35,8 @@ class CommandClient:
 
     The first and the last call are "stop". Calls come from one thread of the client's own, and
     a slow callback only ever gets the newest command. A "stop" that raises is repeated until it
-    does not. Use it in a `with` block, or call `run`.
+    does not. Use it in a `with` block, or call `run`. It tells the unit once a second that the
+    device `name` is listening.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class CommandClient:
         *,
         broker: Broker | str = DEFAULT_URL,
         unit: str = wire.DEFAULT_UNIT,
+        name: str | None = None,
     ) -> None:
         self._on_command, self._unit, self._receiver = on_command, unit, Receiver()
         self._changed, self._closing, self._stopping = threading.Condition(), False, False
@@ -50,6 +54,9 @@ class CommandClient:
         self._thread = threading.Thread(target=self._deliver, name="betz-client", daemon=True)
         self._silence = threading.Timer(_SILENCE, self._log_silence)
         self._give_up_at = math.inf
+        self._newest: dict[str, Any] = {}  # the last message that was accepted
+        self._report: dict[str, Any] = {"v": wire.VERSION, "id": name or socket.gethostname()}
+        self._reported_at = -math.inf
 
     @property
     def command(self) -> str:
@@ -57,6 +64,47 @@ class CommandClient:
         with self._changed:
             command = self._receiver.command(_now_ms())
             return STOP if self._closing or self._stopping else command
+
+    @property
+    def motion(self) -> tuple[float, float]:
+        """The speed and the turn to have now, from -1 to 1, with left positive.
+
+        They are the unit's ramped ones if it sends them, and always 0 on "stop".
+        """
+        with self._changed:
+            if (command := self.command) == STOP:
+                return 0.0, 0.0
+            speed, turn = self._newest.get("speed"), self._newest.get("turn")
+        if isinstance(speed, int | float) and isinstance(turn, int | float):
+            return (float(speed), float(turn)) if max(abs(speed), abs(turn)) <= 1 else (0.0, 0.0)
+        return wire.MOTIONS.get(command, (0.0, 0.0))
+
+    @property
+    def in_touch(self) -> bool:
+        """Whether the unit's messages are arriving in time, be they "stop" or not."""
+        with self._changed:
+            return bool(self._newest) and self._receiver.remaining_ms(_now_ms()) > 0
+
+    def report(
+        self, *, battery: float | None = None, blocked: Collection[str] | None = None
+    ) -> None:
+        """Tell the unit the battery's charge, from 0 to 1, or which commands are blocked."""
+        with self._changed:
+            if battery is not None:
+                self._report["battery"] = battery
+            if blocked is not None:
+                self._report["blocked"] = [blocked] if isinstance(blocked, str) else list(blocked)
+            self._send_report()
+
+    def prompt(self) -> None:
+        """Open a choice, under the `prompted` scheme."""
+        with self._changed:
+            self._send_report(prompt=True)
+
+    def _send_report(self, **more: Any) -> None:
+        self._reported_at = time.monotonic()
+        message = wire.encode(self._report | more)
+        self._connection.client.publish(wire.topic(self._unit, "device"), message)
 
     def estop(self) -> None:
         """Stop this device now, and latch the unit's emergency stop.
@@ -110,7 +158,11 @@ class CommandClient:
         self._silence.cancel()
         with self._changed:
             accepted = self._receiver.feed(message.payload, _now_ms()) == "accepted"
-            if self._stopping and accepted and wire.parse(message.payload).get("reason") == "estop":
+            if accepted:
+                self._newest = wire.parse(message.payload)
+            if time.monotonic() - self._reported_at >= _REPORT:
+                self._send_report()
+            if self._stopping and accepted and self._newest.get("reason") == "estop":
                 self._stopping = False
             elif self._stopping:
                 self.estop()

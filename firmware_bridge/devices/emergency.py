@@ -41,8 +41,9 @@ class _Stopper:
     def waiting(self) -> list[str]:
         if self._unit != EVERY_UNIT:
             return [] if self._unit in self.stopped() else [self._unit]
-        online = [unit for unit, status in self.statuses.known.items() if status.get("online")]
-        return [unit for unit in online if wire.is_level(unit) and unit not in self.stopped()]
+        # One that is offline may be about to come back, so it is asked too.
+        known = [unit for unit in self.statuses.known if wire.is_level(unit)]
+        return [unit for unit in known if unit not in self.stopped()]
 
     def ask_again(self) -> None:
         request = wire.encode({"v": wire.VERSION, "action": "estop"})

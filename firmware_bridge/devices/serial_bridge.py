@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import binascii
 import logging
+import threading
 import time
 from typing import Any
 
@@ -41,7 +42,8 @@ class SerialBridge:
                 f"Cannot open the serial port {port} at {baud} baud. "
                 "Check its name, and that you are in the dialout group."
             ) from error
-        self._retry_at = 0.0
+        self._retry_at = self._reported_at = 0.0
+        self._report = wire.topic(unit, "device"), wire.encode({"v": wire.VERSION, "id": "serial"})
 
     def __enter__(self) -> SerialBridge:
         self._connection.__enter__()
@@ -50,6 +52,12 @@ class SerialBridge:
     def __exit__(self, *exception: object) -> None:
         self._connection.close()
         self._port.close()
+
+    def run(self, stop: threading.Event) -> None:
+        """Forward until `stop` is set, waiting for a broker that is not there yet."""
+        self._connection.start()
+        stop.wait()
+        self.__exit__()
 
     def _forward(self, message: Any) -> None:
         if (
@@ -63,6 +71,9 @@ class SerialBridge:
                 self._port.open()
             if self._port.out_waiting < len(line):  # else the line is slow: skip, never queue
                 self._port.write(line)
+                if time.monotonic() - self._reported_at >= 1:
+                    self._reported_at = time.monotonic()
+                    self._connection.client.publish(*self._report)
         except OSError as error:
             log.warning("The serial port failed (%s). Trying again.", error)
             self._port.close()

@@ -12,6 +12,8 @@ VERSION = 1
 DEFAULT_UNIT = "default"
 DEFAULT_TTL_MS, MAX_TTL_MS = 500, 2000
 MAX_MESSAGE_BYTES = 1024
+# The speed and the turn that each command stands for. A left turn is positive, as in ROS.
+MOTIONS = {"forward": (1.0, 0.0), "back": (-0.5, 0.0), "left": (0.0, 1.0), "right": (0.0, -1.0)}
 _LEVEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betz.core.errors import BetzError, unknown
+from betz.core.errors import BetzError, unknown, warn
 from betz.core.names import REST, STOP, check_name
 from betz.models.inference.manifest import MAX_CLASSES
 from betz.recordings.channels import has
 from betz.recordings.read import Source, read_recording
 from betz.recordings.recording import Recording
 
+_HIGHEST_MODEL_RATE = 250.0
 ELSE = "else"  # in `events`, the signal that no listed event covers
 
 
@@ -87,6 +88,18 @@ class Dataset:
         if not recordings:
             return self
         _refuse_twins([*(take.recording for take in self.takes), *recordings])
+        lowest = min(take.recording.sfreq for take in self.takes)
+        cues = {m for m, name in zip(self.markers, self.marked_as, strict=True) if name != REST}
+        for recording in recordings:
+            if recording.sfreq < min(lowest, _HIGHEST_MODEL_RATE):
+                raise BetzError(
+                    f"The idle recording {recording.name} is at {recording.sfreq:g} Hz, and the "
+                    f"others at {lowest:g} Hz. Record it with the same headset."
+                )
+            if found := cues & set(recording.event_counts()):
+                warn(
+                    f"{recording.name} has cues for {min(found)}, but as --idle all of it is rest."
+                )
         classes = self.classes if self.rest >= 0 else checked_classes([*self.classes, REST])
         idle = [Take(r, [Cue(0.0, r.duration, classes.index(REST))]) for r in recordings]
         return replace(

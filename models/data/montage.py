@@ -23,7 +23,7 @@ def choose_channels(
 ) -> Dataset:
     """The wanted channels, or `default`'s choice of those in every file, less any dead one."""
     if not wanted:
-        recordings = [take.recording for take in dataset.takes]
+        recordings = [take.recording for take in dataset.takes[: dataset.n_cued]]
         shared = [
             c for c in recordings[0].channels if all(has(r.channels, [c]) for r in recordings)
         ]

@@ -19,6 +19,7 @@ from betz.models.evaluation.outcome import Outcome
 from betz.models.evaluation.splits import Fold, make_folds
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.metrics.commands import commands
+from betz.models.metrics.prompted import prompted
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import headline, score
 from betz.models.metrics.trace import Trace
@@ -191,6 +192,7 @@ def _summary(dataset: Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return {
         "recipe": outcomes[0].bundle.manifest.recipe,
         "headline": {"metric": metric, "value": value, "chance": chance},
+        "prompted": prompted(traces, len(dataset.classes), dataset.rest),
         "rejected": float(1 - clean.mean()) if len(clean) else 0.0,
         **scores,
     }

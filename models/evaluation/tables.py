@@ -51,6 +51,8 @@ def tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
             [name, *(number(scores[key][name]) for key in keys)] for name in scores["classes"]
         ]
         found["By class, on windows"] = [["class", *keys], *by_class]
+    if chosen := scores["prompted"]:
+        found["If each cue were a prompt"] = [list(chosen), list(map(number, chosen.values()))]
     if scores["idle"]:
         keys = ("unasked_share", "longest_unasked", "false_per_min")
         idle = [[own["name"], *(number(own[key]) for key in keys)] for own in scores["idle"]]

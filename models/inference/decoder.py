@@ -13,6 +13,7 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
+from betz.core.features.burst import QUIET
 from betz.core.names import REST, STOP
 from betz.core.path import SignalPath
 from betz.core.quality import FAULTS, SPIKE
@@ -27,6 +28,7 @@ from betz.recordings.read import Source, read_recording
 
 _MAX_WAITING_MARKERS = 256
 _WEIGHT_WHILE_MOVING = 0.25
+_LONGEST_DEAF, _LONGEST_HELD = 1.0, 10.0  # seconds
 
 
 class Decision(NamedTuple):
@@ -69,6 +71,7 @@ class Decoder:
         manifest, spec = bundle.manifest, bundle.manifest.path
         self.bundle, self._spec, self._classes = bundle, spec, manifest.classes
         self._sfreq, self._settings = sfreq or spec.sfreq, settings or manifest.decision
+        self._switch, self._hops_deaf, self._hops_held = spec.switch, 0, 0
         self._at_chance = manifest.at_chance and not allow_chance
         self._guard = (
             guard_for(manifest) if check_wearer and not (spec.epochs or spec.switch) else None
@@ -127,7 +130,9 @@ class Decoder:
 
     @property
     def broken(self) -> str | None:
-        """The fault, while a channel carries no EEG at all."""
+        """The fault, while a channel carries no EEG at all, or a switch could not hear a press."""
+        if self._is_deaf():
+            return Reason.MUSCLE
         return FAULTS[fault] if (fault := self._path.quality.fault) >= SPIKE else None
 
     def push(self, chunk: Array) -> list[Decision]:
@@ -193,6 +198,8 @@ class Decoder:
         objection = self._objection()
         if objection:
             self._policy.interrupt(True)
+            if objection is Reason.EYES_CLOSED and self._classes[values.argmax()] == REST:
+                objection = Reason.REST  # much alpha is a part of ordinary rest
             return Decision(t, STOP, objection, probabilities)
 
         if corrected is not None:
@@ -202,6 +209,11 @@ class Decoder:
         if self._moving:
             return Decision(t, self._classes[choice], None, probabilities)
         return Decision(t, STOP, STOP_REASONS[choice], probabilities)
+
+    def _is_deaf(self) -> bool:
+        """A press starts only out of calm, so lasting noise, or one endless press, hides it."""
+        hop = self._spec.hop / self._spec.sfreq
+        return self._hops_deaf * hop > _LONGEST_DEAF or self._hops_held * hop > _LONGEST_HELD
 
     def _at_the_usual_strength(self) -> Array | None:
         """The probabilities with the signal's strength put right, if that would change them."""
@@ -218,6 +230,13 @@ class Decoder:
 
     def _objection(self) -> Reason | None:
         """Why the classifier is not to be believed, though every electrode looks good."""
+        if self._switch:
+            self._hops_deaf = self._hops_deaf + 1 if self._path.features[0] == QUIET else 0
+            self._hops_held = (
+                self._hops_held + 1 if self._path.features[0] > self._switch.level else 0
+            )
+            if self._is_deaf():
+                return Reason.MUSCLE
         verdict = self._guard.verdict if self._guard else None
         if verdict:
             return verdict

@@ -56,6 +56,7 @@ class Manifest(Spec):
     held_out: HeldOut | None = None
     rejected: float = 0.0  # share of the training signal left out for its quality
     trained_on: tuple[str, ...] = ()  # the recordings' fingerprints
+    own_recordings: tuple[str, ...] | None = None  # of those, the wearer's cued ones
     person: str | None = None  # whose it is, where training was told
     anchor: Numbers | None = None  # the mean features at rest, for re-centring
     bounds: Numbers | None = None  # the features outside which it gives no command
@@ -128,7 +129,11 @@ class Manifest(Spec):
             )
 
     def is_of_the_same_person(self, other: Manifest) -> bool:
-        """Whether both name one person or, where one names nobody, share a training recording."""
+        """Whether both name one person or, where one names nobody, share a cued recording."""
         if self.person and other.person:
             return self.person == other.person
-        return bool(set(self.trained_on) & set(other.trained_on))
+        mine, theirs = (
+            own.trained_on if own.own_recordings is None else own.own_recordings
+            for own in (self, other)
+        )
+        return bool(set(mine) & set(theirs))

@@ -38,5 +38,6 @@ def trace_of(
         take.cues,
         path.window,
         path.epochs is not None,
+        np.array([d.reason not in BAD_SIGNAL for d in decisions], dtype=bool),
     )
     return trace, np.array([d.reason not in _HELD_BACK for d in decisions], dtype=bool)

@@ -23,6 +23,7 @@ class Trace:
     cues: Sequence[Cue]
     window: float
     event_locked: bool = False
+    believed: Array | None = None  # the rows whose signal was good, where that is known
 
     @cached_property
     def hop(self) -> float:

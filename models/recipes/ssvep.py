@@ -98,6 +98,8 @@ class Ssvep(Recipe):
 
     def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
         """Keep the filters, and learn the detectors anew."""
+        if self.frequencies != start.manifest.frequencies:
+            raise BetzError("--init keeps its model's frequencies. For others, leave --init out.")
         features = start.manifest.path.features[0]
         assert isinstance(features, Flicker)
         return self._detectors(training_set, features, self._bands(training_set))

@@ -57,10 +57,12 @@ def check_in(
     *,
     events: Mapping[str, str] | None = None,
     false_per_min: float = 1.0,
+    person: str | None = None,
 ) -> CheckIn:
     """Adapt a continuous model and its threshold to a recording of some rest and a few cues.
 
-    `events` and `false_per_min` are as for `train`.
+    `events`, `false_per_min` and `person` are as for `train`. Nothing here can tell who wore the
+    cap, so the adapted model is nobody's unless `person` says whose.
     """
     bundle = load_bundle(model)
     bundle.manifest.require_adaptable()
@@ -76,6 +78,8 @@ def check_in(
             False, "Not ready. The electrodes pick up only noise. Check the cap.", bundle, {}
         )
     adapted = _with_threshold(_aligned(bundle, table, today), dataset, false_per_min)
+    whose = {"person": person, "own_recordings": tuple(dataset.fingerprints())}
+    adapted = replace(adapted, manifest=adapted.manifest.model_copy(update=whose))
     traces = [trace for trace, _ in _traces(adapted, dataset)]
     judged = trials(traces, dataset.rest)
     scores = commands(traces, dataset.rest).scores() | {

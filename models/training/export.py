@@ -48,6 +48,7 @@ def export_bundle(
         decision=found.settings,
         held_out=found.held_out,
         trained_on=(*(init.manifest.trained_on if init else ()), *dataset.fingerprints()),
+        own_recordings=dataset.fingerprints()[: dataset.n_cued],
         bounds=familiar_bounds(examples) if recipe.log_features else None,
         rejected=float(1 - training_set.clean.mean()),
         anchor=resting.mean(axis=0) if recipe.log_features and len(resting) else None,

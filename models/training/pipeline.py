@@ -69,6 +69,7 @@ def train(
     )
     recordings = [read_recording(source) for source in as_list(recordings)]
     if "frequencies" in plan.options and not (init or labels_from_names):
+        configure("ssvep", plan.options)  # refuses what is no table of frequencies
         idle = [read_recording(source) for source in as_list(idle)]
         if resting := rest_alone(recordings, idle, events, plan.options["frequencies"]):
             return from_rest(resting, plan)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, warn
 from betz.core.frequencies import frequency_in
 from betz.core.names import REST
 from betz.models.classifiers.coupling import PairwiseCoupling
@@ -52,6 +52,8 @@ def rest_alone(
         return None
     if any(class_of(label).lower() != REST for label in events or ()):
         return None
+    if ignored := sorted(label for label in labels if class_of(label).lower() != REST):
+        warn(f"The labels {', '.join(ignored[:5])} are no targets, and are ignored. See --events.")
     takes = []
     for recording in (*recordings, *idle):
         cues = [Cue(t, d, 0) for t, d, label in recording.events if class_of(label).lower() == REST]

@@ -145,7 +145,9 @@ def finish(
 def finish_check_in(paths: Sequence[Path], model: bytes, out: Path) -> dict[str, Any]:
     """Adapt the model, save it if it is ready, and return what the sitting should say."""
     try:
-        result = check_in(parse_bundle(model, "The active model"), paths)
+        result = check_in(
+            parse_bundle(model, "The active model"), paths, person=out.parents[1].name
+        )
     except BetzError as error:
         return {"problem": str(error)}
     if not result.ready:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.errors import unknown
+from betz.core.errors import BetzError, unknown
+from betz.core.names import REST, check_name
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import Decision, Decoder, other_events
 from betz.recordings import channels as names
 from betz.service.config import Config
-from betz.service.live.presses import PressDetector
+from betz.service.schemes.presses import PressDetector
 
 
 class Stream(NamedTuple):
@@ -48,6 +49,7 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
     for name in config.commands:
         if name not in bundle.classes:
             raise unknown("class under [commands]:", name, bundle.classes)
+    _check_scheme(bundle, config)
     changes = config.decision.model_dump(
         include={"threshold", "dwell", "refractory", "longest"}, exclude_none=True
     )
@@ -63,3 +65,19 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
         check_wearer=config.safety.check_wearer,
     )
     return BoardDecoder(decoder, stream)
+
+
+def _check_scheme(bundle: Bundle, config: Config) -> None:
+    scheme, path = config.scheme, bundle.manifest.path
+    commands = {config.commands.get(name, name) for name in bundle.classes if name != REST}
+    if scheme.name != "direct" and path.epochs:
+        raise BetzError(f"The {scheme.name} scheme needs a continuous model. Use direct.")
+    if scheme.name in ("prompted", "joints") and path.switch:
+        raise BetzError(f"A switch alone cannot use the {scheme.name} scheme. Use scan.")
+    if scheme.name == "prompted" and len(commands) < 2:
+        raise BetzError("The prompted scheme needs two commands to choose from. Use scan.")
+    for joint in scheme.joints if scheme.name == "joints" else ():
+        try:
+            check_name(f"{joint}_{max(commands, key=lambda name: len(name.encode()))}")
+        except ValueError as error:
+            raise BetzError(f"The command {error}. Shorten it under [scheme] joints.") from None

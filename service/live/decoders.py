@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from operator import methodcaller
 from typing import Any, NamedTuple
 
 from betz.core.names import STOP
-from betz.core.reasons import Reason
+from betz.core.reasons import BAD_SIGNAL, Reason
 from betz.firmware_bridge.boards.base import Piece
 from betz.models.inference.bundle import load_bundle
 from betz.models.inference.decoder import Decision, Decoder
@@ -17,11 +18,15 @@ from betz.service.config import Config
 from betz.service.live.board_decoder import BoardDecoder, Stream
 from betz.service.live.gate_veto import make_rule
 from betz.service.live.lights import Lights
-from betz.service.live.presses import Press
+from betz.service.schemes.pilot import Pilot
+from betz.service.schemes.presses import Press
 
 log = logging.getLogger(__name__)
 
 
+PROMPT = "prompt"  # the marker that opens a choice
+_NO_DECISION = BAD_SIGNAL | {Reason.WARMING_UP, Reason.LOST_SAMPLES, Reason.ERROR}
+_RESTED = 0.5  # seconds: a single decision of rest may be a flicker in a command
 _STEP = 0.05  # seconds: so that a helper and the main decoder hear each other in time
 
 
@@ -45,7 +50,11 @@ class DecoderGroup:
         self.lights: Lights | None = None
         self._config = config
         self._presses: deque[Press] = deque()  # that no command message has told of yet
-        self._pressed = False  # since the main decoder last showed rest
+        self.pilot = Pilot(config.scheme, config.commands)
+        self._pressed = False  # since the wearer last rested
+        self._released_at = -math.inf
+        self._resting_since: float | None = None
+        self._rested = False
         for name, helper in config.decoders.items():
             bundle = load_bundle(helper.model)
             self._rules[name] = make_rule(name, helper, bundle)
@@ -89,25 +98,22 @@ class DecoderGroup:
                 allow_chance=self._config.safety.allow_chance
             )
         for name, helper in self._helpers.items():
+            if self._rules[name].can_stop and (fault := helper.decoder.broken):
+                found.append(f"The decoder {name} has no usable signal ({fault}). Check the cap.")
             if helper.decoder.bundle.manifest.at_chance:
                 found.append(f"The decoder {name} is no better than chance. Train it again.")
         return found
 
     def shows_rest(self, decision: Decision) -> bool:
-        """Whether the main decoder's decision shows that no command is under way."""
-        if decision.reason is Reason.REST:
-            return True
-        if self.main is None:
-            return False
-        manifest = self.main.decoder.bundle.manifest
-        if manifest.path.epochs:
-            return decision.reason is Reason.WAITING
-        if manifest.rest < 0:  # the nearest that such a model comes to rest
-            return decision.reason in (Reason.LOW_CONFIDENCE, Reason.MAPPED)
-        return False
+        """Whether this decision, which is about to be sent, shows that no command is under way."""
+        if self.main and self.main.decoder.bundle.manifest.path.epochs:
+            return decision.reason in (Reason.WAITING, Reason.REST)
+        return self._rested and decision.probabilities is not None
 
     def mark(self, t: float, label: str) -> None:
         """Give a marker to each decoder that does not ignore its label."""
+        if label == PROMPT:
+            self.pilot.prompt(t)
         for running in (self.main, *self._helpers.values()):
             if running and label not in running.ignored:
                 running.decoder.mark(t)
@@ -141,12 +147,13 @@ class DecoderGroup:
             self._presses.clear()
             return
         decisions = act(self.main)
-        if not decisions and pressed_at is not None and self._pressed:
+        if not decisions and pressed_at is not None and self._switch_held():
             decisions = [Decision(pressed_at, STOP, Reason.PRESSED)]  # a stop does not wait
         for decision in decisions:
             self._hear_press(self.main, decision)
             extra = {"press": self._presses.popleft()} if self._presses else {}
-            yield Output(None, self._supervise(decision), extra)
+            decision, more = self.pilot.step(self._supervise(decision))
+            yield Output(None, decision, extra | more)
 
     def _ask_helper(
         self, name: str, act: Callable[[BoardDecoder], list[Decision]]
@@ -161,24 +168,30 @@ class DecoderGroup:
 
     def _hear_press(self, running: BoardDecoder, decision: Decision) -> Press | None:
         press = running.presses.hear(decision) if running.presses else None
-        if press is not None:
-            self._presses.append(press)
+        if press is None:
+            return None
+        self._presses.append(press)
+        if running is not self.main or self._config.scheme.name != "direct":
+            self.pilot.hear(press, decision.t)
         if press is Press.DOWN and self.main and running is not self.main:
             self.main.decoder.forget()
-            self._pressed = True
+            self._pressed, self._released_at = True, decision.t
         return press
 
     def _supervise(self, decision: Decision) -> Decision:
         """The main decoder's decision, after the helpers and `[commands]` have had their say."""
-        held = any(helper.presses and helper.presses.held for helper in self._helpers.values())
-        if self._pressed and not held and self.shows_rest(decision):
-            self._pressed = False
-        if self._pressed and (held or decision.reason is None):
-            decision = decision._replace(reason=Reason.PRESSED, channel=None)
-        objection = self._objection(decision)
-        reason = decision.reason or objection
-        if objection is Reason.LIGHTS_OFF:  # whatever else is so, this must be mended first
-            reason = objection
+        self._watch_for_rest(decision)
+        fault, objection = self._helper_fault(), self._objection(decision)
+        reason = decision.reason
+        if reason is None and self._pressed:
+            reason = Reason.REST_FIRST
+        if reason is None and self._is_an_input_only():
+            reason = Reason.PRESSED
+        if self._switch_held():
+            reason = Reason.PRESSED
+        # The gravest is told: bad signal, then a helper's, then any objection.
+        if decision.reason not in _NO_DECISION or self._switch_held():
+            reason = fault or objection or reason
         command = self._commands.get(decision.command, decision.command)
         if reason is None and command == STOP:
             reason = Reason.MAPPED
@@ -187,16 +200,49 @@ class DecoderGroup:
         if command not in (STOP, self._last):
             self._mark_start(decision.t)
         self._last = command
-        return decision._replace(command=command, reason=reason)
+        channel = decision.channel if reason == decision.reason else None
+        return decision._replace(command=command, reason=reason, channel=channel)
+
+    def _is_an_input_only(self) -> bool:
+        """Whether the main decoder is a switch whose presses a scheme turns into commands."""
+        return bool(self.main and self.main.presses) and self._config.scheme.name != "direct"
+
+    def _switch_held(self) -> bool:
+        return any(helper.presses and helper.presses.held for helper in self._helpers.values())
+
+    def _watch_for_rest(self, decision: Decision) -> None:
+        assert self.main
+        manifest = self.main.decoder.bundle.manifest
+        resting = decision.reason is Reason.REST
+        if manifest.rest < 0:  # the nearest that such a model comes to rest
+            resting = decision.reason is Reason.LOW_CONFIDENCE
+        if self._switch_held():
+            self._released_at = decision.t
+        if not resting:
+            self._resting_since = None
+        elif self._resting_since is None:
+            self._resting_since = decision.t
+        self._rested = (
+            self._resting_since is not None and decision.t - self._resting_since >= _RESTED
+        )
+        # While a window still holds the press, the press itself may read as rest.
+        clear_of_press = decision.t - self._released_at >= manifest.path.window
+        if clear_of_press and (self._rested or manifest.path.epochs):
+            self._pressed = False
+
+    def _helper_fault(self) -> str | None:
+        for name, rule in self._rules.items():
+            if rule.can_stop and name in self.failed:
+                return Reason.ERROR
+            if rule.can_stop and (fault := self._helpers[name].decoder.broken):
+                return fault
+        return None
 
     def _objection(self, decision: Decision) -> str | None:
         """The first helper's reason for stop. Every rule hears of every decision."""
         wanted = None if decision.reason else decision.command
         reasons = [self._lights_off()]
-        for name, rule in self._rules.items():
-            if rule.can_stop:
-                reasons.append(self._fault_of(name))
-            reasons.append(rule.objection(decision.t, wanted))
+        reasons += [rule.objection(decision.t, wanted) for rule in self._rules.values()]
         return next((reason for reason in reasons if reason), None)
 
     def _lights_off(self) -> str | None:
@@ -204,9 +250,6 @@ class DecoderGroup:
             return None
         problem = self.lights.problem(self.main.decoder.bundle.manifest.frequencies)
         return Reason.LIGHTS_OFF if problem else None
-
-    def _fault_of(self, helper: str) -> str | None:
-        return Reason.ERROR if helper in self.failed else self._helpers[helper].decoder.broken
 
     def _mark_start(self, t: float) -> None:
         """A command has started: a veto looks for the person's reaction to it."""

@@ -29,6 +29,7 @@ from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
 from betz.service.safety.outage import OutageTimer
 from betz.service.safety.states import State
+from betz.service.schemes.ramp import STILL
 from betz.service.transport.link import Link
 
 log = logging.getLogger(__name__)
@@ -63,6 +64,7 @@ class Loop:
         self._command_sent_at = self._status_sent_at = 0.0
         self._announced: object = None  # the interlock's state and the activity, as last seen
         self._model_failed = False
+        self._n_stops_seen = 0
         self._outage = OutageTimer(disarm_after)
         self._wake = threading.Event()
         interlock.on_change = self._wake.set
@@ -72,6 +74,7 @@ class Loop:
         """Do other threads' jobs, decode what has arrived, and send whatever is due."""
         for _ in range(len(self._inbox)):  # those that come meanwhile wait for the next step
             self._run(*self._inbox.popleft())
+        self._tell_pilot()
         for piece in self.feed.poll(now):
             self._decode(piece, now)
 
@@ -100,6 +103,7 @@ class Loop:
 
     def stop(self, reason: Reason) -> None:
         """Publish a `stop` that no decoder made."""
+        self.decoders.pilot.reset()
         decision = Decision(self.decoders.t, STOP, reason)
         self._command(decision, {})
         self._tell("decided", decision)
@@ -108,6 +112,14 @@ class Loop:
         """Answer the markers that are still waiting, and publish the last `stop`."""
         self._deliver(self.decoders.gap(), time.monotonic())
         self._publish(Decision(self.decoders.t, STOP, Reason.SHUTDOWN), "command", {})
+
+    def _tell_pilot(self) -> None:
+        """A scheme runs only while its commands go to a device, or to the practice chair."""
+        pilot, stops = self.decoders.pilot, self.interlock.n_stops
+        if stops != self._n_stops_seen:  # even one that was undone before this step
+            self._n_stops_seen = stops
+            pilot.reset()
+        pilot.enabled = self._reason_to_stop() in (None, Reason.PRACTICE)
 
     def _decode(self, piece: Piece, now: float) -> None:
         t = self.decoders.t
@@ -133,6 +145,7 @@ class Loop:
                 self._tell("decided", decision)
             else:
                 self.health.n_skipped += 1
+                self.decoders.pilot.reset()
 
     def _is_fresh(self, decision: Decision, polled: float) -> bool:
         age = self.feed.age(decision.t) + time.monotonic() - polled
@@ -145,10 +158,12 @@ class Loop:
         self._watch_for_outage(decision)
         if self.decoders.shows_rest(decision):
             self.interlock.rest_seen()
+            self._tell_pilot()
         reason = self._reason_to_stop()
         says_more = reason is Reason.REST_FIRST and decision.reason is not None
         if reason is not None and not says_more:
             decision = decision._replace(command=STOP, reason=reason, channel=None)
+            extra = {name: STILL.get(name, value) for name, value in extra.items()}
         self._publish(decision, "command", extra)
         self._command_sent_at = time.monotonic()
 
@@ -159,8 +174,8 @@ class Loop:
         elif self._outage.expired(now):
             self.interlock.disarm(f"{self._outage.cause} for too long.")
         reason = decision.reason
-        if reason is Reason.WAITING:  # between markers, no decision would tell of a dead electrode
-            reason = self.decoders.main.decoder.broken if self.decoders.main else None
+        if reason is Reason.WAITING and self.decoders.main:
+            reason = self.decoders.main.decoder.broken  # between markers, no decision tells of it
         self._outage.note(now, reason, delivered=self.link.delivering)
 
     def _reason_to_stop(self) -> Reason | None:
@@ -266,6 +281,8 @@ class Loop:
             "activity": self.activity,
             "board": report.of_board(feed, streaming),
             "model": report.of_model(main.decoder.bundle) if main else None,
+            "scheme": self.decoders.pilot.scheme.config.name,
+            "paused": self.decoders.pilot.gestures.paused,
             "needs_lights": self.decoders.needs_lights,
             "quality": self.health.quality(streaming),
             "latency_ms": self.health.latency_ms(),

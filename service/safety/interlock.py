@@ -40,7 +40,7 @@ class Interlock:
         self._disarm = Latch(folder / "disarmed.json", "record of being disarmed")
         self._disarm_lasts = self._disarm.latched  # past a clean end too
         self._lock = threading.Lock()
-        self._stopped_ms = -1
+        self._stopped_ms, self.n_stops = -1, 0
         self.on_change: Callable[[], None] = lambda: None
         self.obstacle: Callable[[], str | None] = lambda: None
         self.why_disarmed: str | None = None
@@ -161,6 +161,7 @@ class Interlock:
         self._disarm.store(False)
 
     def _stop(self, event: Event) -> None:
+        self.n_stops += 1
         self._apply(event)
         self._stopped_ms = self._now_ms()
 

@@ -126,6 +126,7 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_elsewhere(tmp_path):
         [sys.executable, "-c", code, "demo", "--seconds=10"], cwd=tmp_path, text=True
     )
     assert shown.startswith(str(site)) and "simulated" in shown and "with the veto" in shown
+    assert shown.splitlines()[-1].startswith("Finished the course")
     assert any(
         line.split()[1:4] == ["left", "concentrating", "left"] for line in shown.splitlines()
     )

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from betz.core import BetzError
-from betz.deploy import doctor
+from betz.deploy import doctor, installer
 from betz.deploy.card import hooked, prepare_card
 from betz.deploy.configuration import write_configuration
 from betz.deploy.mosquitto import write_broker
@@ -25,14 +25,16 @@ LEAVES = (
     "control",
     "estop",
     "marker",
+    "device",
     "model/request",
     "model/reply",
 )
 
 
-def test_the_unit_is_clean_and_hardened(needs, tmp_path):
-    (unit := tmp_path / "betz.service").write_text(
-        UNIT.read_text().replace("/opt/betz/current/bin/python", "/bin/true")
+@pytest.mark.parametrize("name", ["betz.service", "betz-output@.service"])
+def test_the_unit_is_clean_and_hardened(needs, tmp_path, name):
+    (unit := tmp_path / name.replace("@", "@gpio")).write_text(
+        UNIT.with_name(name).read_text().replace("/opt/betz/current/bin/python", "/bin/true")
     )
     verified = subprocess.run(
         [needs("systemd-analyze"), "verify", unit], capture_output=True, text=True
@@ -41,7 +43,7 @@ def test_the_unit_is_clean_and_hardened(needs, tmp_path):
     report = subprocess.check_output(
         ["systemd-analyze", "security", "--offline=true", unit], text=True
     )
-    assert float(re.search(r"exposure level for betz.service: ([\d.]+)", report)[1]) <= 3.0
+    assert float(re.search(r"exposure level for \S+: ([\d.]+)", report)[1]) <= 3.0
 
 
 @pytest.fixture
@@ -84,7 +86,10 @@ def test_each_role_reaches_only_its_own_topics(locked):
             ("operator", leaf, "unit-a") for leaf in ("control", "estop", "marker", "model/request")
         }
         expected |= {("unit-a", "command", "device-a"), ("device-a", "estop", "unit-a")}
-        expected |= {("unit-a", leaf, "unit-a") for leaf in ("command", "status", "estop")}
+        expected |= {
+            ("unit-a", leaf, "unit-a") for leaf in ("command", "status", "estop", "device")
+        }
+        expected |= {("device-a", "device", "unit-a")}
         until(lambda: heard >= expected)
         time.sleep(0.3)
     assert heard == expected
@@ -213,3 +218,12 @@ def test_the_doctor_outlives_a_crashing_library_and_reads_throttling(tmp_path, m
     monkeypatch.setattr(doctor, "_THROTTLED", flags := tmp_path / "flags")
     flags.write_text("50005\n")
     assert "voltage" in next(doctor._throttling(None)).text
+
+
+def test_each_configured_output_gets_a_service_and_loses_it(tmp_path):
+    wants = tmp_path / "etc/systemd/system/multi-user.target.wants"
+    installer._enable_outputs(tmp_path, ["gpio", "serial"])
+    installer._enable_outputs(tmp_path, ["gpio", "ros"])
+    assert {link.name: str(link.readlink()) for link in wants.iterdir()} == {
+        f"betz-output@{name}.service": "../betz-output@.service" for name in ("gpio", "ros")
+    }

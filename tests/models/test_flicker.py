@@ -128,3 +128,13 @@ def test_frequencies_follow_their_labels_to_other_classes_and_through_a_check_in
     assert check_in(model, runs[1]).ready
     with pytest.raises(BetzError, match="right has no frequency"):
         train([simulate_imagery(8)], options={"frequencies": {"left": 13}})
+
+
+def test_mistakes_with_frequencies_are_named(imagery):
+    runs = [simulate_imagery(12, classes=("13Hz", "17Hz"), seed=seed) for seed in range(2)]
+    with pytest.raises(BetzError, match="keeps its model's frequencies"):
+        train(runs[1:], init=train(runs[:1]), options={"frequencies": {"13Hz": 13, "17Hz": 21}})
+    with pytest.raises(BetzError, match="frequencies"):
+        train(runs, options={"frequencies": 13})
+    with pytest.warns(match="left, right are no targets"):
+        train(imagery[:1], options={"frequencies": {"up": 13}})

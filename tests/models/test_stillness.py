@@ -121,7 +121,7 @@ def test_a_check_in_brings_commands_back_on_a_changed_cap(data):
     result, later = check_in(model, today.crop(0, 60), events=EVENTS), today.crop(60, 120)
     assert result.ready and result.message.startswith("Ready")
     assert moving(model, later) == 0 < 0.1 < moving(result.model, later)
-    assert result.model.manifest.is_of_the_same_person(model.manifest)
+    assert not result.model.manifest.is_of_the_same_person(model.manifest)
     strict = check_in(model, today.crop(0, 60), events=EVENTS, false_per_min=0.05).model
     assert strict.manifest.decision.threshold > result.model.manifest.decision.threshold
 
@@ -145,3 +145,17 @@ def test_the_check_in_command_on_files_and_on_a_board(files, imagery, tmp_path):
     done = betz("check-in", files / "motor.betz", "--board=simulated", "--speed=0", "--out", out)
     assert done.stdout.startswith("Ready.") and "left" in done.stderr
     assert load_bundle(out).id != load_bundle(files / "motor.betz").id
+
+
+def test_idle_recordings_must_fit_and_sharing_a_base_is_not_being_one_person(bundle, imagery):
+    idle = replace(imagery[2], events=())
+    for unfit, message in (
+        (idle.pick(["C3", "C4"]), "no channel"),
+        (replace(idle, sfreq=64), "64 Hz"),
+    ):
+        with pytest.raises(BetzError, match=message):
+            train(imagery[:1], idle=[unfit], recipe="csp-svm")
+    first, second = (
+        train([simulate_imagery(12, seed=seed)], init=bundle, idle=[idle]) for seed in (7, 8)
+    )
+    assert not first.manifest.is_of_the_same_person(second.manifest)

@@ -16,6 +16,7 @@ from betz.core import BetzError
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery
 from betz.service import running
+from betz.service.course import rehearsal
 from tests.support import BETZ, listens, process, subscriber, until
 
 NAME = "<img src=x onerror=alert(1)> ../../Zoë"
@@ -364,3 +365,22 @@ def test_any_other_address_needs_a_token(page, with_console, tmp_path):
         page.goto(f"{service.console_url}?token=0123456789abcdef")
         expect(page.locator("#state")).to_contain_text("Armed")
         assert "token" not in page.url
+
+
+def test_a_scan_is_offered_on_screen_and_aloud(page, with_console, jaw):
+    page.add_init_script("window.said = []; speechSynthesis.speak = (u) => said.push(u.text);")
+    with with_console(speed=2, model=jaw, scheme={"name": "scan"}) as service:
+        page.goto(service.console_url)
+        expect(page.locator("#devices")).to_have_text("No device is listening.")
+        expect(page.locator("#scheme-cue")).to_have_text("← left?")
+        until(lambda: {"forward", "left", "right", "back"} == set(page.evaluate("said")))
+
+
+def test_the_simulated_person_drives_the_course_on_the_monitor(page, tmp_path):
+    with running(rehearsal.prepare(tmp_path, speed=6)) as service:
+        drive = rehearsal.Rehearsal(service._loop)
+        page.goto(service.console_url)
+        until(lambda: "Keep still" in page.inner_text("#course-facts"))
+        until(lambda: drive.track.pose[0] > 2 or drive.t > 300, timeout=90)
+        snap(page, "course")
+        until(lambda: "Finished" in page.inner_text("#course-facts"), timeout=90)

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.switch import EVENTS, burst_starts, clenches, presses
 from betz.core import BetzError
-from betz.models import evaluate, train
+from betz.models import decode, evaluate, train
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import load_config, running
 from betz.service.live.offline import messages
@@ -99,3 +99,12 @@ def test_presses_reach_a_subscriber_beside_a_model_and_alone(mosquitto, configur
                 until(lambda: sent and sent[-1]["reason"] == "shutdown")
         assert [m["press"] for m in sent if "press" in m] == ["down", "short", "down", "long"]
         assert ("press" in {m["command"] for m in sent}) == ("model" in changes)
+
+
+def test_a_switch_that_cannot_hear_a_press_stops_everything(bundle, jaw):
+    person = SimulatedSubject(seed=5)
+    person.clench(30, after=0)
+    config = load_config(decoders={"jaw": {"model": jaw}})
+    noisy = perform(person, [("rest", 20)])
+    assert {d.reason for d in decode(jaw, noisy) if d.t > 3} == {"muscle"}
+    assert {m["reason"] for m in messages(bundle, noisy, config) if m["t"] > 3} == {"muscle"}

@@ -16,16 +16,20 @@ from betz.service.calibration.profiles import Profiles
 from betz.service.model_admin.store import ModelStore
 from betz.service.safety.interlock import Interlock
 
-FIRST = Path(__file__).parent / "1"
-EXPECTED = json.loads((FIRST / "expected.json").read_text())
+FIRST, SECOND = (Path(__file__).parent / version for version in "12")
+EXPECTED = {
+    folder / name: expected
+    for folder in (FIRST, SECOND)
+    for name, expected in json.loads((folder / "expected.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_bundle_keeps_its_id_and_its_probabilities(name):
-    bundle = load_bundle(FIRST / name)
-    last = [d for d in decode(bundle, FIRST / "recording.bdf") if d.probabilities][-1]
-    assert bundle.id == EXPECTED[name]["id"]
-    assert last.probabilities == pytest.approx(EXPECTED[name]["probabilities"], abs=0.01)
+@pytest.mark.parametrize("path", EXPECTED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_bundle_keeps_its_id_and_its_probabilities(path):
+    bundle = load_bundle(path)
+    last = [d for d in decode(bundle, path.with_name("recording.bdf")) if d.probabilities][-1]
+    assert bundle.id == EXPECTED[path]["id"]
+    assert last.probabilities == pytest.approx(EXPECTED[path]["probabilities"], abs=0.01)
 
 
 def test_a_recording():
@@ -39,7 +43,17 @@ def test_a_configuration_and_a_state_folder(tmp_path):
     assert (config.unit, config.decoders["mistakes"].veto) == ("chair", "error")
     shutil.copytree(FIRST / "state", state := tmp_path / "state")
     assert Interlock(state, "", lambda: 0, armed=True).reason == "estop"
-    assert ModelStore(state / "models").index.history == (EXPECTED["motor-blend.betz"]["id"],)
+    assert ModelStore(state / "models").index.history == (
+        EXPECTED[FIRST / "motor-blend.betz"]["id"],
+    )
     ((profile, name),) = (profiles := Profiles(state / "profiles")).names().items()
     (sitting,) = profiles.sittings(profile).values()
     assert (name, sitting.learner.counts, sitting.summary()["resumable"]) == ("Zoë", [10, 10], True)
+
+
+def test_a_remembered_disarm_and_a_sitting_under_the_lights(tmp_path):
+    shutil.copytree(SECOND / "state", state := tmp_path / "state")
+    assert Interlock(state, "", lambda: 0, armed=True).reason == "disarmed"
+    (profile,) = (profiles := Profiles(state / "profiles")).names()
+    (sitting,) = profiles.sittings(profile).values()
+    assert (sitting.kind, sitting.frequencies) == ("flicker", {"left": 13, "right": 17})

@@ -3,6 +3,7 @@
 import { showActivity } from "./activity.js";
 import { disableArming, showControls } from "./controls.js";
 import { byId, notice, setText } from "./dom.js";
+import { showDriving } from "./driving.js";
 import { endLights, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
 import { refreshPeople } from "./people.js";
@@ -30,6 +31,7 @@ function show(next) {
   showControls(status);
   showPage();
   showMonitor(frame);
+  showDriving(frame);
   showActivity(frame);
   showLights(frame, before);
 }

@@ -76,7 +76,7 @@ function drawCommand({ status, messages }) {
   const where = message.channel ? `${message.channel}: ` : "";
   const reason = status.model || status.estop ? message.reason : "no_model";
   const cause = reason === "disarmed" && status.why_disarmed ? `${status.why_disarmed} ` : "";
-  setText("reason", reason ? cause + where + (REASONS[reason] ?? reason) : "Devices are following this command.");
+  setText("reason", reason ? cause + where + (REASONS[reason] ?? reason) : "This command goes out to devices.");
   const bars = (status.model?.classes ?? []).map((name) => {
     const value = message.probabilities?.[name] ?? 0;
     const bar = html("progress", { value, "aria-label": name });

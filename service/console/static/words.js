@@ -39,7 +39,10 @@ export const REASONS = {
   gated: "Your mental state holds commands back.",
   error_potential: "Cancelled: your brain flagged a mistake.",
   mapped: "This class is set to mean stop.",
-  waiting: "Waiting for a marker.",
+  waiting: "Waiting for a press, a prompt or a marker.",
+  choosing: "Choosing the next move.",
+  paused: "To resume, give one long press and then two short ones.",
+  blocked: "A device says that this direction is blocked.",
   error: "The model failed. See the service's log.",
   shutdown: "The service is shutting down.",
 };

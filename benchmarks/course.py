@@ -1,0 +1,237 @@
+"""Can one get anywhere? `python -m benchmarks.course`. It is a replay, and not a person.
+
+A scripted driver chooses what to try. The signal is then a held-out stretch of that person's real
+EEG of that class, faded into the last, through the service's own decoders and scheme. The switch is
+one other person's real clenches, on channels of its own, so its artifact spoils no EEG here.
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from benchmarks import flicker, switch
+from benchmarks.accuracy import SUBJECTS, TASKS, each
+from benchmarks.common import header, row, run
+from betz.core import Resampler
+from betz.firmware_bridge.boards.base import Piece
+from betz.models import evaluate, load_bundle, train
+from betz.models.data.labels import load_dataset
+from betz.recordings import Recording
+from betz.recordings.channels import MOTOR_CHANNELS
+from betz.service import load_config
+from betz.service.course.driver import Driver
+from betz.service.course.tracks import ZONE_SECONDS, ArmTargets, Corridor
+from betz.service.live.board_decoder import Stream, main_decoder
+from betz.service.live.decoders import DecoderGroup
+from betz.service.live.offline import messages
+from tests.support import DATA, EVENTS, runs
+
+STEP, FADE, TIME_LIMIT = 0.125, 0.25, 400.0
+JAW = ("jaw1", "jaw2", "jaw3", "jaw4")
+
+
+class Splicer:
+    """Plays the stretches of whichever class is asked for, in turn, fading from one to the next."""
+
+    def __init__(self, stretches, sfreq):
+        self.stretches, self.turns, self.n_fade = (
+            stretches,
+            dict.fromkeys(stretches, 0),
+            round(FADE * sfreq),
+        )
+        self.label, self.ahead = "rest", self.next("rest")
+
+    def next(self, label):
+        self.turns[label] += 1
+        return self.stretches[label][(self.turns[label] - 1) % len(self.stretches[label])].copy()
+
+    def read(self, label, n):
+        if label != self.label or self.ahead.shape[1] < n + self.n_fade:
+            new, angle = self.next(label), np.linspace(0, np.pi / 2, self.n_fade)
+            new[:, : self.n_fade] = new[:, : self.n_fade] * np.sin(angle) + self.ahead[
+                :, : self.n_fade
+            ] * np.cos(angle)
+            self.label, self.ahead = label, new
+        now, self.ahead = self.ahead[:, :n], self.ahead[:, n:]
+        return now
+
+
+def without_drift(recording):
+    sos = signal.butter(2, 0.5, "highpass", fs=recording.sfreq, output="sos")
+    return signal.sosfiltfilt(sos, recording.data)
+
+
+def stretches_of(take, classes, channels, skip):
+    """Each cue less its first `skip` seconds, in which the person was still reacting."""
+    data, sfreq, found = without_drift(take.recording.pick(channels)), take.recording.sfreq, {}
+    for cue in take.cues:
+        part = data[:, round((cue.onset + skip) * sfreq) : round(cue.end * sfreq)]
+        if part.shape[1] > 2 * sfreq and cue.end < take.recording.duration - 1:
+            found.setdefault(classes[cue.target], []).append(part)
+    return found
+
+
+def jaw_at(sfreq, folder):
+    """A switch trained on one run, and the other run's rest and clenches, at the EEG's rate."""
+    test, training = (
+        Recording(Resampler(250, sfreq, 4)(without_drift(r)), sfreq, JAW, r.events)
+        for r in switch.clenches()
+    )
+    train([training], events=switch.EVENTS).save(path := Path(folder, "jaw.betz"))
+    starts = switch.burst_starts(switch.clenches()[0])
+    presses = [test.crop(t - 0.3, t + 2).data for t in starts[2:]]
+    return path, Splicer({"rest": [test.crop(2, 17).data], "press": presses}, sfreq)
+
+
+def drive(track, model, stretches, sfreq, commands, scheme, with_switch, lag):
+    with tempfile.TemporaryDirectory() as folder:
+        path, jaw = jaw_at(sfreq, folder)
+        helpers = {"jaw": {"model": path}} if with_switch and model else {}
+        config = load_config(commands=commands, scheme={"name": scheme}, decoders=helpers)
+        stream = Stream("replay", sfreq, (*(model.channels if model else ()), *JAW))
+        group = DecoderGroup(
+            main_decoder(model or load_bundle(path), config, stream), config, stream
+        )
+    labels = {command: name for name, command in commands.items()}
+    driver = Driver(track, scheme, labels, switch=with_switch, lag=lag)
+    eeg, n = Splicer(stretches, sfreq) if model else None, round(STEP * sfreq)
+    message, pressed_at = {"command": "stop", "reason": "warming_up"}, -9.0
+    while not track.finished and group.t < TIME_LIMIT:
+        label, press = driver.step(group.t, message)
+        pressed_at = group.t if press else pressed_at
+        parts = [eeg.read(label, n)] if eeg else []
+        parts.append(jaw.read("press" if group.t - pressed_at < 1.8 else "rest", n))
+        for helper, decision, extra in group.take(Piece(np.vstack(parts))):
+            if not helper:
+                message = {"command": decision.command, "reason": decision.reason, **extra}
+        track.move(message["command"], STEP)
+    return track.finished, group.t, track.collisions, track.unasked
+
+
+def joystick(track):
+    """The same driver's wishes, obeyed at once."""
+    t, command = 0.0, "stop"
+    while not track.finished:
+        command = track.wanted(command, 0.0, 5.0)
+        track.move(command, STEP)
+        t += STEP
+    return t
+
+
+def by_lights(person):
+    *others, held = flicker.takes(person)
+    model = train([take.recording for take in others], events=flicker.EVENTS)
+    commands = {"13Hz": "left", "17Hz": "forward", "21Hz": "right"}
+    return model, stretches_of(held, flicker.CLASSES, model.channels, 1.0), 256, commands
+
+
+def by_imagery(subject, task):
+    *others, held = runs(subject, *TASKS[task])
+    model, dataset = train(others, events=EVENTS), load_dataset([held], EVENTS, None)
+    stretches = stretches_of(dataset.takes[0], dataset.classes, model.channels, 0.25)
+    return model, stretches, 160, {"left": "left", "right": "right"}
+
+
+def one_person(prepare, arguments, ways, lag):
+    made = prepare(*arguments) if prepare else (None, None, 256, {})
+    return [[drive(track(), *made, *way, lag) for track in (Corridor, ArmTargets)] for way in ways]
+
+
+def course():
+    chair_time, arm_time = joystick(Corridor()) - ZONE_SECONDS, joystick(ArmTargets())
+    print(
+        f"\nA joystick takes {chair_time:.0f} s besides the keep-still zone, and {arm_time:.0f} s for the arm."
+    )
+    header(
+        "Input",
+        "Scheme",
+        "Finish",
+        "With no collision, in under twice the time",
+        "Time over a joystick's",
+        "Collisions",
+        "Metres unasked",
+        "Arm: finish",
+        "Arm: time over a joystick's",
+    )
+    direct, latched, prompted = ("direct", False), ("latched", True), ("prompted", True)
+    inputs = {
+        "Lights": (
+            by_lights,
+            [[p] for p in flicker.people()],
+            [direct, ("direct", True), latched, prompted],
+            1.5,
+        ),
+        **{
+            f"Imagined {task}": (
+                by_imagery,
+                [(s, task) for s in SUBJECTS],
+                [direct, latched, prompted],
+                0.6,
+            )
+            for task in TASKS
+        },
+        "The switch alone": (None, [[]], [("scan", True)], 0.0),
+    }
+    for name, (prepare, people, ways, lag) in inputs.items():
+        results = np.array(each(one_person, [(prepare, own, ways, lag) for own in people]), float)
+        for (scheme, with_switch), (chair, arm) in zip(
+            ways, results.transpose(1, 2, 3, 0), strict=True
+        ):
+            done, arm_done, ratio = chair[0] > 0, arm[0] > 0, (chair[1] - ZONE_SECONDS) / chair_time
+            row(
+                name + (" and switch" if with_switch and prepare else ""),
+                f"`{scheme}`",
+                f"{done.sum()} of {len(done)}",
+                np.sum(done & (chair[2] == 0) & (ratio < 2)),
+                f"{np.median(ratio[done]):.1f}" if done.any() else "",
+                f"{chair[2].mean():.1f}",
+                f"{chair[3].mean():.2f}",
+                f"{arm_done.sum()} of {len(done)}",
+                f"{np.median(arm[1][arm_done]) / arm_time:.1f}" if arm_done.any() else "",
+            )
+
+
+def choices_of(paths, events, channels):
+    return evaluate(paths, events=events, channels=channels).scores
+
+
+def prompted():
+    """Each cue as a prompt, one run left out, beside the free-running decoder."""
+    header("Task", "Right", "Wrong", "Seconds", "Free-running: `hit_rate`", "`wrong_rate`")
+    jobs = {
+        f"Imagined {task}": [(runs(s, *numbers), EVENTS, MOTOR_CHANNELS) for s in SUBJECTS]
+        for task, numbers in TASKS.items()
+    }
+    for person in "ab":
+        paths = sorted(DATA.glob(f"long_cues/{person}-*"))
+        jobs[f"`long_cues`, person {person}"] = [(paths, None, None)]
+    for name, people in jobs.items():
+        scores = each(choices_of, people)
+        chosen = [own["prompted"] for own in scores]
+        row(
+            name,
+            *(f"{np.mean([own[key] for own in chosen]):.3f}" for key in ("right", "wrong")),
+            f"{np.median([own['seconds'] or np.nan for own in chosen]):.1f}",
+            *(f"{np.mean([own[key] for own in scores]):.3f}" for key in ("hit_rate", "wrong_rate")),
+        )
+
+
+def chance_starts():
+    """How often a switch starts a latched forward, on people who are doing something else."""
+    model, config = (
+        train(switch.clenches(), events=switch.EVENTS),
+        load_config(scheme={"name": "latched"}),
+    )
+    recordings = [r for own in switch.others(model.channels).values() for r in own]
+    starts = 0
+    for recording in recordings:
+        moving = np.array([m["command"] != "stop" for m in messages(model, recording, config)])
+        starts += np.sum(moving[1:] & ~moving[:-1])
+    hours = sum(recording.duration for recording in recordings) / 3600
+    print(f"\n{starts} chance starts in {hours:.1f} h: {starts / hours:.1f} an hour.")
+
+
+if __name__ == "__main__":
+    run(course, prompted, chance_starts)

@@ -1,0 +1,46 @@
+"""`output`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Argument
+
+from betz.cli.options import Login, Unit
+from betz.cli.output import stop_signal
+from betz.core.errors import BetzError, unknown
+
+_KINDS = ("gpio", "ros", "serial")
+
+
+def output(
+    kind: Annotated[str, Argument(help="gpio, ros or serial, as set under [outputs].")],
+    unit: Unit = None,
+    *,
+    login: Login,
+) -> None:
+    """Drive GPIO switch lines, ROS 2 or a serial line with a unit's commands."""
+    from betz.firmware_bridge.devices.client import CommandClient
+    from betz.firmware_bridge.devices.serial_bridge import SerialBridge
+    from betz.service.config import RosConfig
+
+    if kind not in _KINDS:
+        raise unknown("output", kind, _KINDS)
+    config, stop = login.load(unit=unit), stop_signal()
+    outputs, broker = config.outputs, config.broker.broker()
+    client = CommandClient(lambda _: None, broker=broker, unit=config.unit, name=kind)
+    if kind == "serial" and outputs.serial:
+        SerialBridge(outputs.serial.port, outputs.serial.baud, broker, config.unit).run(stop)
+    elif kind == "gpio" and outputs.gpio:
+        from betz.firmware_bridge.outputs.gpio import SwitchLines
+
+        lines = SwitchLines(**outputs.gpio.model_dump())
+        with client:
+            lines.run(client, stop)
+    elif kind == "ros":
+        from betz.firmware_bridge.outputs.ros import publish_twists
+
+        with client:
+            publish_twists(client, stop, **(outputs.ros or RosConfig()).model_dump())
+    else:
+        raise BetzError(f"There is no [outputs.{kind}]. Add it to the file, and give --config.")

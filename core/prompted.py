@@ -1,0 +1,29 @@
+"""A choice at a given moment. Telling commands apart is much easier than telling them from rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+_SETTLE = 1.25  # seconds after the prompt in which a window still holds mostly what came before
+# The lead that wins, in log-odds times seconds. Early on, waiting costs little, so it takes more.
+_LEAD_AT_FIRST, _LEAD_AT_LAST = 4.0, 1.2
+_LEAST = 1e-4
+
+
+class PromptedChoice:
+    """Gathers evidence between `n` commands for up to `limit` seconds after a prompt."""
+
+    def __init__(self, n: int, limit: float) -> None:
+        self._evidence, self._limit = [0.0] * n, limit
+
+    def hear(self, elapsed: float, hop: float, probabilities: Sequence[float]) -> int | None:
+        """Take in the commands' probabilities over one `hop`. Returns the winner, once sure."""
+        if not _SETTLE < elapsed <= self._limit + 1e-6:
+            return None
+        for k, probability in enumerate(probabilities):
+            self._evidence[k] += hop * math.log(probability + _LEAST)
+        second, first = sorted(self._evidence)[-2:]
+        time_left = max(self._limit - elapsed, 0.0) / (self._limit - _SETTLE)
+        needed = _LEAD_AT_LAST + time_left * (_LEAD_AT_FIRST - _LEAD_AT_LAST)
+        return self._evidence.index(first) if first - second >= needed else None

@@ -1,0 +1,77 @@
+"""What a scheme is told at each decision, and what every scheme has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from betz.core.names import STOP
+from betz.core.reasons import Reason
+from betz.service.config import SchemeConfig
+
+TURNS = ("left", "right")
+
+
+class Moment(NamedTuple):
+    """One decision of the main decoder's, with what the switch and the devices have said."""
+
+    t: float
+    command: str | None = None  # what the wearer is asking for
+    began: bool = False  # whether they have only just started to
+    odds: Mapping[str, float] | None = None  # each command's probability, if the signal is good
+    clicked: float | None = None  # a deliberate short press has ended, which began at this time
+    prompted: bool = False  # a device asks for a choice
+
+
+class Scheme:
+    """`direct`: a command lasts for as long as the wearer asks for it.
+
+    `step` returns a command, or a `Reason`, or None for stop with the decoder's own reason.
+    Whatever stops a device from outside, a press too, calls `reset`.
+    """
+
+    def __init__(self, config: SchemeConfig) -> None:
+        self.config = config
+        self.reset()
+
+    def reset(self) -> None:
+        """End any motion for good."""
+
+    def step(self, moment: Moment) -> str | None:
+        """What the device is to do now."""
+        return moment.command
+
+    @property
+    def under_way(self) -> bool:
+        """Whether it would keep a device moving with no more input."""
+        return False
+
+    def view(self) -> dict[str, Any]:
+        """More fields for the command message, so that a display can follow."""
+        return {}
+
+
+class BoundedMoves(Scheme):
+    """The base of the schemes whose moves end by themselves."""
+
+    def reset(self) -> None:
+        """End any move."""
+        self._move: str | None = None
+        self._move_ends = 0.0
+
+    @property
+    def under_way(self) -> bool:
+        """Whether a move has yet to end."""
+        return self._move is not None
+
+    def _begin(self, command: str, t: float) -> str:
+        if command == STOP:
+            return Reason.MAPPED
+        self._move = command
+        self._move_ends = t + (self.config.turn if command in TURNS else self.config.move)
+        return command
+
+    def _going_on(self, t: float) -> str | None:
+        if t >= self._move_ends:
+            self._move = None
+        return self._move

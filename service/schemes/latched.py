@@ -1,0 +1,41 @@
+"""`latched`: forward keeps going, so that the wearer only has to steer."""
+
+from __future__ import annotations
+
+from betz.core.reasons import Reason
+from betz.service.schemes.base import TURNS, Moment, Scheme
+
+FORWARD = "forward"
+
+
+class Latched(Scheme):
+    """`forward` or a press starts it, `left` and `right` steer, and anything else ends it."""
+
+    def reset(self) -> None:
+        """Let go of the latch."""
+        self._since: float | None = None
+
+    @property
+    def under_way(self) -> bool:
+        """Whether forward is latched."""
+        return self._since is not None
+
+    def step(self, moment: Moment) -> str | None:
+        """Forward, unless the wearer steers or its time is up."""
+        asks_forward = moment.command == FORWARD
+        if self._since is None:
+            if moment.clicked is not None or (asks_forward and moment.began):
+                self._since = moment.t
+            elif asks_forward:
+                return Reason.REST_FIRST
+            else:
+                return moment.command
+        if moment.t - self._since >= self.config.limit:
+            self.reset()
+            return Reason.TOO_LONG
+        if moment.command in TURNS:
+            return moment.command
+        if moment.command is None or asks_forward:
+            return FORWARD
+        self.reset()
+        return Reason.MAPPED

@@ -1,0 +1,48 @@
+"""`prompted`: a press or a device opens a choice, and the winner makes one bounded move."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from betz.core.prompted import PromptedChoice
+from betz.core.reasons import Reason
+from betz.service.schemes.base import BoundedMoves, Moment
+
+_LONGEST_HOP = 0.2  # seconds
+
+
+class Prompted(BoundedMoves):
+    """Outside a choice, nothing that the wearer thinks moves anything."""
+
+    def reset(self) -> None:
+        """End any move, and close any choice."""
+        super().reset()
+        self._opened: float | None = None
+        self._choice: PromptedChoice | None = None
+        self._heard = 0.0
+
+    def step(self, moment: Moment) -> str | None:
+        """The move, or why there is none."""
+        if move := self._going_on(moment.t):
+            return move
+        if self._opened is None:
+            if moment.clicked is None and not moment.prompted:
+                return Reason.WAITING
+            self._opened = self._heard = moment.t
+        elapsed, hop = moment.t - self._opened, min(moment.t - self._heard, _LONGEST_HOP)
+        self._heard = moment.t
+        if elapsed > self.config.patience:
+            self.reset()
+            return Reason.LOW_CONFIDENCE
+        if moment.odds is None:
+            return Reason.CHOOSING
+        self._choice = self._choice or PromptedChoice(len(moment.odds), self.config.patience)
+        winner = self._choice.hear(elapsed, hop, list(moment.odds.values()))
+        if winner is None:
+            return Reason.CHOOSING
+        self.reset()
+        return self._begin(list(moment.odds)[winner], moment.t)
+
+    def view(self) -> dict[str, Any]:
+        """Whether a choice is open."""
+        return {"choosing": self._opened is not None}

@@ -1,0 +1,46 @@
+"""`scan`: the choices are offered in turn, and one input of any kind picks one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from betz.core.reasons import Reason
+from betz.service.schemes.base import BoundedMoves, Moment
+
+
+class Scan(BoundedMoves):
+    """After each move it starts again from the first choice. An input during a move ends it."""
+
+    _move = None
+    _started: float | None = None
+
+    def reset(self) -> None:
+        """End any move. The offers go on, since a press picks the one that it began in."""
+        if self.under_way:
+            self._started = None
+        super().reset()
+        self._offer: str | None = None
+
+    def step(self, moment: Moment) -> str | None:
+        """The move, or `choosing` while the offers go round."""
+        if self.under_way:
+            if not moment.began and (move := self._going_on(moment.t)):
+                return move
+            self._move, self._started = None, None
+            return Reason.CHOOSING
+        if self._started is None:
+            self._started = moment.t
+        self._offer = self._offered_at(moment.t)
+        picked_at = moment.t - self.config.lag if moment.began else moment.clicked
+        if picked_at is None or picked_at < self._started:
+            return Reason.CHOOSING
+        self._offer = None
+        return self._begin(self._offered_at(picked_at), moment.t)
+
+    def _offered_at(self, t: float) -> str:
+        choices = self.config.choices
+        return choices[int((t - (self._started or 0.0)) / self.config.step) % len(choices)]
+
+    def view(self) -> dict[str, Any]:
+        """The choice on offer, if any."""
+        return {"offer": self._offer}
