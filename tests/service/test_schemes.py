@@ -191,4 +191,4 @@ def test_a_device_reports_itself_and_blocks_one_direction(mosquitto, configure):
     receiver = Receiver()
     for message in sent:
         jsonschema.validate(message, SCHEMA)
-        assert receiver.feed(wire.encode(message), message["sent_ms"]) == "accepted"
+        assert receiver.feed(wire.encode(message).encode(), message["sent_ms"]) == "accepted"

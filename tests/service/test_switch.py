@@ -80,7 +80,8 @@ def clenching_while_driving():
 
 
 def test_a_press_stops_at_once_and_the_command_does_not_come_back(bundle, jaw):
-    config, recording = load_config(decoders={"jaw": {"model": jaw}}), clenching_while_driving()
+    config = load_config(decoders={"jaw": {"model": jaw}}, scheme={"pause": False})
+    recording = clenching_while_driving()
     sent = list(messages(bundle, recording, config))
     moving = [m["t"] for m in sent if m["command"] == "right"]
     assert 8.8 < max(moving) < 9.3 and sent[-1]["command"] == "left"
