@@ -29,7 +29,7 @@ for command in (
     *(demo.demo, models.train, models.evaluate, models.decode, signals.inspect, signals.record),
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
     *(operate.bridge, operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
-    *(check_in.check_in, outputs.output, deploy.doctor),
+    *(check_in.check_in, outputs.output, signals.boards, deploy.doctor),
 ):
     app.command()(with_groups(command))
 for step in (

@@ -114,7 +114,10 @@ def push(
     ] = None,
     every: Annotated[bool, Option("--all", help="Every unit that is online.")] = False,
     key: Key = None,
-    soak: Annotated[float, Option(min=0, help="Seconds that the first unit must run it.")] = 5.0,
+    soak: Annotated[float, Option(min=0, help="Seconds that the first unit must run it.")] = 60.0,
+    without_signal: Annotated[
+        bool, Option("--without-signal", help="Go on though the first unit has no live signal.")
+    ] = False,
     *,
     login: Login,
 ) -> None:
@@ -137,6 +140,7 @@ def push(
         broker=broker,
         key=key,
         soak=soak,
+        without_signal=without_signal,
         on_active=lambda name: print(f"{name}: {bundle.id} is active", flush=True),
     )
 

@@ -103,3 +103,17 @@ def record(
         threading.Thread(target=_read_keyboard, args=[typed], daemon=True).start()
     saved = record(out, config, seconds=seconds, stop=stop, typed=typed)
     print(f"Saved {saved:.1f} s to {out}." if saved else "No samples came, so nothing was saved.")
+
+
+def boards(as_json: AsJson = False) -> None:
+    """List the boards, whether each can work on this machine, and what it needs."""
+    from betz.firmware_bridge.boards.catalogue import listings
+
+    if as_json:
+        print_json({"boards": [listing._asdict() for listing in listings()]})
+        return
+    rows = [
+        (name, f"{sfreq:g}" if sfreq else "", n or "", "yes" if possible else "no", needs)
+        for name, sfreq, n, possible, needs in listings()
+    ]
+    print_table([("board", "Hz", "channels", "possible here", "needs"), *rows])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +18,25 @@ def kernel(function: _F) -> _F:
 
     No fast-math: the quality checks must see NaN, and sums must not be reordered.
     """
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    compiled = numba.njit(cache=True, error_model="numpy")(function)
+    if cache := getattr(compiled, "_cache", None):
+        _forgive_damage(cache)
+    return cast(_F, compiled)
+
+
+def _forgive_damage(cache: Any) -> None:
+    """numba raises on a cache file that a power cut has damaged. Compile afresh in that case."""
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # unpickling can fail in any way
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    cache.load_overload = load_or_forget
 
 
 def inline(function: _F) -> _F:

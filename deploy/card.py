@@ -25,7 +25,9 @@ from betz.deploy.configuration import write_configuration
 from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
 from betz.service.config import load_config
 
-_HOOK = "systemd.run=/boot/firmware/betz/first-boot.sh"
+# With Imager's settings, Bookworm turns every "/boot/" on this line into "/boot/firmware/".
+_HOOK = 'systemd.run="/usr/bin/env -C /boot sh firmware/betz/first-boot.sh"'
+_FIRST_RELEASES_HOOK = "systemd.run=/boot/firmware/betz/first-boot.sh"
 # Alone, the hook would replace the normal boot and then power off.
 _NORMAL_BOOT = (
     "systemd.run_success_action=none systemd.run_failure_action=none "
@@ -36,7 +38,9 @@ _FAT_TYPES = (0x06, 0x0B, 0x0C, 0x0E)
 
 
 def hooked(cmdline: str) -> str:
-    line = cmdline.strip().replace(f" {_HOOK}", "").replace(f" {_NORMAL_BOOT}", "")
+    line = cmdline.strip()
+    for ours in (_HOOK, _FIRST_RELEASES_HOOK, _NORMAL_BOOT):
+        line = line.replace(f" {ours}", "")
     return f"{line} {_HOOK}\n" if "systemd.run=" in line else f"{line} {_HOOK} {_NORMAL_BOOT}\n"
 
 
@@ -139,7 +143,8 @@ def prepare_card(
 
     with tempfile.TemporaryDirectory(prefix=".betz-", dir=out.parent if out else None) as scratch:
         staged, draft = Path(scratch, "betz"), Path(scratch, "card.img")
-        outputs = load_config(write_configuration(staged / "etc", config, changes)).outputs.names()
+        settings = load_config(write_configuration(staged / "etc", config, changes))
+        extras = [*settings.outputs.names(), *(["lsl"] if settings.board.name == "lsl" else [])]
         if out:
             _copy_image(target, draft)
         boot = _Image(draft) if out else _Mounted(target)
@@ -155,6 +160,8 @@ def prepare_card(
                 )
             for wheel in wheels:
                 shutil.copyfile(wheel, staged / wheel.name)
+            if (wheelhouse / "own").is_dir():
+                shutil.copytree(wheelhouse / "own", staged / "own")
             complete_wheelhouse(staged, brainflow_wheel)
         else:
             make_wheelhouse(
@@ -162,7 +169,7 @@ def prepare_card(
                 python or _python_of(boot.read("issue.txt"), cmdline),
                 "aarch64",
                 brainflow_wheel,
-                outputs,
+                extras,
             )
         shutil.copyfile(
             Path(__file__).with_name("files") / "first-boot.sh", staged / "first-boot.sh"

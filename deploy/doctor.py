@@ -130,7 +130,9 @@ def _board(config: Config) -> Iterator[Finding]:
     feed.close()
     if feed.problem or len(arrivals) < 3:
         raise BetzError(feed.problem or "The board sends nothing. Check its battery and range.")
-    if feed.n_gaps:
+    if feed.off_rate:
+        yield Finding("FAIL", "board", feed.off_rate)
+    elif feed.n_gaps:
         yield Finding(
             "warn",
             "board",
@@ -147,7 +149,8 @@ def _board(config: Config) -> Iterator[Finding]:
         yield Finding(
             "ok",
             "board",
-            f"{feed.board.name} streams {len(feed.channels)} channels at {feed.sfreq:g} Hz.",
+            f"{feed.board.name} streams {len(feed.channels)} channels at {feed.sfreq:g} Hz"
+            + (f" (measured: {feed.rate.share * feed.sfreq:.0f})." if feed.rate.share else "."),
         )
     quality = summarise(
         Recording(np.hstack([piece.data for piece in pieces]), feed.sfreq, feed.channels)
@@ -171,7 +174,32 @@ def _broker(config: Config) -> Iterator[Finding]:
         )
         return
     with Connection(config.broker.broker(), {}):
-        yield Finding("ok", "broker", f"{config.broker.url} accepts the login.")
+        refused = _may_not_publish(config)
+    if refused:
+        raise BetzError(
+            f"This login may not publish for {config.unit}. Use the login unit-{config.unit}."
+        )
+    yield Finding("ok", "broker", f"{config.broker.url} accepts the login.")
+
+
+def _may_not_publish(config: Config) -> bool:
+    """Only MQTT 5 tells of a refusal. An empty message on a spare topic disturbs nobody."""
+    from paho.mqtt import client as paho
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    from betz.firmware_bridge.devices import wire
+
+    broker, answers = config.broker.broker(), []
+    client = paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+    broker.configure(client)
+    client.on_publish = lambda _client, _data, _mid, reason, _more: answers.append(reason)
+    client.connect(*broker.address)
+    client.publish(wire.topic(config.unit, "state/doctor"), qos=1)
+    deadline = time.monotonic() + 2
+    while not answers and time.monotonic() < deadline and not client.loop(0.1):
+        pass
+    client.disconnect()
+    return any(reason.is_failure for reason in answers)
 
 
 def _model(config: Config) -> Iterator[Finding]:

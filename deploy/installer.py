@@ -16,7 +16,9 @@ import platform
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 _HERE = Path(__file__).resolve().parent
@@ -28,7 +30,26 @@ _FILES = {
 }
 _ENABLED = "etc/systemd/system/multi-user.target.wants/betz.service"
 # A wheelhouse that holds one of these was made for that extra.
-_EXTRAS = {"gpio": "lgpio-*.whl", "ros": "ros_rclpy-*.whl"}
+_EXTRAS = {"gpio": "lgpio-*.whl", "ros": "ros_rclpy-*.whl", "lsl": "mne_lsl-*.whl"}
+# The user's own builds of these replace the published ones, and are kept for later upgrades.
+_OWN_WHEELS = ("brainflow", "onnxruntime")
+# What a version must do before it becomes current. Public names only: any release may run it.
+_PROOF = """
+import json, sys
+from pathlib import Path
+import numpy, betz.cli.main
+from betz.models import Decoder, load_bundle
+from betz.service import load_config, serve
+model, index = load_config(sys.argv[1]).model, Path(sys.argv[2], "index.json")
+try:
+    model = index.with_name(json.loads(index.read_text())["history"][0] + ".betz")
+except (OSError, ValueError, LookupError):
+    pass
+if model:
+    bundle = load_bundle(model)
+    Decoder(bundle).push(numpy.random.default_rng(0).normal(size=(len(bundle.channels), 4096)))
+"""
+_STAYS_UP = 15  # seconds, which is three bites of the watchdog
 _LIST_OUTPUTS = (
     "import sys; from betz.service import load_config; "
     "print(*load_config(sys.argv[1]).outputs.names())"
@@ -81,7 +102,11 @@ def _digest(paths: Sequence[Path]) -> str:
 
 
 def _environment(
-    home: Path, source: Path, wheelhouse: Path | None, brainflow: Path | None, extras: Sequence[str]
+    home: Path,
+    source: Path,
+    wheelhouse: Path | None,
+    wheels: Mapping[str, Path],
+    extras: Sequence[str],
 ) -> Path:
     """A new environment for each version, so that a failed upgrade leaves the old one running."""
     own = (
@@ -89,7 +114,7 @@ def _environment(
         if source.is_dir()
         else [source]
     )
-    version = _digest([*sorted(own), *filter(None, [brainflow])])
+    version = _digest([*sorted(own), *wheels.values()])
     folder = home / "-".join(["env", version, *extras])
     if (folder / "complete").exists():
         return folder
@@ -119,11 +144,21 @@ def _environment(
         "--no-cache-dir",
         *offline,
         f"{source}[{','.join(extras)}]" if extras else source,
-        *filter(None, [brainflow]),
         fix=fix,
     )
+    for name, wheel in wheels.items():  # apart, since a build from source calls itself 0.0.1
+        _run(*installer, "uninstall", "--yes", name, fix=fix)
+        _run(*installer, "install", "--no-index", "--no-deps", wheel, fix=f"Check {wheel}.")
+    os.sync()
     (folder / "complete").touch()
     return folder
+
+
+def _own_wheels(home: Path, wheelhouse: Path | None, given: Mapping[str, Path]) -> dict[str, Path]:
+    """Those given now win over the wheelhouse's, and those over the last install's."""
+    folders = [home / "current/own", *([wheelhouse / "own"] if wheelhouse else [])]
+    found = {n: w for f in folders for n in _OWN_WHEELS for w in f.glob(f"{n}*.whl")}
+    return dict(sorted({**found, **given}.items()))
 
 
 def _make_user(root: Path) -> int:
@@ -171,59 +206,142 @@ def _is_live(root: Path) -> bool:
     return root == Path("/") and Path("/run/systemd/system").is_dir()
 
 
+def _prove(root: Path, environment: Path) -> None:
+    print("Trying it on this unit's configuration and model.", flush=True)
+    with tempfile.TemporaryDirectory() as cache:
+        _run(
+            *(environment / "bin/python", "-I", "-c", _PROOF),
+            *(root / "etc/betz/betz.toml", root / "var/lib/betz/models"),
+            fix="That version fails here, so the unit stays as it was.",
+            env={**os.environ, "NUMBA_CACHE_DIR": cache},
+        )
+
+
+def _activate(root: Path, environment: Path, *, restart: bool) -> bool:
+    """Make an environment current, and run it. Returns whether anything changed."""
+    home, cache = root / "opt/betz", root / "var/cache/betz"
+    files = next(environment.glob("lib/python3*/site-packages/betz/deploy/files"))
+    changed, outputs = restart, list[str]()
+    for name, target in _FILES.items():
+        if (files / name).exists():
+            mode = 0o755 if name == "betz" else 0o644
+            changed |= _put(root / target, (files / name).read_bytes(), mode)
+    if (files / "betz-output@.service").exists():  # the first release has no outputs
+        python, config = environment / "bin/python", root / "etc/betz/betz.toml"
+        outputs = _run(python, "-I", "-c", _LIST_OUTPUTS, config, fix="").split()
+    os.sync()
+    switched = _link(home / "current", environment.name)
+    _link(root / _ENABLED, "../betz.service")
+    units = ["betz.service", *_enable_outputs(root, outputs)]
+    os.sync()
+    # numba's cache is keyed by path and processor, so another root compiles at its first start.
+    if root == Path("/"):
+        if switched or not cache.exists():
+            print("Compiling the signal core.", flush=True)
+            _run(
+                *(home / "current/bin/python", "-I", "-m", "betz.deploy.precompile"),
+                fix="Run betz doctor.",
+                env={**os.environ, "NUMBA_CACHE_DIR": str(cache)},
+            )
+        _run("chown", "-R", "betz:", cache, fix="")
+    if _is_live(root):
+        _start(units, restart=changed or switched)
+    return changed or switched
+
+
+def _start(units: Sequence[str], *, restart: bool) -> None:
+    _run("systemctl", "daemon-reload", fix="")
+    if shutil.which("udevadm"):  # a reload alone does nothing for what is plugged in already
+        subprocess.run(["udevadm", "control", "--reload"], capture_output=True, check=False)
+        kinds = [f"--subsystem-match={kind}" for kind in ("tty", "usb-serial", "usb")]
+        trigger = ["udevadm", "trigger", "--action=add", "--settle", *kinds]
+        subprocess.run(trigger, capture_output=True, check=False)
+    fix = "See journalctl -u betz, and run betz doctor."
+    _run("systemctl", "restart" if restart else "start", *units, fix=fix)
+
+
+def _require_staying_up(root: Path) -> None:
+    if not _is_live(root):
+        return
+    ask = ("systemctl", "show", "--property=MainPID,ActiveState", "betz.service")
+    before = _run(*ask, fix="")
+    time.sleep(_STAYS_UP)
+    if _run(*ask, fix="") != before or "ActiveState=active" not in before:
+        sys.exit("error: The service did not keep running. See journalctl -u betz.")
+
+
+def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bool:
+    """Configure, prove and start a version. If any of it fails, the last one runs again."""
+    home, etc = root / "opt/betz", root / "etc/betz"
+    last = (home / "current").resolve() if (home / "current").exists() else None
+    kept = {path: path.read_bytes() for path in etc.glob("*") if path.is_file()}
+    before, upgrading = _digest([etc]), last not in (None, environment.resolve())
+    try:
+        if settings is not None:
+            _configure(root, environment, settings)
+        if upgrading or (last is None and (environment / "own").exists()):
+            _prove(root, environment)
+        if last and upgrading:
+            _link(home / "previous", last.name)
+        changed = _activate(root, environment, restart=_digest([etc]) != before)
+        if upgrading:
+            _require_staying_up(root)
+    except SystemExit:
+        if last and upgrading:
+            for path, content in kept.items():
+                _put(path, content)
+            _protect(root)
+            if (home / "current").resolve() != last:
+                print("Going back to the version before.", flush=True)
+            _activate(root, last, restart=False)
+        raise
+    return changed
+
+
+def _configure(root: Path, environment: Path, settings: Sequence[str]) -> None:
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(root / "var/cache/betz")}
+    command = (environment / "bin/python", "-I", "-m", "betz.cli", "deploy", "configure")
+    _run(*command, root / "etc/betz", *settings, fix="", env=env)
+    _protect(root)
+
+
+def _protect(root: Path) -> None:
+    """Passwords: the service may read them, and nobody else."""
+    etc, group = root / "etc/betz", _make_user(root) if os.geteuid() == 0 else os.getegid()
+    for path in (etc, *etc.iterdir()):
+        os.chown(path, -1, group)
+        path.chmod(0o750 if path.is_dir() else 0o640)
+
+
 def install(
     root: Path,
     source: Path,
     wheelhouse: Path | None,
-    brainflow: Path | None,
+    own_wheels: Mapping[str, Path],
     settings: Sequence[str],
     extras: Sequence[str] = (),
 ) -> None:
-    home, etc = root / "opt/betz", root / "etc/betz"
-    environment = _environment(
-        home, source, wheelhouse, brainflow, _extras(home, wheelhouse, extras)
-    )
-    python, before = environment / "bin" / "python", _digest([etc])
-    env = {**os.environ, "NUMBA_CACHE_DIR": str(root / "var/cache/betz")}
-    _run(python, "-I", "-m", "betz.cli", "deploy", "configure", etc, *settings, fix="", env=env)
-    changed = _digest([etc]) != before
+    home = root / "opt/betz"
+    wheels = _own_wheels(home, wheelhouse, own_wheels)
+    environment = _environment(home, source, wheelhouse, wheels, _extras(home, wheelhouse, extras))
+    for wheel in wheels.values():
+        _put(environment / "own" / wheel.name, wheel.read_bytes())
+    outcome = "installed" if _switch(root, environment, settings) else "up to date"
+    needed = {(home / name).resolve().name for name in ("current", "previous")}
+    for old in home.glob("env-*"):
+        if old.name not in needed:
+            (old / "complete").unlink(missing_ok=True)
+            shutil.rmtree(old)
+    print(f"betz is {outcome}. Its configuration is {root / 'etc/betz/betz.toml'}.")
 
-    group = _make_user(root) if os.geteuid() == 0 else os.getegid()
-    for path in (etc, *etc.iterdir()):  # passwords: the service may read them, and nobody else
-        os.chown(path, -1, group)
-        path.chmod(0o750 if path.is_dir() else 0o640)
-    files = next(environment.glob("lib/python3*/site-packages/betz/deploy/files"))
-    for name, target in _FILES.items():
-        changed |= _put(
-            root / target, (files / name).read_bytes(), 0o755 if name == "betz" else 0o644
-        )
-    _link(root / _ENABLED, "../betz.service")
-    outputs = _run(python, "-I", "-c", _LIST_OUTPUTS, etc / "betz.toml", fix="").split()
-    units = ["betz.service", *_enable_outputs(root, outputs)]
-    upgraded = _link(home / "current", environment.name)
-    # numba's cache is keyed by path and processor, so another root compiles at its first start.
-    if root == Path("/") and (upgraded or not Path(env["NUMBA_CACHE_DIR"]).exists()):
-        print("Compiling the signal core.", flush=True)
-        _run(
-            home / "current/bin/python",
-            "-I",
-            "-m",
-            "betz.deploy.precompile",
-            fix="Run betz doctor.",
-            env=env,
-        )
-    if root == Path("/"):
-        _run("chown", "-R", "betz:", env["NUMBA_CACHE_DIR"], fix="")
-    if _is_live(root):
-        _run("systemctl", "daemon-reload", fix="")
-        if shutil.which("udevadm"):
-            subprocess.run(["udevadm", "control", "--reload"], capture_output=True, check=False)
-        action = "restart" if changed or upgraded else "start"
-        _run("systemctl", action, *units, fix="See journalctl -u betz, and run betz doctor.")
-    for old in set(home.glob("env-*")) - {environment}:
-        shutil.rmtree(old)
-    outcome = "installed" if changed or upgraded else "up to date"
-    print(f"betz is {outcome}. Its configuration is {etc / 'betz.toml'}.")
+
+def go_back(root: Path) -> None:
+    home = root / "opt/betz"
+    previous = (home / "previous").resolve()
+    if not (previous / "complete").exists() or previous == (home / "current").resolve():
+        sys.exit("error: No earlier version is kept here. Run that version's installer.")
+    _switch(root, previous, None)
+    print("The version before is running again.")
 
 
 def uninstall(root: Path) -> None:
@@ -259,8 +377,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--brainflow-wheel", type=Path, help="a BrainFlow wheel built for this processor"
     )
+    parser.add_argument("--onnxruntime-wheel", type=Path, help="a build for a Jetson's GPU")
+    parser.add_argument("--go-back", action="store_true", help="return to the version before")
     parser.add_argument(
-        "--extra", action="append", default=[], choices=_EXTRAS, help="libraries for an output"
+        "--extra",
+        action="append",
+        default=[],
+        choices=_EXTRAS,
+        help="libraries for an output or for LSL",
     )
     parser.add_argument("--uninstall", action="store_true", help="remove betz, and keep its data")
     given, settings = parser.parse_known_args(arguments)
@@ -272,19 +396,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
             "error: betz needs a 64-bit system with Python 3.10 to 3.13. Use the "
             "64-bit Raspberry Pi OS."
         )
-    for path in (given.source, given.wheelhouse, given.brainflow_wheel):
+    wheels = {name: path for name in _OWN_WHEELS if (path := getattr(given, f"{name}_wheel"))}
+    for path in (given.source, given.wheelhouse, *wheels.values()):
         if path and not path.exists():
             sys.exit(f"error: {path} does not exist. Check the path.")
     mask = os.umask(0o022)
     try:
         if given.uninstall:
             uninstall(root)
+        elif given.go_back:
+            go_back(root)
         else:
             install(
                 root,
                 given.source.resolve(),
                 given.wheelhouse,
-                given.brainflow_wheel,
+                wheels,
                 settings,
                 given.extra,
             )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import os
+import pwd
 import secrets
 import shutil
 from collections.abc import Sequence
@@ -12,7 +14,7 @@ from pathlib import Path
 
 import tomli_w
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, warn
 from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
@@ -36,6 +38,28 @@ def _hashed(password: str) -> str:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
     return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+
+
+def _within_reach(path: Path, copy: Path) -> Path:
+    """Mosquitto reads its TLS files after it drops root. It gets a copy of one that it cannot."""
+    try:
+        user = pwd.getpwnam("mosquitto")
+    except KeyError:
+        return path
+
+    def allows(own: Path, right: int) -> bool:
+        facts = own.stat()
+        shift = 6 if facts.st_uid == user.pw_uid else 3 if facts.st_gid in groups else 0
+        return bool(facts.st_mode >> shift & right)
+
+    groups, real = os.getgrouplist(user.pw_name, user.pw_gid), path.resolve()
+    folders = (*real.parents, *path.absolute().parents)
+    if os.geteuid() or (allows(real, os.R_OK) and all(allows(f, os.X_OK) for f in folders)):
+        return path
+    write_atomically(copy, real.read_bytes(), mode=0o600)
+    os.chown(copy, user.pw_uid, user.pw_gid)
+    warn(f"Mosquitto cannot read {path}, so it gets a copy. Run this again after each renewal.")
+    return copy
 
 
 def write_broker(
@@ -84,7 +108,11 @@ def write_broker(
             shutil.chown(folder / name, "mosquitto", "mosquitto")
     settings = [
         f"listener {port} {host}" if is_loopback(host) else f"listener {port}",
-        *(f"{key} {path.absolute()}" for key, path in tls.items() if path),
+        *(
+            f"{key} {_within_reach(path, folder / f'{key}.pem').absolute()}"
+            for key, path in tls.items()
+            if path
+        ),
         "allow_anonymous false",
         f"password_file {folder / 'passwords'}",
         f"acl_file {folder / 'acl'}",

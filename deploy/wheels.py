@@ -63,7 +63,7 @@ def own_wheel(folder: Path) -> Path:
 
 
 def complete_wheelhouse(folder: Path, brainflow_wheel: Path | None) -> None:
-    """Put in this betz, its installer, and the user's BrainFlow in place of the published one."""
+    """Put in this betz, its installer, and under `own` the user's build of BrainFlow."""
     own_wheel(folder)
     shutil.copyfile(installer.__file__, folder / "installer.py")
     if brainflow_wheel:
@@ -72,9 +72,10 @@ def complete_wheelhouse(folder: Path, brainflow_wheel: Path | None) -> None:
                 f"{brainflow_wheel} is no BrainFlow wheel. Give a file named brainflow-*.whl."
             )
         content = brainflow_wheel.read_bytes()
-        for published in folder.glob("brainflow-*.whl"):
-            published.unlink()
-        (folder / brainflow_wheel.name).write_bytes(content)
+        (own := folder / "own").mkdir(exist_ok=True)
+        for earlier in own.glob("brainflow-*.whl"):
+            earlier.unlink()
+        (own / brainflow_wheel.name).write_bytes(content)
 
 
 def make_wheelhouse(
@@ -111,6 +112,7 @@ def make_wheelhouse(
         *_BACKPORTS.get(python, []),
         *(["lgpio>=0.2.2"] if "gpio" in extras and python != "3.13" else []),
         *(["ros-rclpy[fastrtps]", "ros-geometry-msgs"] if "ros" in extras else []),
+        *(["mne-lsl>=1.14"] if "lsl" in extras else []),
     ]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         cause = (done.stderr.strip().splitlines() or ["pip failed"])[-1]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import tempfile
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -15,6 +18,8 @@ CYTON_RANGE = 187_500.0  # µV either way: an ADS1299 at its default gain of 24
 _FIXED_MONTAGE = ("muse", "crown", "notion", "brainbit", "unicorn", "enophone", "synthetic")
 _WIDE_RANGES = {"unicorn": 750_000.0, "ant-neuro": 1_000_000.0, "brainbit": 400_000.0}
 _WIDE_RANGES |= {"freeeeg": 2_500_000.0, "ironbci": 2_500_000.0, "explore": 400_000.0}
+_WIDE_RANGES |= {"crown": 1_000_000.0, "notion": 1_000_000.0, "pieeg": 2_500_000.0}
+_IN_VOLTS = ("ant-neuro",)  # all others deliver microvolts
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,16 @@ class BoardLayout:
     inputs: tuple[str, ...]
     time_row: int | None
     marker_row: int | None
+    counter_row: int
+
+    @property
+    def unit(self) -> str:
+        return "V" if self.name.startswith(_IN_VOLTS) else "uV"
+
+    @property
+    def microvolts(self) -> float:
+        """In one of the board's own units."""
+        return 1e6 if self.unit == "V" else 1.0
 
     @property
     def full_scale(self) -> float:
@@ -49,6 +64,19 @@ def library() -> Any:
             "install a wheel built for this machine. A Cyton or Cyton + Daisy works without it."
         ) from error
     return board_shim
+
+
+@contextmanager
+def complaints() -> Iterator[Callable[[], str]]:
+    """Gives a function for the last error that BrainFlow has logged inside the `with` block."""
+    shim = library().BoardShim
+    with tempfile.NamedTemporaryFile("r", errors="replace", prefix="betz-brainflow-") as log:
+        shim.set_log_file(log.name)
+        shim.set_log_level(library().LogLevels.LEVEL_ERROR)
+        try:
+            yield lambda: log.read().strip().rpartition("[error] ")[2][:200]
+        finally:
+            shim.disable_board_logger()
 
 
 def board_name(text: str) -> str:
@@ -76,6 +104,7 @@ def layouts() -> dict[str, BoardLayout]:
                 tuple(names) if fixed else numbered(len(rows)),
                 facts.get("timestamp_channel"),
                 facts.get("marker_channel"),
+                facts.get("package_num_channel", 0),
             )
     return found
 

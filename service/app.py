@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from betz.core.errors import BetzError
+from betz.firmware_bridge.boards.rate import Bridger
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
 from betz.recordings.recording import Recording
@@ -31,6 +32,7 @@ from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
 from betz.service.safety.unit_lock import TwinWatch, nobody_else_commands, unit_lock
+from betz.service.transport.echo import EchoWatch
 from betz.service.transport.embedded_broker import embedded_broker
 from betz.service.transport.link import Link
 
@@ -50,6 +52,8 @@ class Service:
         self._replaying = bool(replay or config.board.replay)
         with nobody_else_commands(config.unit, named) if named else nullcontext():
             feed = make_feed(config.board, replay)
+            if feed.speed is None:
+                feed.bridger = Bridger(feed.sfreq)
             what = feed.board.name if self._replaying else f"{feed.board.name} board"
             stream = Stream(what, feed.sfreq, feed.channels, feed.board.labels)
             self._manager = manager = ModelManager(config, stream)
@@ -62,6 +66,7 @@ class Service:
         interlock = Interlock(
             config.state, link.boot, link.now_ms, armed=config.armed, rules=config.safety
         )
+        decoders.pilot.gestures.paused = interlock.was_paused and config.scheme.pause
         if manager.fallback:
             interlock.disarm(manager.fallback, lasting=True)
         self._loop = loop = Loop(
@@ -107,11 +112,19 @@ class Service:
         loop.extras.append(
             lambda status: status["losses"].update(markers=self._marker_limit.n_dropped)
         )
+
+        def receive_status(message: Any) -> None:
+            twins.receive(message)
+            echo.receive(message)
+
         handlers = {
             wire.topic(unit, "marker"): self._receive_marker,
-            wire.topic(unit, "status"): twins.receive,
+            wire.topic(unit, "status"): receive_status,
         }
-        self._listener = Connection(broker, handlers).start()
+        self._listener = Connection(broker, handlers)
+        echo = EchoWatch(unit, loop.link.boot, self._listener)
+        loop.extras.append(echo.add_to_status)
+        self._listener.start()
 
     def _receive_report(self, message: Any) -> None:
         decoders = self._loop.decoders

@@ -2,18 +2,22 @@
 # Started once from the kernel command line. The root partition may not have grown yet, so this
 # only sets up a unit that installs betz later in the boot, and again at each boot until it works.
 set -eu
-boot=/boot/firmware
+boot=$(cd "$(dirname "$0")/.." && pwd)
+root=${boot%/boot/firmware}
+exec >>"$boot/betz/install.log" 2>&1
+trap '[ $? = 0 ] || echo "Failed. It is tried again at the next boot."; sync' EXIT
+echo "$(date): ${1:-hook}"
 
 if [ "${1:-}" = install ]; then
     cd "$boot/betz"
-    python3 installer.py --config etc/betz.toml >>install.log 2>&1
+    python3 installer.py --config etc/betz.toml
     # Anyone with a card reader can read this partition, so passwords do not stay on it.
-    rm -rf etc ./*.whl
+    rm -rf etc own ./*.whl
     systemctl disable betz-first-boot.service
     exit
 fi
 
-cat >/etc/systemd/system/betz-first-boot.service <<UNIT
+cat >"$root/etc/systemd/system/betz-first-boot.service" <<UNIT
 [Unit]
 Description=Install betz from the boot partition
 RequiresMountsFor=$boot
@@ -29,9 +33,9 @@ UNIT
 systemctl enable betz-first-boot.service
 
 # Raspberry Pi Imager's own first-run script, where there is one, ends in a reboot.
-if grep -q 'systemd.wants=kernel-command-line.service' "$boot/cmdline.txt"; then
+if grep -q 'systemd.wants=kernel-command-line.service' "$boot/cmdline.txt" &&
+    ! grep -q firstrun.sh "$boot/cmdline.txt"; then
     systemctl start --no-block betz-first-boot.service
 fi
-sed -i -e "s| systemd.run=$boot/betz/first-boot.sh||" \
+sed -i -e 's| systemd.run="[^"]*betz/first-boot.sh"||' \
     -e 's| systemd.run_success_action=none.*systemd.wants=kernel-command-line.service||' "$boot/cmdline.txt"
-sync

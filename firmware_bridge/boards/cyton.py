@@ -26,6 +26,18 @@ class CytonBoard(Board):
     def open(self) -> None:
         self._buffer, self._upper = b"", (-2, [0])
         self._counter = PacketCounter(2 if self._daisy else 1, self.sfreq)
+        self._greet()
+        self._port.write(b"b")
+        self._port.timeout = 0
+
+    def identify(self) -> None:
+        """Raise unless the board on the port is the one named. It leaves the port closed."""
+        try:
+            self._greet()
+        finally:
+            self.close()
+
+    def _greet(self) -> None:
         try:
             self._port = port = serial.Serial(self._path, BAUD, timeout=3, write_timeout=1)
             port.write(b"s")  # it may still be streaming for a service that died
@@ -43,8 +55,6 @@ class CytonBoard(Board):
                     raise BetzError(
                         f"The board on {self._path} is a {found}. Name it so, or check the Daisy."
                     )
-            port.write(b"b")
-            port.timeout = 0
         except OSError as error:
             raise BetzError(
                 f"Cannot open the serial port {self._path}. Plug the dongle in, and check the "

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 from betz.core.errors import BetzError
 from betz.firmware_bridge.boards.base import Board, PacedBoard, Piece
-from betz.firmware_bridge.boards.freshness import MAX_AGE, Freshness
+from betz.firmware_bridge.boards.freshness import MAX_AGE, SHORTFALL, Freshness
+from betz.firmware_bridge.boards.rate import Bridger, RateMeter
 from betz.recordings.channels import name_inputs
 from betz.recordings.writer import as_stored
 
@@ -19,6 +20,7 @@ _POLL, _IDLE_POLL = 0.005, 0.02
 _STALL = 2.0  # seconds of silence after which a board is opened afresh
 _FIRST_SAMPLE = 10.0  # Bluetooth boards are slow to start
 _LONGEST_PAUSE = 8.0
+_LONGEST_CLOSE = 8.0  # a Muse takes 4 s, and refuses the next connection if it is cut short
 
 
 class Feed:
@@ -36,6 +38,8 @@ class Feed:
         self.speed = board.speed if isinstance(board, PacedBoard) else None
         self.problem: str | None = None
         self.as_stored = False  # round samples as a file will, so that it decodes to the very same
+        self.bridger: Bridger | None = None  # for decoding; a recording keeps every gap
+        self.rate = RateMeter()
         self.n_samples = self.n_lost = self.n_gaps = self.n_reconnects = 0
         self._freshness, self._heard, self._patience = Freshness(), 0.0, _FIRST_SAMPLE
         self._polled, self._broken = 0.0, False
@@ -49,7 +53,7 @@ class Feed:
         self._closing, self._open = True, False
         self._failed.set()
         if self._keeper.is_alive():
-            self._keeper.join(3)
+            self._keeper.join(_LONGEST_CLOSE)
 
     def pause(self, now: float, wanted: float) -> float:
         """How long to sleep for `wanted` more seconds of signal.
@@ -67,6 +71,18 @@ class Feed:
 
     def streaming(self, now: float, within: float = 0.6) -> bool:
         return self._open and self.n_samples > 0 and now - self._heard < within
+
+    @property
+    def off_rate(self) -> str | None:
+        """What to tell a person, while the board is too far from its nominal rate."""
+        share = self.rate.share
+        if share is None or abs(share - 1) <= SHORTFALL:
+            return None
+        fix = "Packets are being lost: move it nearer" if share < 1 else "Check the board's name"
+        return (
+            f"The {self.board.name} board delivers {share * self.sfreq:.0f} samples a second, "
+            f"not {self.sfreq:g}. {fix}, and check that it is set to that rate."
+        )
 
     def age(self, t: float) -> float:
         """How many seconds before the last `poll` the sample at signal time `t` was measured."""
@@ -110,6 +126,9 @@ class Feed:
         if self._broken:
             pieces[0] = pieces[0]._replace(lost=now - self._heard)
             self._freshness.reset()
+            self.rate = RateMeter()
+        if self.bridger:
+            pieces = [self.bridger(piece) for piece in pieces]
         seconds = sum(piece.data.shape[1] / self.sfreq + (piece.lost or 0) for piece in pieces)
         if self.speed is None and self._freshness.arrived(now, seconds):
             pieces[0] = pieces[0]._replace(lost=(pieces[0].lost or 0) + self._freshness.age)
@@ -119,6 +138,8 @@ class Feed:
             if piece.lost is not None:
                 self.n_gaps += 1
                 self.n_lost += round(piece.lost * self.sfreq)
+        if self.speed is None:
+            self.rate.arrived(now, self.n_samples / self.sfreq)
         if self._rows:
             pieces = [piece._replace(data=piece.data[self._rows]) for piece in pieces]
         if self.as_stored:

@@ -8,7 +8,9 @@ from __future__ import annotations
 import math
 
 MAX_AGE = 0.2  # seconds: a decision on older samples is skipped
-_CREEP = 0.02  # a board's clock may run this much slower than its nominal rate
+# A slow clock, and packets that a driver drops with no word, may cost this share of the samples.
+SHORTFALL = 0.08
+_CREEP = 0.02  # the same while samples are late, lest a backlog pass for a slow clock
 
 
 class Freshness:
@@ -30,7 +32,8 @@ class Freshness:
         """
         self._seconds += seconds
         origin = now - self._seconds
-        self._origin = min(origin, self._origin + _CREEP * min(now - self._last, 0.6))
+        creep = SHORTFALL if self._late_since is None else _CREEP
+        self._origin = min(origin, self._origin + creep * min(now - self._last, 0.6))
         self._last, self.age = now, origin - self._origin
         if self.age <= MAX_AGE:
             self._late_since = None
@@ -39,7 +42,7 @@ class Freshness:
             return True
         elif now - self._late_since < 1:
             self._best = min(self._best, origin)
-        elif abs(self._best - self._best_before) < _CREEP:
+        elif -_CREEP < self._best - self._best_before < SHORTFALL:
             self._origin, self._late_since = min(self._best, origin), None
             self.age = origin - self._origin
         else:

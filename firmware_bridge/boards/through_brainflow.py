@@ -11,6 +11,8 @@ from betz.core.errors import BetzError, unknown
 from betz.core.files.reading import require_file
 from betz.firmware_bridge.boards.base import Board, Piece
 from betz.firmware_bridge.boards.counter import PacketCounter
+from betz.firmware_bridge.boards.cyton import CytonBoard
+from betz.firmware_bridge.boards.needs import needs_of
 from betz.recordings import brainflow_library
 
 # Boards that pass on another board's samples, with their BrainFlow numbers.
@@ -54,17 +56,20 @@ class BrainFlowBoard(Board):
         self._shim: Any = None
 
     def open(self) -> None:
+        if self.name == "cyton-daisy":  # BrainFlow would make 16 channels of a plain Cyton's 8
+            CytonBoard(self._params.serial_port, daisy=True).identify()
         self._counter = PacketCounter(_COUNTER_STEPS.get(self._layout.name, 0), self.sfreq)
         self._shim = self._library.BoardShim(self._board_id, self._params)
-        try:
-            self._shim.prepare_session()
-            self._shim.start_stream(round(_BUFFER_SECONDS * self.sfreq))
-        except self._library.BrainFlowError as error:
-            raise BetzError(
-                f"The {self.name} board does not open ({str(error).split(':')[0]}). "
-                "Check that it is "
-                "on and plugged in, and its options, such as serial_port; betz doctor checks more."
-            ) from error
+        with brainflow_library.complaints() as last_complaint:
+            try:
+                self._shim.prepare_session()
+                self._shim.start_stream(round(_BUFFER_SECONDS * self.sfreq))
+            except self._library.BrainFlowError as error:
+                cause = last_complaint() or str(error).split(":")[0]
+                raise BetzError(
+                    f"The {self.name} board does not open ({cause}). It needs "
+                    f"{needs_of(self.name).text}; betz doctor checks more."
+                ) from error
 
     def read(self) -> list[Piece]:
         # Only this call empties the buffer. "Current data" repeats itself when the stream dies.
@@ -72,7 +77,8 @@ class BrainFlowBoard(Board):
         if not rows.shape[1]:
             return []
         marks = None if marker_row is None else rows[marker_row]
-        return self._counter.cut(rows[self._rows], rows[0], marks)
+        data = rows[self._rows] * self._layout.microvolts
+        return self._counter.cut(data, rows[self._layout.counter_row], marks)
 
     def close(self) -> None:
         if self._shim:

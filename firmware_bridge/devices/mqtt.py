@@ -27,6 +27,15 @@ PASSWORD_VARIABLE = "BETZ_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE = 3  # seconds: how soon a dead peer is noticed, and a Last Will sent
 
+_OTHER_AUTHORITY = "Give the authority that signed it with --ca-file."
+_OTHER_NAME = "Use the broker's name as its certificate has it."
+_CERTIFICATE_FIXES = {  # by OpenSSL's code
+    9: "This machine's clock is probably behind, as a Pi's is with no network. Set it.",
+    10: "Renew the certificate, or set this machine's clock.",
+    62: _OTHER_NAME,
+    64: _OTHER_NAME,
+}
+
 Handler = Callable[[paho.MQTTMessage], None]
 FilePath = str | os.PathLike[str]
 
@@ -84,6 +93,8 @@ class Broker:
         if self._parts.scheme == "mqtts":
             try:
                 context = ssl.create_default_context(cafile=self.ca_file)
+                if self.ca_file:  # Python 3.13 would refuse one made as Mosquitto's manual says
+                    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
                 if self.cert_file:
                     context.load_cert_chain(self.cert_file, self.key_file, password=lambda: b"")
             except OSError as error:
@@ -202,7 +213,7 @@ class Connection:
             self.refused = True
             self._report(
                 f"The broker's certificate is not trusted ({error.verify_message}). "
-                "Give the authority that signed it with --ca-file."
+                + _CERTIFICATE_FIXES.get(error.verify_code, _OTHER_AUTHORITY)
             )
         else:
             self._report(self._unreachable(getattr(error, "strerror", None) or str(error)))

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 
-from gpiozero import DigitalInputDevice, DigitalOutputDevice, GPIOZeroError
+from gpiozero import DigitalOutputDevice, GPIOZeroError, InputDevice
 
 from betz.core.errors import BetzError
 from betz.core.names import STOP
@@ -42,7 +42,7 @@ class SwitchLines:
                 if alive is not None:
                     self._alive = stack.enter_context(DigitalOutputDevice(alive))
                 if estop is not None:
-                    self._button = stack.enter_context(DigitalInputDevice(estop, pull_up=True))
+                    self._button = stack.enter_context(InputDevice(estop, pull_up=True))
                 self._pins = stack.pop_all()
         except (GPIOZeroError, OSError) as error:
             raise BetzError(

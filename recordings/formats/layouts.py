@@ -120,7 +120,7 @@ def brainflow(table: Table, options: ReadOptions) -> Layout | None:
     boards = [b for b in boards if options.board or _holds_unix_time(table, b.time_row or 0)]
     if not boards:
         return None
-    if len({board.eeg_rows for board in boards}) > 1:
+    if len({(board.eeg_rows, board.unit) for board in boards}) > 1:
         raise BetzError(
             f"{table.name} looks like a BrainFlow file, but several boards write {table.width} "
             f"columns. Say which with --board: {', '.join(board.name for board in boards)}."
@@ -131,7 +131,8 @@ def brainflow(table: Table, options: ReadOptions) -> Layout | None:
         board.inputs if len({b.inputs for b in boards}) == 1 else numbered(len(board.eeg_rows)),
         rates=sorted({b.sfreq for b in boards}),
         time=board.time_row,
-        counter=0,
+        counter=board.counter_row,
+        units=[board.unit],
         markers=_present(board.marker_row if board.n_rows == table.width else None),
     )
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from betz.core.names import REST, STOP
 from betz.service.course.tracks import Track
+from betz.service.schemes.base import STOPPING_GRACE
 
 # All in seconds.
 REACTION = 0.4
@@ -37,6 +38,7 @@ class Driver:
         self._switch, self._lag = switch, lag
         self._seen: deque[tuple[float, str, dict[str, Any]]] = deque()
         self._label, self._since, self._worked_at = REST, -_SHORTEST_TRY, 0.0
+        self._moved_at = -STOPPING_GRACE
         self._resting_until, self._pressed_at = 0.0, -_BETWEEN_PRESSES
 
     def step(self, t: float, message: dict[str, Any]) -> Attempt:
@@ -48,6 +50,10 @@ class Driver:
             self._seen.popleft()
         label, press = self._plan(*self._seen[0][1:])
         press = press and self._switch and t - self._pressed_at >= _BETWEEN_PRESSES
+        if message["command"] != STOP:
+            self._moved_at = t
+        elif t - self._moved_at < STOPPING_GRACE:
+            press = False  # it would start nothing
         if press:
             self._pressed_at = t
         return Attempt(self._persist(t, label, message), press)

@@ -120,6 +120,7 @@ class Loop:
             self._n_stops_seen = stops
             pilot.reset()
         pilot.enabled = self._reason_to_stop() in (None, Reason.PRACTICE)
+        pilot.practise(self.activity is Reason.PRACTICE)
 
     def _decode(self, piece: Piece, now: float) -> None:
         t = self.decoders.t
@@ -156,6 +157,7 @@ class Loop:
     def _command(self, decision: Decision, extra: dict[str, Any]) -> None:
         """The only way by which a command that moves reaches a device."""
         self._watch_for_outage(decision)
+        self.interlock.keep_pause(self.decoders.pilot.paused)
         if self.decoders.shows_rest(decision):
             self.interlock.rest_seen()
             self._tell_pilot()
@@ -195,7 +197,7 @@ class Loop:
         event_locked = main.decoder.bundle.manifest.path.epochs is not None
         if event_locked and self.feed.age(self.decoders.t) <= MAX_AGE:
             return Reason.WAITING
-        return Reason.OVERLOAD
+        return Reason.LOST_SAMPLES if self.feed.off_rate else Reason.OVERLOAD
 
     def _publish(self, decision: Decision, leaf: str, extra: dict[str, Any]) -> None:
         message = self.link.decision(decision, leaf, extra)
@@ -267,7 +269,7 @@ class Loop:
         sent_ms = link.now_ms()  # first, so that it is no newer than the state that it comes with
         state = self.interlock.state
         streaming = feed.streaming(time.monotonic())
-        problems = [feed.problem, self.interlock.problem, link.connection.problem]
+        problems = [feed.problem or feed.off_rate, self.interlock.problem, link.connection.problem]
         problems += [self.interlock.obstacle(), *self.decoders.concerns()]
         problems += [f"The decoder {name} has failed." for name in sorted(self.decoders.failed)]
         status = {
@@ -282,7 +284,7 @@ class Loop:
             "board": report.of_board(feed, streaming),
             "model": report.of_model(main.decoder.bundle) if main else None,
             "scheme": self.decoders.pilot.scheme.config.name,
-            "paused": self.decoders.pilot.gestures.paused,
+            "paused": self.decoders.pilot.paused,
             "needs_lights": self.decoders.needs_lights,
             "quality": self.health.quality(streaming),
             "latency_ms": self.health.latency_ms(),

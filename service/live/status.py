@@ -34,7 +34,7 @@ def of_model(bundle: Bundle) -> dict[str, Any]:
 def of_losses(feed: Feed, health: Health, link: Link) -> dict[str, int]:
     """Counts, since the start, of all that went missing."""
     return {
-        "samples": feed.n_lost,
+        "samples": feed.n_lost + (feed.bridger.n_bridged if feed.bridger else 0),
         "gaps": feed.n_gaps,
         "decisions": health.n_skipped,
         "messages": link.n_dropped,

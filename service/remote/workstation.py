@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import operator
 import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,12 +88,14 @@ def push(
     *,
     broker: Broker | str = DEFAULT_URL,
     key: KeyPath = None,
-    soak: float = 5.0,
+    soak: float = 60.0,
+    without_signal: bool = False,
     on_active: Callable[[str], None] | None = None,
 ) -> None:
     """Sign a model and make it active on each unit.
 
-    Of several units, the first must keep it running for `soak` seconds before the others get it.
+    Of several units, the first must decode live signal with it for `soak` seconds before the others
+    get it. With `without_signal` it need only keep running.
     The first failure halts the push; the error says which units have the model by then.
     """
     bundle, names = (
@@ -113,7 +117,7 @@ def push(
                 caller.ask(unit, "chunk", chunk, offset=offset, size=len(content))
             caller.ask(unit, "activate", sha256=hashlib.sha256(content).hexdigest(), patience=300)
             if unit == names[0] and len(names) > 1:
-                _watch(caller.statuses, unit, bundle.id, soak)
+                _watch(caller.statuses, unit, bundle.id, soak, without_signal)
         except BetzError as error:
             errors.append(error)
             return
@@ -129,13 +133,30 @@ def push(
         raise BetzError(f"{errors[0]}{reached if len(names) > 1 else ''}")
 
 
-def _watch(statuses: Statuses, unit: str, model_id: str, seconds: float) -> None:
-    boot = statuses.live[unit].get("boot")
-    time.sleep(seconds)
-    before = statuses.live[unit]
-    status = statuses.wait(unit, lambda newer: newer is not before) or {}
-    if (status.get("model") or {}).get("id") != model_id or status.get("boot") != boot:
-        raise BetzError(f"The model did not keep running on {unit}. See that unit's log.")
+_LEAST_SIGNAL = 0.8  # of the first unit's statuses
+
+
+def _has_signal(status: dict[str, Any]) -> bool:
+    verdicts = set((status.get("quality") or {}).values())
+    streaming = (status.get("board") or {}).get("streaming")
+    return bool(streaming and verdicts) and verdicts <= {"ok", "blink", "muscle"}
+
+
+def _watch(
+    statuses: Statuses, unit: str, model_id: str, seconds: float, without_signal: bool
+) -> None:
+    status, ends, seen = statuses.live[unit], time.monotonic() + seconds, list[bool]()
+    boot = status.get("boot")
+    while not seen or time.monotonic() < ends:
+        status = statuses.wait(unit, partial(operator.is_not, statuses.live[unit])) or {}
+        if (status.get("model") or {}).get("id") != model_id or status.get("boot") != boot:
+            raise BetzError(f"The model did not keep running on {unit}. See that unit's log.")
+        seen.append(_has_signal(status))
+    if not without_signal and sum(seen) < _LEAST_SIGNAL * len(seen):
+        raise BetzError(
+            f"{unit} has the model, but too little live signal to try it on. Put its headset on "
+            "and push again, or add --without-signal."
+        )
 
 
 def rollback(

@@ -38,6 +38,8 @@ class Interlock:
         self._boot, self._now_ms, self._rules = boot, now_ms, rules or SafetyConfig()
         self._estop = Latch(folder / "estop.json", "emergency stop's latch")
         self._disarm = Latch(folder / "disarmed.json", "record of being disarmed")
+        self._pause = Latch(folder / "paused.json", "wearer's pause")
+        self.was_paused = self._pause.latched
         self._disarm_lasts = self._disarm.latched  # past a clean end too
         self._lock = threading.Lock()
         self._stopped_ms, self.n_stops = -1, 0
@@ -129,12 +131,18 @@ class Interlock:
             with self._lock:
                 self._apply(Event.REST_SEEN)
 
+    def keep_pause(self, paused: bool) -> None:
+        """Note the wearer's pause for the next start."""
+        if paused != self._pause.latched:
+            self._pause.store(paused)
+
     def close(self) -> None:
         """At a clean end. Whoever starts the service armed again has then decided anew."""
         with self._lock:
             if not self._disarm_lasts:
                 self._disarm.store(False)
         self._disarm.wait()
+        self._pause.wait()
 
     def _arm(self) -> str | None:
         if self.state is State.LATCHED:

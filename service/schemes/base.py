@@ -10,6 +10,8 @@ from betz.core.reasons import Reason
 from betz.service.config import SchemeConfig
 
 TURNS = ("left", "right")
+# A press this many seconds after motion has ended was most likely meant to stop it.
+STOPPING_GRACE = 1.5
 
 
 class Moment(NamedTuple):
@@ -45,6 +47,9 @@ class Scheme:
     def under_way(self) -> bool:
         """Whether it would keep a device moving with no more input."""
         return False
+
+    def sent(self, command: str) -> None:
+        """What came of the last `step`, once blocked directions had had their say."""
 
     def view(self) -> dict[str, Any]:
         """More fields for the command message, so that a display can follow."""

@@ -9,7 +9,7 @@ from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
 from betz.models.inference.decoder import Decision
 from betz.service.config import SchemeConfig
-from betz.service.schemes.base import Moment, Scheme
+from betz.service.schemes.base import STOPPING_GRACE, Moment, Scheme
 from betz.service.schemes.gestures import Gestures
 from betz.service.schemes.latched import FORWARD, Latched
 from betz.service.schemes.presses import Press
@@ -32,13 +32,12 @@ _IDLE = {
     Reason.REST,
     Reason.LOW_CONFIDENCE,
     Reason.REFRACTORY,
-    Reason.TOO_LONG,
     Reason.REST_FIRST,
-    Reason.EYES_CLOSED,
 }
 # These stop a device for as long as they last. Any other reason ends its motion for good.
 _PASSING = {Reason.BLINK, Reason.MUSCLE, Reason.PRESSED}
 _LONGEST_PASSING = 2.5  # seconds: a clench spoils a whole window
+_LET_GO = 0.5  # seconds of rest after which the same command is a new input
 
 
 class Pilot:
@@ -51,7 +50,8 @@ class Pilot:
         self.blocked: Collection[str] = ()
         self._ramp = Ramp(config.ramp) if config.ramp else None
         self._asked: str | None = None
-        self._command = STOP
+        self._moved_at, self._unrested_at = -STOPPING_GRACE, 0.0
+        self._real: tuple[Scheme, Gestures] | None = None  # put aside during practice
         self._clicked: float | None = None
         self._prompt_at: float | None = None
         self._good_at = 0.0
@@ -61,11 +61,25 @@ class Pilot:
         self.scheme.reset()
         self._clicked = self._prompt_at = None
 
+    @property
+    def paused(self) -> bool:
+        """Whether the wearer has paused the real device."""
+        return (self._real[1] if self._real else self.gestures).paused
+
+    def practise(self, practising: bool) -> None:
+        """What happens in practice changes no pause, grip or joint of the real device's."""
+        if practising and self._real is None:
+            self._real, config = (self.scheme, self.gestures), self.scheme.config
+            self.scheme, self.gestures = type(self.scheme)(config), Gestures(pausing=config.pause)
+        elif self._real and not practising:
+            (self.scheme, self.gestures), self._real = self._real, None
+            self.reset()
+
     def hear(self, press: Press, t: float) -> None:
         """A press of the switch."""
         if not self.enabled:
             return
-        moving = self._command != STOP or self.scheme.under_way
+        moving = t - self._moved_at < STOPPING_GRACE
         self._clicked = self.gestures.hear(press, t, moving=moving)
         if press is Press.DOWN:
             self.reset()
@@ -84,7 +98,9 @@ class Pilot:
             decision = decision._replace(command=STOP, reason=outcome or decision.reason)
         else:
             decision = decision._replace(command=outcome, reason=None)
-        self._command = decision.command
+        if decision.command != STOP or self.scheme.under_way:
+            self._moved_at = decision.t
+        self.scheme.sent(decision.command)
         extra = self.scheme.view()
         if self._ramp:
             rolling = isinstance(self.scheme, Latched) and self.scheme.under_way
@@ -97,7 +113,11 @@ class Pilot:
     def _outcome(self, decision: Decision) -> str | None:
         asked = None if decision.reason else decision.command
         began = asked is not None and asked != self._asked
-        self._asked = asked
+        resting = asked is None and (decision.reason is Reason.REST or decision.state == REST)
+        if not resting:
+            self._unrested_at = decision.t
+        if asked or decision.t - self._unrested_at >= _LET_GO:
+            self._asked = asked
         good = decision.reason is None or decision.reason in _IDLE
         if good:
             self._good_at = decision.t

@@ -43,6 +43,11 @@ class Prompted(BoundedMoves):
         self.reset()
         return self._begin(list(moment.odds)[winner], moment.t)
 
+    @property
+    def under_way(self) -> bool:
+        """An open choice counts, so that a press cancels it."""
+        return super().under_way or self._opened is not None
+
     def view(self) -> dict[str, Any]:
         """Whether a choice is open."""
         return {"choosing": self._opened is not None}

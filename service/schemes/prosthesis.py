@@ -19,8 +19,12 @@ class Grip(BoundedMoves):
             return move
         if moment.clicked is None and not moment.began:
             return Reason.WAITING
-        self._closed = not self._closed
-        return self._begin("close" if self._closed else "open", moment.t)
+        return self._begin("open" if self._closed else "close", moment.t)
+
+    def sent(self, command: str) -> None:
+        """Only a move that went out changes the grip."""
+        if command in ("open", "close"):
+            self._closed = command == "close"
 
     def view(self) -> dict[str, Any]:
         """What the last move was meant to leave."""

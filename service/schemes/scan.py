@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from betz.core.reasons import Reason
-from betz.service.schemes.base import BoundedMoves, Moment
+from betz.service.schemes.base import STOPPING_GRACE, BoundedMoves, Moment
 
 
 class Scan(BoundedMoves):
@@ -29,8 +29,8 @@ class Scan(BoundedMoves):
             self._move, self._started = None, None
             return Reason.CHOOSING
         if self._started is None:
-            self._started = moment.t
-        self._offer = self._offered_at(moment.t)
+            self._started = moment.t + STOPPING_GRACE
+        self._offer = self._offered_at(moment.t) if moment.t >= self._started else None
         picked_at = moment.t - self.config.lag if moment.began else moment.clicked
         if picked_at is None or picked_at < self._started:
             return Reason.CHOOSING

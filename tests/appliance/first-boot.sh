@@ -17,7 +17,7 @@ arm_cpuinfo >"$root/etc/cpuinfo"
 printf '[Manager]\nDefaultEnvironment=QEMU_CPU=cortex-a72\n' >>"$root/etc/systemd/system.conf"
 printf '[Service]\nWatchdogSec=60\nBindReadOnlyPaths=/etc/cpuinfo:/proc/cpuinfo\n' >"$root/etc/systemd/system/betz.service.d/emulated.conf"
 
-read -ra cmdline <"$firmware/cmdline.txt"
+mapfile -t cmdline < <(xargs -n1 <"$firmware/cmdline.txt")  # as the kernel reads quotes
 boot "${cmdline[@]}"
 inside mount --bind /etc/cpuinfo /proc/cpuinfo
 ended() { grep -q '^betz is installed\|^error' "$firmware/betz/install.log"; }

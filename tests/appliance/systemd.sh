@@ -34,8 +34,11 @@ inside betz doctor
 inside python3 -c 'import glob, zipfile; z = zipfile.ZipFile(*glob.glob("/root/wheels/betz-*"), "a"); z.comment = b"new"; z.close()'
 before=$(pid)
 install
-restarted "$before" >/dev/null && [ "$(inside sh -c 'ls -d /opt/betz/env-* | wc -l')" = 1 ] || fail "no upgrade"
+restarted "$before" >/dev/null && [ "$(inside sh -c 'ls -d /opt/betz/env-* | wc -l')" = 2 ] || fail "no upgrade"
 eventually 30 decodes
+install --go-back
+eventually 30 decodes
+echo "ok: goes back to the version before"
 inside python3 /root/wheels/installer.py --root /root/other --board simulated
 inside test -L /root/other/etc/systemd/system/multi-user.target.wants/betz.service
 install --uninstall

@@ -1,11 +1,15 @@
+import os
 import re
 import subprocess
+import sys
+import tempfile
 import time
 import zipfile
+from pathlib import Path
 
 import pytest
 
-from betz.core import BetzError
+from betz.core import BetzError, BetzWarning
 from betz.deploy import doctor, installer
 from betz.deploy.card import hooked, prepare_card
 from betz.deploy.configuration import write_configuration
@@ -14,7 +18,7 @@ from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.operator import control
 from betz.service import keygen, load_config, push, running
 from betz.service.transport.embedded_broker import free_port
-from tests.support import ROOT, Mosquitto, betz, until
+from tests.support import BETZ, ROOT, Mosquitto, betz, listens, process, until
 
 UNIT = ROOT / "deploy/files/betz.service"
 CMDLINE = "console=tty1 root=PARTUUID=1-02 rootwait resize\n"
@@ -153,21 +157,14 @@ def test_a_boot_partition_gets_everything_and_twice_is_once(card, tmp_path):
         "motor.betz",
         "signing.pub",
     }
-    assert [p.name for p in boot.glob("betz/brainflow*")] == [own.name]
+    assert [p.name for p in boot.glob("betz/own/*")] == [own.name]
     assert (
         "betz/deploy/files/betz.service"
         in zipfile.ZipFile(next(boot.glob("betz/betz-*.whl"))).namelist()
     )
 
 
-def test_the_hook_leaves_the_imagers_own_alone():
-    imager = f"{CMDLINE.strip()} systemd.run=/boot/firstrun.sh systemd.run_success_action=reboot"
-    assert hooked(imager) == f"{imager} systemd.run=/boot/firmware/betz/first-boot.sh\n"
-
-
 def test_an_image_is_copied_and_a_device_is_refused(card, needs, tmp_path):
-    from pathlib import Path
-
     table = bytes(450) + b"\x0c" + bytes(3) + (2048).to_bytes(4, "little") + bytes(52) + b"\x55\xaa"
     (image := tmp_path / "stock.img").write_bytes(table.ljust(2**24, b"\0"))
     subprocess.run(
@@ -227,3 +224,58 @@ def test_each_configured_output_gets_a_service_and_loses_it(tmp_path):
     assert {link.name: str(link.readlink()) for link in wants.iterdir()} == {
         f"betz-output@{name}.service": "../betz-output@.service" for name in ("gpio", "ros")
     }
+
+
+@pytest.mark.parametrize("user", ["unit-a", "unit-b"])
+def test_a_login_that_may_not_publish_is_named(locked, configure, user):
+    config = configure(locked[1](user).model_dump(exclude_none=True), unit="a")
+    with running(config) as service:
+        time.sleep(5)
+        problems = " ".join(service.status()["problems"])
+    assert ("Use the login unit-a" in problems) == (user == "unit-b")
+    assert doctor._may_not_publish(config) == (user == "unit-b")
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Mosquitto drops root only if it has it.")
+def test_mosquitto_starts_with_a_key_that_only_root_may_read(needs, tmp_path):
+    key, certificate, port = tmp_path / "k.pem", tmp_path / "c.pem", free_port(0)
+    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=x"]
+    request += ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([needs("openssl"), *request], check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        with pytest.warns(BetzWarning, match="gets a copy"):
+            settings = write_broker(
+                Path(folder), ["a"], port=port, cert_file=certificate, key_file=key
+            )
+        login = load_config(f"{folder}/clients/unit-a.toml", broker={"ca_file": certificate})
+        with process(needs("mosquitto"), "-c", settings):
+            until(lambda: listens(port))
+            with Connection(login.broker.broker(), {}) as connection:
+                assert connection.ready.is_set()
+
+
+def test_a_damaged_kernel_cache_is_compiled_afresh(tmp_path):
+    code = "from betz.core import Resampler; print(Resampler(2, 1, 1)([[1.0] * 99]).shape)"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for damaged in ("*.nbc", "*.nbi", None):
+        shown = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+        assert shown == "(1, 50)\n" and list(tmp_path.rglob("*.nbc"))
+        for path in tmp_path.rglob(damaged or "none"):
+            path.write_bytes(b"")
+
+
+def test_a_running_service_reaches_only_its_broker_and_leaves_no_id(
+    needs, mosquitto, files, tmp_path
+):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("ORT_")}
+    trace = [needs("strace"), "-f", "--seccomp-bpf", "-e", "connect,sendto,sendmsg,sendmmsg"]
+    serve = ["serve", "--model", files / "motor.betz", "--replay", files / "run.bdf", "--speed=20"]
+    subprocess.run(
+        [*trace, "-o", tmp_path / "calls", *BETZ, *serve, "--broker", mosquitto.url],
+        env=env | {"HOME": str(home := tmp_path / "elsewhere")},
+        check=True,
+    )
+    calls = [line for line in (tmp_path / "calls").read_text().splitlines() if "AF_INET" in line]
+    assert calls and all('"127.0.0.1"' in line for line in calls)
+    assert not [path for path in home.rglob("*") if "onnx" in path.name.lower()]

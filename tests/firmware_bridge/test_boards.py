@@ -147,7 +147,7 @@ def test_a_backlog_is_old_until_it_has_drained_and_a_slow_clock_is_not():
     assert min(ages[:27]) > MAX_AGE > ages[-1]
 
 
-@pytest.mark.parametrize(("pace", "fresh_after"), [(1.0, 2.1), (1.05, 22.9)])
+@pytest.mark.parametrize(("pace", "fresh_after"), [(1.0, 2.1), (1.05, 22.2)])
 def test_a_loss_is_accepted_but_a_slowly_draining_backlog_is_not(pace, fresh_after):
     freshness, step = Freshness(), 0
     freshness.arrived(0, 0.1)

@@ -1,3 +1,5 @@
+import os
+import ssl
 import subprocess
 import sys
 
@@ -7,7 +9,7 @@ from betz.core import BetzError
 from betz.firmware_bridge.devices import Broker, CommandClient, SimulatedArm, SimulatedWheelchair
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.service import running
-from tests.support import Mosquitto, betz, process, until
+from tests.support import BETZ, Mosquitto, betz, process, until
 
 
 def test_importing_the_client_loads_no_numerical_library():
@@ -124,7 +126,7 @@ def certificates(needs, tmp_path):
         "basicConstraints=CA:FALSE",
     ]
     for name in ("ca", "server", "client"):
-        own = ["-addext", "keyUsage=keyCertSign"] if name == "ca" else signed
+        own = [] if name == "ca" else signed  # no key usage, as Mosquitto's manual has it
         command = [
             *base,
             "-subj",
@@ -139,6 +141,31 @@ def certificates(needs, tmp_path):
     return (
         f"cafile {tmp_path}/ca.crt\ncertfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key\n"
     )
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_python_3_13s_strictness_and_a_clock_that_is_behind(
+    tmp_path, certificates, monkeypatch, needs
+):
+    def strict(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    usual = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with Mosquitto(tmp_path, certificates + "allow_anonymous true") as mosquitto:
+        url, ca_file = mosquitto.url.replace("mqtt", "mqtts"), tmp_path / "ca.crt"
+        with Connection(Broker(url, ca_file=ca_file), {}) as connection:
+            assert connection.ready.is_set()
+        command = [needs("faketime"), "-f", "-30d", *BETZ, "fleet", "--broker", url]
+        done = subprocess.run(
+            [*command, "--ca-file", ca_file],
+            env=os.environ | {"DONT_FAKE_MONOTONIC": "1"},
+            capture_output=True,
+            text=True,
+        )
+    assert "clock is probably behind" in done.stderr
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")

@@ -1,10 +1,7 @@
 """GPIO on gpiozero's mock pins, and ROS 2 against a real rclpy subscriber."""
 
-import subprocess
-import sys
 import threading
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 from gpiozero import Device
@@ -15,6 +12,7 @@ from betz.firmware_bridge.outputs.gpio import SwitchLines
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
 from tests.support import betz, until
+from tests.support.isolated import run_isolated
 
 LEFT, RIGHT, ALIVE, BUTTON = 17, 27, 22, 23
 
@@ -86,15 +84,5 @@ def test_gpio_mistakes_are_named(tmp_path, table, words):
 
 
 def test_a_ros_subscriber_gets_twists_and_zero_when_the_unit_is_killed(files, tmp_path):
-    """DDS discovers by multicast, so all of it runs in a network namespace with only loopback."""
-    if subprocess.run(["unshare", "-rn", "true"], capture_output=True).returncode:
-        pytest.skip("This machine allows no network namespace.")
-    script = ["-m", "tests.support.ros_listener", files, tmp_path]
-    done = subprocess.run(
-        ["unshare", "-rn", sys.executable, *script],
-        cwd=Path(__file__).parents[2],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
+    done = run_isolated("tests.support.ros_listener", files, tmp_path)
     assert done.stdout.splitlines() == ["moving 0.0 -0.26", "killed 0.0 0.0"], done.stderr

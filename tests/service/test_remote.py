@@ -9,6 +9,7 @@ import pytest
 from betz.core import BetzError
 from betz.firmware_bridge.devices.operator import fleet
 from betz.models import load_bundle, train
+from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import keygen, push, rollback, running
 from betz.service.live.board_decoder import Stream
 from betz.service.model_admin import manager as managing
@@ -158,6 +159,20 @@ def test_sigkill_before_and_after_each_write_leaves_a_working_model(
         ModelManager(configure(None, state_dir=state), stream).first_decoder().decoder.bundle.id
         == bundle.id
     )
+
+
+def test_a_fleet_push_waits_for_live_signal_unless_waived(trusting, mosquitto, files, tmp_path):
+    absent = {"name": "cyton-daisy", "serial_port": "/none", "channels": MOTOR_CHANNELS}
+    with (
+        running(trusting(unit="a", state_dir=tmp_path / "a", board=absent)),
+        running(trusting(unit="b", state_dir=tmp_path / "b")) as second,
+    ):
+        before = active(second)
+        with pytest.raises(BetzError, match="too little live signal"):
+            push(files / "other.betz", ["a", "b"], broker=mosquitto.url, soak=1)
+        assert active(second) == before
+        push(files / "other.betz", ["a", "b"], broker=mosquitto.url, soak=1, without_signal=True)
+        assert active(second) != before
 
 
 def test_a_fleet_push_halts_at_the_first_failure(trusting, mosquitto, files, bundle, tmp_path):

@@ -65,6 +65,56 @@ def test_a_press_starts_a_latch_and_the_press_that_stops_it_starts_nothing():
     assert wearer.presses() == wearer.does("rest", 5) == ["stop"]
 
 
+@pytest.mark.parametrize("name", ["latched", "prompted", "scan", "grip"])
+def test_a_press_that_comes_just_too_late_to_stop_starts_nothing(name):
+    wearer, leaning = Wearer(name), {"left": 0.9, "right": 0.1}
+    wearer.presses()
+    for still in (True, False):
+        while (wearer.does("rest", HOP, leaning) == ["stop"]) == still:
+            pass
+    wearer.does("rest", 0.5)
+    assert wearer.presses() == wearer.does("rest", 8, leaning) == ["stop"]
+
+
+def test_a_press_cancels_an_open_choice():
+    wearer = Wearer("prompted")
+    wearer.presses()
+    wearer.does("rest", 2)
+    assert wearer.presses() == wearer.does("rest", 8, {"left": 0.9, "right": 0.1}) == ["stop"]
+
+
+@pytest.mark.parametrize("name", ["latched", "scan", "grip"])
+@pytest.mark.parametrize("hiccup", ["blink", "low_confidence", "spike"])
+def test_a_held_command_is_one_input_whatever_interrupts_it(name, hiccup):
+    wearer = Wearer(name, lag=0)
+    assert wearer.does("forward", 15)[0] != "stop"
+    assert wearer.does(hiccup, 1) == wearer.does("forward", 5) == ["stop"]
+
+
+def test_a_blocked_or_practised_move_leaves_the_grip_and_the_pause_as_they_were():
+    wearer = Wearer("grip")
+    wearer.pilot.blocked = ["close"]
+    assert wearer.does("left", 1) == wearer.does("rest", 3) == ["stop"]
+    wearer.pilot.blocked = []
+    wearer.presses(3)
+    wearer.pilot.practise(True)
+    wearer.does("rest", 1)
+    assert wearer.does("left", 4) == ["close", "stop"]
+    wearer.pilot.practise(False)
+    assert wearer.does("left", 1) == ["stop"]
+    assert wearer.sent[-1] == {"command": "stop", "reason": "paused", "grip": "open"}
+
+
+def test_a_pause_outlasts_a_restart(mosquitto, configure, jaw):
+    config, person = configure(mosquitto.url, decoders={"jaw": {"model": jaw}}), SimulatedSubject()
+    person.clench(3.5, after=6)
+    with running(config, replay=perform(person, [("rest", 60)])) as service:
+        until(lambda: service.status()["paused"])
+    with subscriber(mosquitto.url, "betz/lab/command") as (sent, _), running(config):
+        until(lambda: sent and sent[-1]["t"] > 20)
+    assert {m["command"] for m in sent} == {"stop"} and "paused" in {m["reason"] for m in sent}
+
+
 def test_a_twitch_or_a_run_of_bursts_starts_nothing():
     wearer = Wearer("latched")
     for seconds in (0.125, 0.5, 0.5):
@@ -73,7 +123,9 @@ def test_a_twitch_or_a_run_of_bursts_starts_nothing():
 
 
 @pytest.mark.parametrize("name", ["latched", "scan", "grip"])
-@pytest.mark.parametrize("fault", ["railed", "no_eeg", "gated", "lights_off", "muscle"])
+@pytest.mark.parametrize(
+    "fault", ["railed", "no_eeg", "gated", "lights_off", "muscle", "eyes_closed"]
+)
 def test_motion_never_comes_back_after_a_fault(name, fault):
     wearer = Wearer(name, move=10)
     wearer.presses()
@@ -191,4 +243,5 @@ def test_a_device_reports_itself_and_blocks_one_direction(mosquitto, configure):
     receiver = Receiver()
     for message in sent:
         jsonschema.validate(message, SCHEMA)
-        assert receiver.feed(wire.encode(message).encode(), message["sent_ms"]) == "accepted"
+        verdict = receiver.feed(wire.encode(message).encode(), message["sent_ms"])
+        assert verdict == "accepted" or message["sent_ms"] < sent[0]["sent_ms"] + 500

@@ -1,8 +1,5 @@
 """A broker, a unit, `betz output ros` and a subscriber. Run it in an empty network namespace."""
 
-import fcntl
-import socket
-import struct
 import sys
 from pathlib import Path
 
@@ -11,14 +8,11 @@ from geometry_msgs.msg import Twist
 
 from betz.service.transport.embedded_broker import embedded_broker
 from tests.support import BETZ, process, until
-
-SIOCSIFFLAGS, UP = 0x8914, 0x1
+from tests.support.isolated import bring_up_loopback
 
 
 def main(files, folder):
-    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
-    with socket.socket() as handle:
-        fcntl.ioctl(handle, SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", UP))
+    bring_up_loopback()
     rclpy.init(args=[])
     node, heard = rclpy.create_node("chair"), []
     node.create_subscription(Twist, "cmd_vel", lambda t: heard.append((t.linear.x, t.angular.z)), 1)
