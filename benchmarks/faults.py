@@ -22,8 +22,9 @@ from betz.firmware_bridge.boards.cyton_emulator import CytonEmulator
 from betz.firmware_bridge.devices import CommandClient, SimulatedArm
 from betz.firmware_bridge.devices.operator import control
 from betz.models import train
-from betz.recordings import read_recording
+from betz.recordings import read_recording, simulate_imagery
 from tests.support import BETZ, EVENTS, Mosquitto, runs, until
+from tests.support.isolated import run_isolated
 
 # The arm must not stop, or stay stopped, for any reason but the fault.
 UNENDING = "[decision]\nlongest = 0\n[safety]\ndisarm_after = 0\nrest_before_moving = false\ncheck_wearer = false"
@@ -216,6 +217,16 @@ def trial(rig, begin, end, background=ExitStack):
     return stopped, recovered, rig.stale(started)
 
 
+def lsl_faults():
+    """A real outlet, on simulated signal. It has its own network, so it is its own process."""
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder, "m.betz")
+        train([simulate_imagery(12, seed=seed) for seed in range(2)], recipe="csp-svm").save(model)
+        done = run_isolated("tests.support.lsl_session", model, Path(folder, "state"))
+    found = json.loads(done.stdout.splitlines()[-1])
+    return {f"An LSL stream {what}": found[what] for what in ("stalls", "leaves")}
+
+
 def main():
     header("Fault", "Stands still after", "Moves again after", "Stale commands acted on")
     failed = False
@@ -231,6 +242,9 @@ def main():
                 int(stale.sum()),
             )
             failed |= stopped.max() > TTL + 0.1 or stale.any()
+    for title, (stopped, recovered) in lsl_faults().items():
+        row(title, f"{1000 * stopped:.0f} ms", f"{recovered:.1f} s", "")
+        failed |= stopped > TTL + 0.1
     raise SystemExit(int(failed))
 
 

@@ -290,7 +290,7 @@ def fleet(n_units=100):
         threading.Thread(target=step_all).start()
         stack.callback(stop.set)
         new, started = simulated_model("riemann"), time.monotonic()
-        push(new, names, broker=mosquitto.url, key=folder / "k.key")
+        push(new, names, broker=mosquitto.url, key=folder / "k.key", soak=5)
         pushed = time.monotonic()
         n = sum(
             status["online"] and status["model"]["id"] == new.id
