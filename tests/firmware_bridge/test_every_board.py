@@ -94,6 +94,16 @@ def test_a_board_off_its_rate_stays_fresh_or_is_named(pace, loss, usable):
     assert (feed.off_rate is None) if usable else ("Packets are being lost" in feed.off_rate)
 
 
+@pytest.mark.parametrize(("burst", "usable"), [(0.15, True), (0.5, False)])
+def test_bluetooths_bursts_are_ridden_out_while_their_oldest_samples_are_fresh(burst, usable):
+    feed, ages = Feed(Scripted()), []
+    feed._open = True
+    for packet in range(1, 2000):
+        feed.poll(burst * np.ceil(packet * 12 / 256 / burst))
+        ages.append(feed.age(feed.n_samples / 256))
+    assert (max(ages) <= MAX_AGE and feed.n_gaps == 0) == usable and feed.off_rate is None
+
+
 def test_a_single_lost_packet_is_bridged_and_many_are_not():
     bridge, ramp = Bridger(250), np.arange(200.0)[None]
     bridge(Piece(ramp[:, :100]))
