@@ -28,13 +28,14 @@ def _check(config: Config) -> None:
         raise BetzError(
             "The unit has no board. Add --board NAME, or --board simulated to try it out."
         )
-    feed = make_feed(config.board)
-    stream = Stream(f"{feed.board.name} board", feed.sfreq, feed.channels)
-    DecoderGroup(
-        main_decoder(load_bundle(config.model), config, stream) if config.model else None,
-        config,
-        stream,
-    )
+    if config.board.name != "lsl":  # a stream tells its channels only where and when it runs
+        feed = make_feed(config.board)
+        stream = Stream(f"{feed.board.name} board", feed.sfreq, feed.channels)
+        DecoderGroup(
+            main_decoder(load_bundle(config.model), config, stream) if config.model else None,
+            config,
+            stream,
+        )
     for key in config.trusted_keys:
         load_public(key)
     config.broker.broker()

@@ -273,7 +273,9 @@ def _require_staying_up(root: Path) -> None:
 def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bool:
     """Configure, prove and start a version. If any of it fails, the last one runs again."""
     home, etc = root / "opt/betz", root / "etc/betz"
-    last = (home / "current").resolve() if (home / "current").exists() else None
+    # While a version is on trial, this names the last good one. A later run takes the trial up.
+    fallback = home / "fallback"
+    last = next((link.resolve() for link in (fallback, home / "current") if link.exists()), None)
     kept = {path: path.read_bytes() for path in etc.glob("*") if path.is_file()}
     before, upgrading = _digest([etc]), last not in (None, environment.resolve())
     try:
@@ -282,11 +284,12 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bo
         if upgrading or (last is None and (environment / "own").exists()):
             _prove(root, environment)
         if last and upgrading:
-            _link(home / "previous", last.name)
+            _link(fallback, last.name)
         changed = _activate(root, environment, restart=_digest([etc]) != before)
-        if upgrading:
+        if last and upgrading:
             _require_staying_up(root)
-    except SystemExit:
+            _link(home / "previous", last.name)
+    except (SystemExit, KeyboardInterrupt, OSError):
         if last and upgrading:
             for path, content in kept.items():
                 _put(path, content)
@@ -294,7 +297,9 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bo
             if (home / "current").resolve() != last:
                 print("Going back to the version before.", flush=True)
             _activate(root, last, restart=False)
+            fallback.unlink(missing_ok=True)
         raise
+    fallback.unlink(missing_ok=True)
     return changed
 
 
@@ -337,7 +342,7 @@ def install(
 
 def go_back(root: Path) -> None:
     home = root / "opt/betz"
-    previous = (home / "previous").resolve()
+    previous = (home / ("fallback" if (home / "fallback").exists() else "previous")).resolve()
     if not (previous / "complete").exists() or previous == (home / "current").resolve():
         sys.exit("error: No earlier version is kept here. Run that version's installer.")
     _switch(root, previous, None)

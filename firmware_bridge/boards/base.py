@@ -29,6 +29,9 @@ class Board:
     full_scale = CYTON_RANGE
     labels: Sequence[str] = ()  # of the markers to come, where they are known
     finished = False
+    queues = False  # whether a slow link holds samples back unseen, where a radio would drop them
+    delay = 0.0  # of the newest sample beyond the usual, where the sender's own stamps tell
+    any_rate = False  # whether it may run faster than its nominal rate, as a file can
 
     def open(self) -> None:
         """Raises `BetzError` if the board is not there."""

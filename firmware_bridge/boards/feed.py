@@ -41,7 +41,8 @@ class Feed:
         self.bridger: Bridger | None = None  # for decoding; a recording keeps every gap
         self.rate = RateMeter()
         self.n_samples = self.n_lost = self.n_gaps = self.n_reconnects = 0
-        self._freshness, self._heard, self._patience = Freshness(), 0.0, _FIRST_SAMPLE
+        self._freshness = Freshness(queues=board.queues)
+        self._heard, self._patience = 0.0, _FIRST_SAMPLE
         self._polled, self._broken = 0.0, False
         self._open, self._closing, self._failed = False, False, threading.Event()
         self._keeper = threading.Thread(target=self._keep_open, name="betz-board", daemon=True)
@@ -73,6 +74,11 @@ class Feed:
         return self._open and self.n_samples > 0 and now - self._heard < within
 
     @property
+    def too_fast(self) -> bool:
+        """Every frequency is then wrong, so one flickering target could pass for another."""
+        return not self.board.any_rate and (self.rate.share or 0.0) > 1 + SHORTFALL
+
+    @property
     def off_rate(self) -> str | None:
         """What to tell a person, while the board is too far from its nominal rate."""
         share = self.rate.share
@@ -88,7 +94,7 @@ class Feed:
         """How many seconds before the last `poll` the sample at signal time `t` was measured."""
         behind = self.n_samples / self.sfreq - t
         if self.speed is None:
-            return behind + self._freshness.age
+            return behind + max(self._freshness.age, self.board.delay)
         return behind / self.speed if self.speed and behind > 0.21 else 0.0
 
     def signal_time(self, now: float) -> float:

@@ -14,7 +14,8 @@ _CREEP = 0.02  # the same while samples are late, lest a backlog pass for a slow
 
 
 class Freshness:
-    def __init__(self) -> None:
+    def __init__(self, *, queues: bool = False) -> None:
+        self._shortfall = _CREEP if queues else SHORTFALL
         self.reset()
 
     def reset(self) -> None:
@@ -32,7 +33,7 @@ class Freshness:
         """
         self._seconds += seconds
         origin = now - self._seconds
-        creep = SHORTFALL if self._late_since is None else _CREEP
+        creep = self._shortfall if self._late_since is None else _CREEP
         self._origin = min(origin, self._origin + creep * min(now - self._last, 0.6))
         self._last, self.age = now, origin - self._origin
         if self.age <= MAX_AGE:
@@ -42,7 +43,7 @@ class Freshness:
             return True
         elif now - self._late_since < 1:
             self._best = min(self._best, origin)
-        elif -_CREEP < self._best - self._best_before < SHORTFALL:
+        elif -_CREEP < self._best - self._best_before < self._shortfall:
             self._origin, self._late_since = min(self._best, origin), None
             self.age = origin - self._origin
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from betz.recordings.recording import Event
 _OPTIONS = ("name", "type", "markers", "units")
 _SEARCH, _PATIENCE = 1.5, 5.0  # seconds
 _BUFFER_SECONDS, _CHUNK = 30, 4096
+_STAMP_DRIFT = 0.002  # seconds a second that a sender's computed stamps may fall behind its clock
 
 
 class _Montage(NamedTuple):
@@ -107,6 +109,7 @@ class LslBoard(Board):
         if name := self._options.get("markers"):
             self._markers = self._connect(name=name)
         self._eeg = inlet = self._connect(**self._wanted)
+        self._least_lag = math.inf
         if self._montage_of(inlet) != self._montage:
             raise BetzError("The LSL stream has other channels, units or rate now. Restart betz.")
 
@@ -118,12 +121,18 @@ class LslBoard(Board):
             if len(stamps):
                 began = began if chunks else float(stamps[0])
                 chunks.append(samples[:, self._montage.rows].astype(float))
+                self._note_lag(self._lsl.local_clock() - float(stamps[-1]), len(stamps))
             if len(stamps) < _CHUNK:
                 break
         if not chunks:
             return []
         data = np.ascontiguousarray((np.vstack(chunks) * self._montage.microvolts).T)
         return [Piece(data, markers=self._markers_since(began))]
+
+    def _note_lag(self, lag: float, n_samples: int) -> None:
+        """TCP queues what a slow link cannot carry, which counting would take for a slow clock."""
+        self._least_lag = min(lag, self._least_lag + _STAMP_DRIFT * n_samples / self.sfreq)
+        self.delay = lag - self._least_lag
 
     def _markers_since(self, began: float) -> list[Event]:
         if self._markers is None:

@@ -36,6 +36,7 @@ class BrainFlowBoard(Board):
         self._layout = layout = brainflow_library.layout(source, also=(*also, *RELAYS))
         self.name = brainflow_library.board_name(name) if relay else layout.name
         self.sfreq, self.inputs, self.full_scale = layout.sfreq, layout.inputs, layout.full_scale
+        self.queues, self.any_rate = "wifi" in self.name, relay == RELAYS["playback"]
         self._board_id, self._rows = relay or layout.board_id, list(layout.eeg_rows)
         if relay:
             options["master_board"] = layout.board_id

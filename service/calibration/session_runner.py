@@ -6,13 +6,14 @@ import secrets
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from betz.core.errors import BetzError, describe
 from betz.core.frequencies import MOST_TARGETS, SUGGESTED
 from betz.core.names import REST, STOP, check_name
-from betz.models.inference.bundle import Bundle
+from betz.models.inference.bundle import Bundle, load_bundle
 from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
 from betz.service.calibration import guided
 from betz.service.calibration.activities import (
@@ -172,9 +173,14 @@ class SessionRunner:
         self._manager.activate(path.read_bytes(), disarm=True)
 
     def delete(self, profile: str) -> None:
-        """Remove a profile, unless an activity may be writing to it."""
+        """Remove a profile and its models, unless an activity may be writing to it."""
         if self._lock.locked():
             raise BetzError("Something is running. End it before deleting a profile.")
+        model_ids = []
+        for path in self.profiles.folder(profile).glob(f"*/{MODEL_NAME}"):
+            with suppress(BetzError):
+                model_ids.append(load_bundle(path).id)
+        self._manager.forget(profile, model_ids)
         self.profiles.delete(profile)
 
     def close(self) -> None:

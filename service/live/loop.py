@@ -152,7 +152,7 @@ class Loop:
         age = self.feed.age(decision.t) + time.monotonic() - polled
         if decision.marker_t is not None:
             age -= _EPOCH_DELAY
-        return age <= MAX_AGE
+        return age <= MAX_AGE and not self.feed.too_fast
 
     def _command(self, decision: Decision, extra: dict[str, Any]) -> None:
         """The only way by which a command that moves reaches a device."""
@@ -262,6 +262,13 @@ class Loop:
         self._model_failed = False
         self.link.status_wanted = True
         self._tell("swapped", running.decoder)
+
+    def unload(self) -> None:
+        """Go on with no main decoder."""
+        self.stop(Reason.NO_MODEL)
+        self.decoders.main = None
+        self.link.status_wanted = True
+        self._tell("swapped", None)
 
     def status(self) -> dict[str, Any]:
         """The status message. Any thread may call this."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from betz.core.errors import BetzError, describe, unknown
@@ -117,6 +119,25 @@ class ModelManager:
             self.store.put_first(*order, configured=configured, starts_on_probation=None)
             self._swap(running, self._difference(running.decoder.bundle))
             return running.decoder.bundle
+
+    def forget(self, person: str, model_ids: Collection[str]) -> None:
+        """Delete these stored models and any other of a person's. If one is active, none is now."""
+
+        def is_theirs(model_id: str) -> bool:
+            with suppress(BetzError):
+                if self.store.load(model_id).manifest.person == person:
+                    return True
+            return model_id in model_ids
+
+        with self._lock:
+            history = self.store.index.history
+            theirs = set(filter(is_theirs, history))
+            if self._current and self._current.id in theirs:
+                self._loop.interlock.disarm("Its model was deleted.", lasting=True)
+                self._current = None
+                self._loop.call(self._loop.unload).result(10)
+            if theirs:
+                self.store.update(history=tuple(i for i in history if i not in theirs))
 
     def _difference(self, new: Bundle) -> str | None:
         """Why whoever armed the present model has not thereby armed the new one."""

@@ -19,6 +19,7 @@ from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import DEFAULT_URL, Broker
 from betz.firmware_bridge.devices.statuses import Statuses
 from betz.models.inference.bundle import Bundle, load_bundle
+from betz.recordings.channels import has
 from betz.service.remote import keys
 
 KeyPath = str | os.PathLike[str] | None
@@ -117,7 +118,7 @@ def push(
                 caller.ask(unit, "chunk", chunk, offset=offset, size=len(content))
             caller.ask(unit, "activate", sha256=hashlib.sha256(content).hexdigest(), patience=300)
             if unit == names[0] and len(names) > 1:
-                _watch(caller.statuses, unit, bundle.id, soak, without_signal)
+                _watch(caller.statuses, unit, bundle, soak, without_signal)
         except BetzError as error:
             errors.append(error)
             return
@@ -134,24 +135,33 @@ def push(
 
 
 _LEAST_SIGNAL = 0.8  # of the first unit's statuses
+_MOST_SKIPPED = 2  # of the eight or so decisions between two of them
 
 
-def _has_signal(status: dict[str, Any]) -> bool:
-    verdicts = set((status.get("quality") or {}).values())
+def _decoded(before: dict[str, Any], status: dict[str, Any], channels: Sequence[str]) -> bool:
+    """Whether a model had good signal between two statuses, and kept up with it."""
+    quality = status.get("quality") or {}
+    verdicts = {verdict for name, verdict in quality.items() if has(channels, [name])}
     streaming = (status.get("board") or {}).get("streaming")
-    return bool(streaming and verdicts) and verdicts <= {"ok", "blink", "muscle"}
+    earlier, skipped = ((own.get("losses") or {}).get("decisions", 0) for own in (before, status))
+    return (
+        bool(streaming and verdicts)
+        and skipped - earlier <= _MOST_SKIPPED
+        and verdicts <= {"ok", "blink", "muscle"}
+    )
 
 
 def _watch(
-    statuses: Statuses, unit: str, model_id: str, seconds: float, without_signal: bool
+    statuses: Statuses, unit: str, bundle: Bundle, seconds: float, without_signal: bool
 ) -> None:
     status, ends, seen = statuses.live[unit], time.monotonic() + seconds, list[bool]()
     boot = status.get("boot")
     while not seen or time.monotonic() < ends:
-        status = statuses.wait(unit, partial(operator.is_not, statuses.live[unit])) or {}
-        if (status.get("model") or {}).get("id") != model_id or status.get("boot") != boot:
+        before = statuses.live[unit]
+        status = statuses.wait(unit, partial(operator.is_not, before)) or {}
+        if (status.get("model") or {}).get("id") != bundle.id or status.get("boot") != boot:
             raise BetzError(f"The model did not keep running on {unit}. See that unit's log.")
-        seen.append(_has_signal(status))
+        seen.append(_decoded(before, status, bundle.channels))
     if not without_signal and sum(seen) < _LEAST_SIGNAL * len(seen):
         raise BetzError(
             f"{unit} has the model, but too little live signal to try it on. Put its headset on "

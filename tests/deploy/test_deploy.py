@@ -164,6 +164,11 @@ def test_a_boot_partition_gets_everything_and_twice_is_once(card, tmp_path):
     )
 
 
+def test_a_card_for_lsl_is_made_with_no_stream_about(tmp_path, files):
+    changes = {"model": files / "motor.betz", "board": {"name": "lsl"}}
+    assert load_config(write_configuration(tmp_path, None, changes)).board.name == "lsl"
+
+
 def test_an_image_is_copied_and_a_device_is_refused(card, needs, tmp_path):
     table = bytes(450) + b"\x0c" + bytes(3) + (2048).to_bytes(4, "little") + bytes(52) + b"\x55\xaa"
     (image := tmp_path / "stock.img").write_bytes(table.ljust(2**24, b"\0"))

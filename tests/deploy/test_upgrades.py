@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -49,6 +50,18 @@ def test_one_that_does_not_stay_up_goes_back_by_itself(unit, monkeypatch):
     with pytest.raises(SystemExit, match="env-2"):
         install(2)
     assert current() == "env-1"
+
+
+def test_an_interrupted_trial_is_taken_up_and_a_failed_one_loses_no_version(
+    unit, tmp_path, monkeypatch
+):
+    install, current = unit
+    install(2)
+    for ending in (Killed, SystemExit):
+        monkeypatch.setattr(installer, "_require_staying_up", Mock(side_effect=ending))
+        with pytest.raises(ending):
+            install(3)
+    assert current() == "env-2" and (tmp_path / "opt/betz/previous").resolve().name == "env-1"
 
 
 def test_one_earlier_version_is_kept_to_go_back_to(unit, tmp_path):

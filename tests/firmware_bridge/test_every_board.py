@@ -104,6 +104,16 @@ def test_bluetooths_bursts_are_ridden_out_while_their_oldest_samples_are_fresh(b
     assert (max(ages) <= MAX_AGE and feed.n_gaps == 0) == usable and feed.off_rate is None
 
 
+def test_a_link_that_queues_gets_no_allowance_and_a_fast_board_is_not_believed():
+    (board := Scripted()).queues = True
+    slow, fast = Feed(board), Feed(Scripted())
+    slow._open = fast._open = True
+    for packet in range(1000):
+        slow.poll(packet * 12 / 256 / 0.95)
+        fast.poll(packet * 12 / 256 / 1.25)
+    assert slow.age(slow.n_samples / 256) > MAX_AGE and fast.too_fast and not slow.too_fast
+
+
 def test_a_single_lost_packet_is_bridged_and_many_are_not():
     bridge, ramp = Bridger(250), np.arange(200.0)[None]
     bridge(Piece(ramp[:, :100]))

@@ -10,6 +10,5 @@ def test_a_stream_drives_a_device_stops_it_and_comes_back(files, tmp_path):
     done = run_isolated("tests.support.lsl_session", files / "motor.betz", tmp_path)
     assert done.returncode == 0, done.stderr[-2000:]
     found = json.loads(done.stdout.splitlines()[-1])
-    print(found)
     assert "0 LSL streams hat (on offer: cap, cues)" in found["no such stream"]
     assert found["channels"] == list(MOTOR_CHANNELS) and "go" in found["labels"]

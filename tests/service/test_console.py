@@ -122,6 +122,7 @@ def test_from_no_model_to_a_reached_target_and_an_active_model(page, with_consol
         page.once("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Delete this person").click()
         until(lambda: not list((state / "profiles").iterdir()))
+        assert service.status()["model"] is None and not list(state.glob("models/*.betz"))
 
 
 def test_the_monitor_arms_and_stops_from_the_keyboard(page, with_console):

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from mne_lsl.lsl import StreamInfo, StreamOutlet, set_config_content
+from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock, set_config_content
 
 from betz.core import BetzError
 from betz.firmware_bridge.devices import CommandClient
@@ -28,6 +28,7 @@ class Sender(threading.Thread):
         super().__init__(daemon=True)
         self.person, self.stalled, self.outlet = SimulatedSubject(seed=5), False, None
         self.person.follow("right")
+        self.lag = 0
         self.markers = StreamOutlet(StreamInfo("cues", "Markers", 1, 0, "string", "cues"))
         self.plug()
         self.start()
@@ -47,7 +48,8 @@ class Sender(threading.Thread):
             time.sleep(max(0, began + n * 0.04 - time.monotonic()))
             chunk = np.pad(self.person.read(10) / 1e6, ((1, 0), (0, 0)))
             if self.outlet and not self.stalled:
-                self.outlet.push_chunk(np.ascontiguousarray(chunk.T, np.float32))
+                samples = np.ascontiguousarray(chunk.T, np.float32)
+                self.outlet.push_chunk(samples, local_clock() - self.lag)
 
 
 def seconds_until(condition):
@@ -80,6 +82,7 @@ def main(model, folder):
         found["no such stream"] = str(error)
     faults = {
         "stalls": (lambda: setattr(sender, "stalled", True), lambda: setattr(sender, "stalled", 0)),
+        "lags": (lambda: setattr(sender, "lag", 2), lambda: setattr(sender, "lag", 0)),
         "leaves": (lambda: setattr(sender, "outlet", None), sender.plug),
     }
     with running(configured(markers="cues")) as service:
@@ -92,6 +95,7 @@ def main(model, folder):
                 begin()
                 stopped = seconds_until(lambda: client.command == "stop")
                 time.sleep(3)
+                assert client.command == "stop"
                 end()
                 found[name] = stopped, seconds_until(lambda: client.command == "right")
     recording = read_recording(min(folder.rglob("*.bdf")))

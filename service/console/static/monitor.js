@@ -7,6 +7,8 @@ const SECONDS = 5;
 const LEFT = 48;
 let history = [];
 
+const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+
 function blank(id) {
   const canvas = byId(id);
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
@@ -88,7 +90,7 @@ function drawCommand({ status, messages }) {
     ["Model", model ? `${model.recipe}, ${model.precision}, ${model.id}` : "none"],
     ["Board", `${board.name}, ${board.channels.length} channels at ${board.sfreq} Hz`],
     ["Latency", latency.median === null ? "none yet" : `${latency.median.toFixed(2)} ms, at most ${latency.max.toFixed(1)}`],
-    ["Lost", `${losses.samples} samples, ${losses.decisions} decisions`],
+    ["Lost", `${counted(losses.samples, "sample")}, ${counted(losses.decisions, "decision")}`],
     ...Object.entries(helpers).map(([topic, helper]) => [topic.slice("state/".length), helper.state ?? helper.reason]),
   ];
   byId("facts").replaceChildren(...facts.flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
