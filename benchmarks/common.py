@@ -10,8 +10,9 @@ from functools import cache
 import numpy as np
 
 from betz.core import BetzWarning
-from betz.models import train
+from betz.models import Decoder, train
 from betz.recordings import simulate_imagery
+from betz.recordings.simulate import SimulatedSubject
 
 SIXTEEN = (
     "FC5",
@@ -79,9 +80,32 @@ def simulated_model(recipe="fbcsp-lda", n_channels=16, sfreq=250, **options):
             channels=names,
             options={"sfreq": sfreq, "hop": 0.1, "folds": 2, **options},
         )
-    # Any signal must pass for familiar, or a timed decision would be cut short.
+    # Neither unfamiliar signal nor a score from so few trials may cut a timed decision short.
     bounds = bundle.manifest.bounds + np.array([[-99], [99]])
-    return replace(bundle, manifest=bundle.manifest.model_copy(update={"bounds": bounds}))
+    return replace(
+        bundle, manifest=bundle.manifest.model_copy(update={"bounds": bounds, "held_out": None})
+    )
+
+
+WHOLE = {
+    None,
+    "rest",
+    "low_confidence",
+    "refractory",
+}  # the reasons of a decision that ran to its end
+
+
+def chunks_for(bundle):
+    """Eight seconds of the model's own person with no blink: nothing cuts a decision short."""
+    path = bundle.manifest.path
+    signal = SimulatedSubject(path.channels, path.sfreq).read(1200 * path.hop)
+    chunks = [np.ascontiguousarray(chunk) for chunk in np.split(signal, 1200, axis=1)]
+    for start in range(0, 1200, 80):
+        decoder, stretch = Decoder(bundle), chunks[start : start + 80]
+        reasons = [d.reason for chunk in stretch * 6 for d in decoder.push(chunk)]
+        if set(reasons[-80:]) <= WHOLE:
+            return stretch
+    raise AssertionError("no stretch is clean")
 
 
 def run(*sections):

@@ -16,8 +16,7 @@ from pathlib import Path
 import numpy as np
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from benchmarks.common import SIXTEEN, header, race, row, run, simulated_model, spread
-from benchmarks.speed import chunks_for
+from benchmarks.common import SIXTEEN, chunks_for, header, race, row, run, simulated_model, spread
 from betz.firmware_bridge.boards.base import Board, Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.devices.mqtt import Broker, Connection

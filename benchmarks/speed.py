@@ -12,7 +12,7 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, service
-from benchmarks.common import header, race, row, run, simulated_model, spread
+from benchmarks.common import WHOLE, chunks_for, header, race, row, run, simulated_model, spread
 from betz.core import FilterBank, bandpass, design
 from betz.core.features.statistics import Statistics
 from betz.core.simd import aligned
@@ -20,7 +20,6 @@ from betz.models import Decoder
 from betz.models.data.labels import load_dataset
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS, FbcspLda
 from betz.recordings.channels import MOTOR_CHANNELS
-from betz.recordings.simulate import SimulatedSubject
 from tests.support import EVENTS, runs
 
 FILTERS = {
@@ -29,27 +28,6 @@ FILTERS = {
     "BrainFlow": peers.BrainFlowFilters,
     "MNE": peers.MneFilters,
 }
-
-
-WHOLE = {
-    None,
-    "rest",
-    "low_confidence",
-    "refractory",
-}  # the reasons of a decision that ran to its end
-
-
-def chunks_for(bundle):
-    """Eight seconds of the model's own person with no blink: nothing cuts a decision short."""
-    path = bundle.manifest.path
-    signal = SimulatedSubject(path.channels, path.sfreq).read(1200 * path.hop)
-    chunks = [np.ascontiguousarray(chunk) for chunk in np.split(signal, 1200, axis=1)]
-    for start in range(0, 1200, 80):
-        decoder, stretch = Decoder(bundle), chunks[start : start + 80]
-        reasons = [d.reason for chunk in stretch * 6 for d in decoder.push(chunk)]
-        if set(reasons[-80:]) <= WHOLE:
-            return stretch
-    raise AssertionError("no stretch is clean")
 
 
 def feeding(decoder, chunks):
