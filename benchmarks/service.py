@@ -44,6 +44,7 @@ def bench():
 
 class HandFed(Board):
     name, sfreq, inputs, waiting = "hand-fed", 250.0, SIXTEEN, ()
+    any_rate = True
 
     def read(self):
         pieces, self.waiting = self.waiting, ()
