@@ -94,7 +94,7 @@ def test_a_press_stops_at_once_and_the_command_does_not_come_back(bundle, jaw):
 
 def test_presses_reach_a_subscriber_beside_a_model_and_alone(mosquitto, configure, jaw):
     for changes in ({"decoders": {"jaw": {"model": jaw}}}, {"model": jaw}):
-        config = configure(mosquitto.url, board={"speed": 0}, **changes)
+        config = configure(mosquitto.url, board={"speed": 0}, scheme={"pause": False}, **changes)
         with subscriber(mosquitto.url, "betz/lab/command") as (sent, _):
             with running(config, replay=clenching_while_driving()):
                 until(lambda: sent and sent[-1]["reason"] == "shutdown")
