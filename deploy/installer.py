@@ -277,26 +277,27 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bo
     fallback = home / "fallback"
     last = next((link.resolve() for link in (fallback, home / "current") if link.exists()), None)
     kept = {path: path.read_bytes() for path in etc.glob("*") if path.is_file()}
-    before, upgrading = _digest([etc]), last not in (None, environment.resolve())
+    before = _digest([etc])
+    replaced = None if last == environment.resolve() else last
     try:
         if settings is not None:
             _configure(root, environment, settings)
-        if upgrading or (last is None and (environment / "own").exists()):
+        if replaced or (last is None and (environment / "own").exists()):
             _prove(root, environment)
-        if last and upgrading:
-            _link(fallback, last.name)
+        if replaced:
+            _link(fallback, replaced.name)
         changed = _activate(root, environment, restart=_digest([etc]) != before)
-        if last and upgrading:
+        if replaced:
             _require_staying_up(root)
-            _link(home / "previous", last.name)
+            _link(home / "previous", replaced.name)
     except (SystemExit, KeyboardInterrupt, OSError):
-        if last and upgrading:
+        if replaced:
             for path, content in kept.items():
                 _put(path, content)
             _protect(root)
-            if (home / "current").resolve() != last:
+            if (home / "current").resolve() != replaced:
                 print("Going back to the version before.", flush=True)
-            _activate(root, last, restart=False)
+            _activate(root, replaced, restart=False)
             fallback.unlink(missing_ok=True)
         raise
     fallback.unlink(missing_ok=True)

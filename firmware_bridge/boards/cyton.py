@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,12 @@ from betz.recordings.channels import numbered
 
 BAUD, PACKET_BYTES, START_BYTE = 115_200, 33, 0xA0
 MICROVOLTS_PER_STEP = 4.5e6 / 24 / (2**23 - 1)  # at the default gain
+
+
+def eight_channels(frame: Sequence[int], start: int) -> list[int]:
+    """An ADS1299's sample, in steps: eight signed 24-bit values from the byte `start` on."""
+    fields = range(start, start + 24, 3)
+    return [int.from_bytes(frame[i : i + 3], "big", signed=True) for i in fields]
 
 
 class CytonBoard(Board):
@@ -67,8 +74,7 @@ class CytonBoard(Board):
             if buffer[at] != START_BYTE or buffer[at + PACKET_BYTES - 1] >> 4 != 0xC:
                 at += 1
                 continue
-            count, fields = buffer[at + 1], range(at + 2, at + 26, 3)
-            values = [int.from_bytes(buffer[i : i + 3], "big", signed=True) for i in fields]
+            count, values = buffer[at + 1], eight_channels(buffer, at + 2)
             at += PACKET_BYTES
             if self._daisy and count % 2 == 0:  # channels 9-16, and the next packet has 1-8
                 self._upper = count, values

@@ -20,7 +20,7 @@ _POLL, _IDLE_POLL = 0.005, 0.02
 _STALL = 2.0  # seconds of silence after which a board is opened afresh
 _FIRST_SAMPLE = 10.0  # Bluetooth boards are slow to start
 _LONGEST_PAUSE = 8.0
-_LONGEST_CLOSE = 8.0  # a Muse takes 4 s, and refuses the next connection if it is cut short
+_LONGEST_CLOSE = 8.0  # a Muse takes 4 s to disconnect
 
 
 class Feed:

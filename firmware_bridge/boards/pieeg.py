@@ -14,7 +14,7 @@ import periphery
 
 from betz.core.errors import BetzError, unknown
 from betz.firmware_bridge.boards.base import Board, Piece
-from betz.firmware_bridge.boards.cyton import MICROVOLTS_PER_STEP  # the same chip and gain
+from betz.firmware_bridge.boards.cyton import MICROVOLTS_PER_STEP, eight_channels  # the same chip
 from betz.recordings.channels import numbered
 
 _DEFAULTS = {"serial_port": "/dev/spidev0.0", "gpiochip": "/dev/gpiochip0"}
@@ -112,10 +112,7 @@ class PiEegBoard(Board):
             n_lost, frame = self._frames.popleft()
             if n_lost or not runs:
                 runs.append((n_lost, []))
-            starts = range(_STATUS_BYTES, _FRAME_BYTES, 3)
-            runs[-1][1].append(
-                [int.from_bytes(frame[i : i + 3], "big", signed=True) for i in starts]
-            )
+            runs[-1][1].append(eight_channels(frame, _STATUS_BYTES))
         return [
             Piece(np.array(steps).T * MICROVOLTS_PER_STEP, n_lost / self.sfreq if n_lost else None)
             for n_lost, steps in runs

@@ -95,10 +95,10 @@ class Corridor:
             return STOP
         if self.waited is not None and self.waited < ZONE_SECONDS:
             return STOP
-        along = (_BEND + x if x > _BEND - y else y) + _LOOK_AHEAD
+        look_ahead = _LOOK_AHEAD
         if self._touching:
-            x, y = self.pose[:2]
-            along = (_BEND + x if x > _BEND - y else y) + _LOOK_AHEAD_AT_A_WALL
+            (x, y), look_ahead = self.pose[:2], _LOOK_AHEAD_AT_A_WALL
+        along = (_BEND + x if x > _BEND - y else y) + look_ahead
         goal_x, goal_y = max(along - _BEND, 0.0), min(along, _BEND)
         error = (math.degrees(math.atan2(goal_y - y, goal_x - x)) - heading + 180) % 360 - 180
         side = "left" if error > 0 else "right"

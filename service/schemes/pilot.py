@@ -112,12 +112,7 @@ class Pilot:
 
     def _outcome(self, decision: Decision) -> str | None:
         asked = None if decision.reason else decision.command
-        began = asked is not None and asked != self._asked
-        resting = asked is None and (decision.reason is Reason.REST or decision.state == REST)
-        if not resting:
-            self._unrested_at = decision.t
-        if asked or decision.t - self._unrested_at >= _LET_GO:
-            self._asked = asked
+        began = self._note_input(asked, decision)
         good = decision.reason is None or decision.reason in _IDLE
         if good:
             self._good_at = decision.t
@@ -141,6 +136,16 @@ class Pilot:
         if prompted:
             self._prompt_at = None
         return outcome if good else None
+
+    def _note_input(self, asked: str | None, decision: Decision) -> bool:
+        """Whether `asked` is a new input. A held command stays one until the wearer has rested."""
+        began = asked is not None and asked != self._asked
+        resting = asked is None and (decision.reason is Reason.REST or decision.state == REST)
+        if not resting:
+            self._unrested_at = decision.t
+        if asked or decision.t - self._unrested_at >= _LET_GO:
+            self._asked = asked
+        return began
 
     def _odds(self, decision: Decision) -> dict[str, float] | None:
         """By command. Classes that are mapped to the same one count together."""
