@@ -75,7 +75,7 @@ def _run_live(config: Config, seconds: float) -> None:
             f"\nBrainFlow's playback board → betz → {service.broker_url} → a subscriber "
             "and a simulated arm."
         )
-        print(f"Console: {service.console_url}")
+        print(f"Console: {service.console_url}#monitor")
         print("A relaxed mind gates commands, and an error potential cancels one.\n")
         print(
             f"{'time':>6}  {'true intent':14}{'true state':15}{'command received':25} arm",
@@ -99,7 +99,8 @@ def _drive_the_course(folder: Path, speed: float) -> None:
         drive = rehearsal.Rehearsal(service._loop)
         print(
             f"\nNow the person drives a course by flickering targets, at {speed:.0f} times real "
-            f"time: a keep-still zone, a turn and a doorway.\nWatch it at {service.console_url}",
+            f"time: a keep-still zone, a turn and a doorway.\n"
+            f"Watch it at {service.console_url}#drive",
             flush=True,
         )
 

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from betz.cli.options import AsJson, Inputs, Login, Source, Unit, names
 from betz.cli.output import note, plain, print_json
+from betz.core.errors import BetzError
+
+if TYPE_CHECKING:
+    from betz.deploy.stand_alone import Kit
 
 Root = Annotated[Path, Option(help="Install into this folder in place of /.")]
 BrainFlowWheel = Annotated[
@@ -36,6 +41,51 @@ class Settings:
     board: Annotated[str | None, Option(help="The board's name, such as cyton.")] = None
     serial_port: Annotated[str | None, Option(help="The board's port.")] = None
     inputs: Inputs = None
+    stand_alone: Annotated[
+        bool,
+        Option(
+            "--stand-alone",
+            help="Serve the home network: its own broker, logins, a token and a .local name.",
+        ),
+    ] = False
+    kit: Annotated[
+        Path | None, Option(help="Where its logins and sketch go. [default: ./betz-UNIT]")
+    ] = None
+    wifi: Annotated[
+        str | None, Option(help="The network for the ESP32 sketch. Its password is asked for.")
+    ] = None
+    wifi_password_file: Annotated[Path | None, Option(help="Holds that password.")] = None
+
+    def wanted_kit(self) -> Kit | None:
+        from betz.deploy.stand_alone import Kit
+
+        if not self.stand_alone:
+            if self.kit or self.wifi or self.wifi_password_file:
+                raise BetzError("--kit and --wifi belong to --stand-alone. Add that too.")
+            return None
+        return Kit(self.kit, self.wifi or "", self._wifi_password())
+
+    def _wifi_password(self) -> str:
+        from getpass import getpass
+
+        from betz.core.files.reading import read_text
+
+        if self.wifi_password_file and not self.wifi:
+            raise BetzError("--wifi-password-file needs the network's name. Add --wifi NAME.")
+        if self.wifi_password_file:
+            return read_text(self.wifi_password_file, "Wi-Fi password file").rstrip("\r\n")
+        if self.wifi and not (sys.stdin and sys.stdin.isatty()):
+            raise BetzError("There is no terminal to ask on. Add --wifi-password-file FILE.")
+        return getpass(plain(f"The password of {self.wifi}: ")) if self.wifi else ""
+
+    def flags(self) -> list[str]:
+        """The same, as they would be typed."""
+        given = {f"--{name.replace('_', '-')}": value for name, value in vars(self).items()}
+        return [
+            flag if value is True else f"{flag}={value}"
+            for flag, value in given.items()
+            if value not in (None, False)
+        ]
 
     def changes(self) -> dict[str, Any]:
         keys = [self.trusted_key.absolute()] if self.trusted_key else None
@@ -86,16 +136,8 @@ def install(
     """Install or upgrade betz as a systemd service."""
     from betz.deploy.wheels import install_this_betz
 
-    flags = {f"--{k.replace('_', '-')}": v for k, v in vars(settings).items() if v is not None}
-    install_this_betz(
-        root,
-        wheelhouse,
-        brainflow_wheel,
-        [
-            *(f"{flag}={value}" for flag, value in flags.items()),
-            *(f"--extra={name}" for name in extra or []),
-        ],
-    )
+    extras = [f"--extra={name}" for name in extra or []]
+    install_this_betz(root, wheelhouse, brainflow_wheel, [*settings.flags(), *extras])
 
 
 def uninstall(root: Root = Path("/")) -> None:
@@ -110,10 +152,23 @@ def configure(
 ) -> None:
     """Write a unit's configuration, with the files that it names, into a folder."""
     from betz.deploy.configuration import write_configuration
+    from betz.deploy.stand_alone import TOKEN_NAME, keep_secret
+    from betz.service.config import load_config
 
-    print(
-        f"The configuration is {write_configuration(folder, settings.config, settings.changes())}."
-    )
+    kit = settings.wanted_kit()
+    path = write_configuration(folder, settings.config, settings.changes(), kit)
+    token, config = keep_secret(folder / TOKEN_NAME), load_config(path)
+    print(f"The configuration is {path}.")
+    if kit:
+        _print_next_steps(kit.write(config), kit.place(config.unit))
+    elif config.console.enabled and not config.console.token_file:
+        print(f"To arm at the console, open it once as /?token=TOKEN. The token is in {token}.")
+
+
+def _print_next_steps(address: str, kit: Path) -> None:
+    from betz.deploy.stand_alone import next_steps
+
+    print(next_steps(address, kit, unicode=sys.stdout.encoding.lower().startswith("utf")))
 
 
 def broker(
@@ -177,9 +232,16 @@ def card(
 ) -> None:
     """Make a Raspberry Pi OS Lite card install betz, offline, at its first boot."""
     from betz.deploy.card import prepare_card
+    from betz.service.config import load_config
+    from betz.service.remote.keys import default_key, keygen
 
+    kit = settings.wanted_kit()
+    config = load_config(settings.config, **settings.changes())
+    if kit and not config.trusted_keys:  # or nobody could ever push to it
+        public = default_key().with_suffix(".pub")
+        settings.trusted_key = public if public.exists() else keygen()
     note("Gathering the wheels, about 200 MB.")
-    prepare_card(
+    address = prepare_card(
         target,
         out,
         settings.config,
@@ -187,8 +249,11 @@ def card(
         python=python,
         wheelhouse=wheelhouse,
         brainflow_wheel=brainflow_wheel,
+        kit=kit,
     )
     print(
         f"Flash {out} and boot it." if out else "Eject the card and boot it.",
-        "It logs to betz/install.log on the boot partition.",
+        "It installs betz by itself, and logs to betz/install.log on the boot partition.",
     )
+    if kit and address:
+        _print_next_steps(address, kit.place(config.unit))

@@ -18,6 +18,9 @@ Model = Annotated[
     Path | None, Option(help="The bundle to run, until another is pushed or calibrated.")
 ]
 StateDir = Annotated[Path | None, Option(help="Where the latch, models and profiles are kept.")]
+ConsolePort = Annotated[
+    int | None, Option(min=0, max=65_535, help="The console's port; 0 is any. [default: 8750]")
+]
 
 
 def _load_numba_without_blas() -> None:
@@ -40,6 +43,10 @@ def serve(
         list[Path] | None, Option(help="Accept pushes signed by this .pub file's key.")
     ] = None,
     allow_chance: AllowChance = False,
+    console_port: ConsolePort = None,
+    arm_token_file: Annotated[
+        Path | None, Option(help="Arming at the console needs the token in this file.")
+    ] = None,
     *,
     source: Source,
     login: Login,
@@ -61,6 +68,7 @@ def serve(
         trusted_keys=keys,
         safety={"allow_chance": allow_chance or None},
         board=board,
+        console={"port": console_port, "arm_token_file": arm_token_file},
     )
     serve(config, stop=stop, replay=reading.read(replay, source.board) if replay else None)
 
@@ -72,8 +80,8 @@ def _open_console(config: Config) -> None:
 
     stop = stop_signal()
     with running(config, stop=stop) as service:
-        print(f"Calibrate at {service.console_url}#calibrate. Ctrl-C ends the service.", flush=True)
-        webbrowser.open(f"{service.console_url}#calibrate")
+        print(f"Calibrate at {service.console_url}#start. Ctrl-C ends the service.", flush=True)
+        webbrowser.open(f"{service.console_url}#start")
         stop.wait()
 
 
@@ -99,6 +107,7 @@ def calibrate(
     model: Model = None,
     unit: Unit = None,
     state_dir: StateDir = None,
+    console_port: ConsolePort = None,
     *,
     source: Source,
     login: Login,
@@ -106,7 +115,7 @@ def calibrate(
 ) -> None:
     """Open the console on a board, or run the co-adaptive rules over recordings."""
     if not files:
-        board, console = source.table(reading.inputs), {"enabled": True}
+        board, console = source.table(reading.inputs), {"enabled": True, "port": console_port}
         _open_console(
             login.load(
                 model=model,

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from betz.cli import check_in, demo, deploy, live, models, operate, outputs, signals
+from betz.cli.hints import with_login
 from betz.cli.options import with_groups
 from betz.cli.output import note, plain
 from betz.core.errors import BetzError, BetzWarning
@@ -70,7 +71,7 @@ def _show_warning(message: Any, category: type[Warning], *_: Any) -> None:
 
 class _PlainFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return plain(record.message)
+        return plain(with_login(record.message))
 
 
 def main() -> None:
@@ -83,7 +84,7 @@ def main() -> None:
     try:
         app(prog_name="betz")
     except BetzError as error:
-        sys.exit(plain(f"error: {error}"))
+        sys.exit(plain(with_login(f"error: {error}")))
     except MemoryError:
         sys.exit("error: Out of memory. Use fewer or shorter recordings, or fewer channels.")
     except OSError as error:

@@ -19,7 +19,15 @@ Idle = Annotated[
 Recentre = Annotated[bool, Option("--recentre", help="Follow a new day's signal, with no labels.")]
 
 
+def print_verdict(verdict: dict[str, Any]) -> None:
+    print(f"{verdict['title']}. {verdict['reason']}")
+    for fact in verdict["facts"]:
+        print(f"  {fact}")
+    print()
+
+
 def print_model(summary: dict[str, Any]) -> None:
+    print_verdict(summary["verdict"])
     held_out, quantization = summary["held_out"], summary["quantization"]
     agreement = f"agrees with float32 on {quantization['agreement']:.1%} of windows"
     hz = summary["frequencies"]
@@ -70,6 +78,9 @@ def train(
     person: Annotated[
         str | None, Option(help="Whose model it is. A swap to another's disarms.")
     ] = None,
+    pool: Annotated[
+        bool, Option("--pool", help="Allow recordings of several of the console's people.")
+    ] = False,
     *,
     learning: Learning,
     reading: Reading,
@@ -86,6 +97,7 @@ def train(
             recipe=recipe,
             idle=[reading.read(file, board) for file in idle or []],
             person=person,
+            pool=pool,
             progress=progress,
             **arguments,
         )
@@ -152,6 +164,8 @@ def evaluate(
         )
     if as_json:
         print_json(evaluation.scores)
+    else:
+        print_verdict(evaluation.scores["verdict"])
     for title, rows in {} if as_json else tables(evaluation.scores).items():
         print(f"{title}\n")
         print_table(rows)

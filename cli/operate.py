@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from betz.cli.hints import with_login
 from betz.cli.options import AsJson, Login, Seconds, Unit, names
 from betz.cli.output import note, plain, print_json, print_table, stop_signal
 from betz.core.errors import BetzError, warn
@@ -72,7 +73,7 @@ def estop(
         on_problem=lambda problem: note(f"{problem} Trying again for {seconds:g} s."),
     )
     for name in stopped:
-        print(plain(f"{name} is stopped until: betz estop --clear --unit {name}"))
+        print(plain(with_login(f"{name} is stopped until: betz estop --clear --unit {name}")))
     if silent:
         raise unconfirmed(", ".join(silent), "estop")
     if not stopped:
@@ -173,7 +174,21 @@ def fetch(
 
     broker, name = login.target(unit)
     paths = fetch(name, folder, broker=broker, key=key)
-    print(*paths, sep="\n") if paths else note(f"{name} has no new recordings.")
+    for path in paths:
+        print(path, flush=True)
+        note(f"  {_whose_and_what(path)}")
+    if not paths:
+        note(f"{name} has no new recordings.")
+
+
+def _whose_and_what(path: Path) -> str:
+    from betz.recordings.origin import origin_of
+
+    origin = origin_of(path)
+    if origin is None:
+        held = "the messages sent" if path.suffix == ".jsonl" else "the signal"
+        return f"The black box: {held}, whoever wore the headset"
+    return ", ".join(filter(None, (origin.who, origin.task, origin.started)))
 
 
 def fleet(as_json: AsJson = False, *, login: Login) -> None:

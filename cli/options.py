@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from betz.cli.hints import remember_login
 from betz.core.errors import BetzError
 from betz.core.frequencies import frequency_in
 
@@ -183,6 +184,7 @@ class Login:
     def load(self, **changes: Any) -> Config:
         from betz.service.config import load_config
 
+        remember_login(vars(self))
         files = {name: value for name, value in vars(self).items() if name.endswith("_file")}
         return load_config(self.config, broker={"url": self.broker, **files}, **changes)
 

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from betz.cli.hints import with_login
+
 
 def plain(text: object) -> str:
     """Text from files and brokers, with nothing in it that a terminal would act on."""
@@ -17,7 +19,7 @@ def plain(text: object) -> str:
 
 
 def note(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(plain(with_login(text)), file=sys.stderr, flush=True)
 
 
 def print_json(value: Any) -> None:

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import shlex
+import sys
 import warnings
 from collections.abc import Iterable
+
+_UNIT_EXTRAS = ("gpio", "lsl", "ros")
+_ELSEWHERE = "A unit does not have it: do this on a workstation."
 
 
 class BetzError(Exception):
@@ -22,7 +27,11 @@ def warn(message: str) -> None:
 
 def missing_extra(need: str, extra: str) -> BetzError:
     """The error for a library that only an optional extra installs."""
-    return BetzError(f"{need}. In a clone of betz, run: pip install '.[{extra}]'")
+    if sys.prefix.startswith("/opt/betz/"):
+        on_a_unit = f"Run the installer again with --extra {extra}."
+        return BetzError(f"{need}. {on_a_unit if extra in _UNIT_EXTRAS else _ELSEWHERE}")
+    # pip takes the extra from the betz that is installed, wherever that came from.
+    return BetzError(f"{need}. Run: {shlex.quote(sys.executable)} -m pip install 'betz[{extra}]'")
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> BetzError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 REST, STOP = "rest", "stop"
+MOVEMENTS = ("left", "right", "fists", "feet")  # those that a screening tries
 MAX_NAME_BYTES = 31
 
 

@@ -22,6 +22,7 @@ from typing import Any
 from betz.core.errors import BetzError
 from betz.core.files.writing import require_writable, write_atomically
 from betz.deploy.configuration import write_configuration
+from betz.deploy.stand_alone import Kit
 from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
 from betz.service.config import load_config
 
@@ -123,7 +124,9 @@ def prepare_card(
     python: str | None = None,
     wheelhouse: Path | None = None,
     brainflow_wheel: Path | None = None,
-) -> None:
+    kit: Kit | None = None,
+) -> str | None:
+    """Returns the console's address, if a `kit` makes the unit stand alone."""
     for path in filter(None, (target, out)):
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise BetzError(
@@ -143,7 +146,7 @@ def prepare_card(
 
     with tempfile.TemporaryDirectory(prefix=".betz-", dir=out.parent if out else None) as scratch:
         staged, draft = Path(scratch, "betz"), Path(scratch, "card.img")
-        settings = load_config(write_configuration(staged / "etc", config, changes))
+        settings = load_config(write_configuration(staged / "etc", config, changes, kit))
         extras = [*settings.outputs.names(), *(["lsl"] if settings.board.name == "lsl" else [])]
         if out:
             _copy_image(target, draft)
@@ -174,9 +177,11 @@ def prepare_card(
         shutil.copyfile(
             Path(__file__).with_name("files") / "first-boot.sh", staged / "first-boot.sh"
         )
+        address = kit.write(settings) if kit else None  # first: a card is no use without it
         boot.write(staged, hooked(cmdline))
         if out:
             draft.replace(out)
+    return address
 
 
 def _copy_image(source: Path, target: Path) -> None:

@@ -11,24 +11,28 @@ import tomli_w
 from betz.core.errors import BetzError
 from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
+from betz.deploy.stand_alone import Kit
 from betz.models.inference.bundle import load_bundle
 from betz.service.config import Config, load_config
-from betz.service.console.hosting import read_token
+from betz.service.console.tokens import read_tokens
 from betz.service.live.board_decoder import Stream, main_decoder
 from betz.service.live.decoders import DecoderGroup
 from betz.service.live.source import make_feed
 from betz.service.remote.keys import load_public
+from betz.service.transport.embedded_broker import accounts_of
 
 NAME = "betz.toml"
 
 
 def _check(config: Config) -> None:
     """Whatever would stop the service at its start should stop its installation instead."""
-    if not (config.board.name or config.board.replay):
-        raise BetzError(
-            "The unit has no board. Add --board NAME, or --board simulated to try it out."
-        )
-    if config.board.name != "lsl":  # a stream tells its channels only where and when it runs
+    has_source = bool(config.board.name or config.board.replay)
+    if not (has_source or config.waits_for_a_board):
+        raise BetzError("The unit has no board. Add --board NAME, or leave the model out.")
+    if config.model:
+        load_bundle(config.model)
+    # A stream tells its channels only where and when it runs.
+    if has_source and config.board.name != "lsl":
         feed = make_feed(config.board)
         stream = Stream(f"{feed.board.name} board", feed.sfreq, feed.channels)
         DecoderGroup(
@@ -39,7 +43,9 @@ def _check(config: Config) -> None:
     for key in config.trusted_keys:
         load_public(key)
     config.broker.broker()
-    read_token(config.console)
+    read_tokens(config.console)
+    if config.stand_alone:
+        accounts_of(config)
 
 
 def _gathered(value: Any, files: dict[str, Path]) -> Any:
@@ -58,10 +64,18 @@ def _gathered(value: Any, files: dict[str, Path]) -> Any:
     return [_gathered(item, files) for item in value] if isinstance(value, tuple | list) else value
 
 
-def write_configuration(folder: Path, source: Path | None, changes: Mapping[str, Any]) -> Path:
-    """Start from `source`, or else from what is there. One that changes is kept as `.bak`."""
+def write_configuration(
+    folder: Path, source: Path | None, changes: Mapping[str, Any], kit: Kit | None = None
+) -> Path:
+    """Start from `source`, or else from what is there. One that changes is kept as `.bak`.
+
+    With a `kit`, the unit stands alone.
+    """
     target = folder / NAME
-    config = load_config(source or (target if target.exists() else None), **changes)
+    origin = source or (target if target.exists() else None)
+    config = load_config(origin, **changes)
+    if kit:
+        config = load_config(origin, **{**changes, **kit.changes(config, folder)})
     if target.exists() and not source and config == load_config(target):
         return target  # as the user left it, comments and all
     _check(config)

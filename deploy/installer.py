@@ -1,6 +1,7 @@
 """Installs, upgrades or removes betz as a systemd service. Running it twice changes nothing.
 
     sudo python3 deploy/installer.py --board cyton --serial-port /dev/openbci
+    sudo python3 deploy/installer.py --stand-alone --unit chair
 
 It needs only the standard library, since it runs before betz is there. It installs from the
 wheels beside it, or else from the checkout that it is in. Options that it does not know go to
@@ -270,8 +271,11 @@ def _require_staying_up(root: Path) -> None:
         sys.exit("error: The service did not keep running. See journalctl -u betz.")
 
 
-def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bool:
-    """Configure, prove and start a version. If any of it fails, the last one runs again."""
+def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tuple[bool, str]:
+    """Configure, prove and start a version. If any of it fails, the last one runs again.
+
+    Returns whether anything changed, and what configuring has to tell the user.
+    """
     home, etc = root / "opt/betz", root / "etc/betz"
     # While a version is on trial, this names the last good one. A later run takes the trial up.
     fallback = home / "fallback"
@@ -280,8 +284,7 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bo
     before = _digest([etc])
     replaced = None if last == environment.resolve() else last
     try:
-        if settings is not None:
-            _configure(root, environment, settings)
+        advice = "" if settings is None else _configure(root, environment, settings)
         if replaced or (last is None and (environment / "own").exists()):
             _prove(root, environment)
         if replaced:
@@ -301,14 +304,15 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> bo
             fallback.unlink(missing_ok=True)
         raise
     fallback.unlink(missing_ok=True)
-    return changed
+    return changed, advice
 
 
-def _configure(root: Path, environment: Path, settings: Sequence[str]) -> None:
+def _configure(root: Path, environment: Path, settings: Sequence[str]) -> str:
     env = {**os.environ, "NUMBA_CACHE_DIR": str(root / "var/cache/betz")}
     command = (environment / "bin/python", "-I", "-m", "betz.cli", "deploy", "configure")
-    _run(*command, root / "etc/betz", *settings, fix="", env=env)
+    advice = _run(*command, root / "etc/betz", *settings, fix="", env=env)
     _protect(root)
+    return advice
 
 
 def _protect(root: Path) -> None:
@@ -332,13 +336,13 @@ def install(
     environment = _environment(home, source, wheelhouse, wheels, _extras(home, wheelhouse, extras))
     for wheel in wheels.values():
         _put(environment / "own" / wheel.name, wheel.read_bytes())
-    outcome = "installed" if _switch(root, environment, settings) else "up to date"
+    changed, advice = _switch(root, environment, settings)
     needed = {(home / name).resolve().name for name in ("current", "previous")}
     for old in home.glob("env-*"):
         if old.name not in needed:
             (old / "complete").unlink(missing_ok=True)
             shutil.rmtree(old)
-    print(f"betz is {outcome}. Its configuration is {root / 'etc/betz/betz.toml'}.")
+    print(f"betz is {'installed' if changed else 'up to date'}. {advice}".rstrip())
 
 
 def go_back(root: Path) -> None:

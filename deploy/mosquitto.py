@@ -19,18 +19,8 @@ from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
 from betz.service.console.addresses import is_loopback
+from betz.service.transport.broker.access import DEVICE, OPERATOR, UNIT
 
-# What each role may read and write, under betz/<unit>/.
-_Role = dict[str, tuple[str, ...]]
-_TO_UNIT = ("control", "estop", "marker", "model/request")
-_FROM_UNIT = ("command", "status", "state/+", "model/reply")
-# Whoever is at the board has the unit's login, and must be able to watch it and to stop it.
-_UNIT: _Role = {
-    "read": (*_TO_UNIT, "device", "command", "status"),
-    "write": (*_FROM_UNIT, "estop", "device"),
-}
-_DEVICE: _Role = {"read": ("command",), "write": ("estop", "device")}
-_OPERATOR: _Role = {"read": _FROM_UNIT, "write": _TO_UNIT}
 _ITERATIONS = 1000  # the passwords are random, so their hashes need not be slow
 
 
@@ -81,9 +71,9 @@ def write_broker(
     for path in filter(None, tls.values()):
         require_file(path, "TLS file", limit_bytes=2**20)
     earlier = [path.stem.removeprefix("unit-") for path in clients.glob("unit-*.password")]
-    users = {"operator": ("+", _OPERATOR)}
+    users = {"operator": ("+", OPERATOR)}
     for unit in sorted({wire.check_level(name, "unit name") for name in (*units, *earlier)}):
-        users |= {f"unit-{unit}": (unit, _UNIT), f"device-{unit}": (unit, _DEVICE)}
+        users |= {f"unit-{unit}": (unit, UNIT), f"device-{unit}": (unit, DEVICE)}
 
     folder.mkdir(parents=True, exist_ok=True)
     clients.mkdir(exist_ok=True, mode=0o700)
@@ -99,7 +89,8 @@ def write_broker(
         passwords.append(f"{user}:{_hashed(secret.read_text().strip())}")
         rules += [
             f"user {user}",
-            *(f"topic {how} betz/{unit}/{leaf}" for how in role for leaf in role[how]),
+            *(f"topic read {topic}" for topic in role.under(unit).read),
+            *(f"topic write {topic}" for topic in role.under(unit).write),
             "",
         ]
     for name, lines in (("passwords", passwords), ("acl", rules)):

@@ -26,6 +26,7 @@ from betz.recordings.formats.options import MAX_FILE_BYTES, ReadOptions, check_s
 from betz.recordings.formats.text import read_text_file, read_zip
 from betz.recordings.formats.through_mne import from_mne, read_through_mne
 from betz.recordings.formats.xdf import read_xdf
+from betz.recordings.origin import origin_of
 from betz.recordings.recording import Gap, Recording, join
 
 Source = Any  # a path, a Recording, an MNE Raw or Epochs, or an array
@@ -69,7 +70,7 @@ def read_recording(
     if isinstance(source, Recording):
         return _amend(source, options)
     if isinstance(source, str | os.PathLike):
-        recording = _from_path(Path(source), options)
+        recording = replace(_from_path(Path(source), options), origin=origin_of(Path(source)))
     elif hasattr(source, "get_channel_types"):
         recording = from_mne(source, options, type(source).__name__)
     else:

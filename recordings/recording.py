@@ -13,6 +13,7 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.recordings import channels as names
+from betz.recordings.origin import Origin
 
 
 class Event(NamedTuple):
@@ -38,6 +39,7 @@ class Recording:
     name: str = "recording"
     # Labels of markers that came while no signal was being recorded.
     stray_events: Sequence[str] = field(default=(), repr=False)
+    origin: Origin | None = field(default=None, repr=False)  # if the console recorded it
 
     def __post_init__(self) -> None:
         data = np.asarray(self.data, dtype=np.float64)

@@ -13,28 +13,25 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from betz.core.errors import BetzError
-from betz.firmware_bridge.boards.rate import Bridger
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
 from betz.recordings.recording import Recording
 from betz.service.config import Config
+from betz.service.console.addresses import is_loopback
 from betz.service.console.hosting import console
-from betz.service.live.black_box import BlackBox
-from betz.service.live.board_decoder import Stream
-from betz.service.live.decoders import DecoderGroup
 from betz.service.live.devices import Devices
 from betz.service.live.lights import Lights
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
-from betz.service.live.source import make_feed
-from betz.service.model_admin.manager import ModelManager
 from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
 from betz.service.safety.unit_lock import TwinWatch, nobody_else_commands, unit_lock
+from betz.service.setup.manager import SetupManager
 from betz.service.transport.echo import EchoWatch
-from betz.service.transport.embedded_broker import embedded_broker
+from betz.service.transport.embedded_broker import embedded_broker, guarded_broker
 from betz.service.transport.link import Link
+from betz.service.transport.local_name import local_name
 
 log = logging.getLogger(__name__)
 
@@ -50,35 +47,27 @@ class Service:
         if named:
             stack.enter_context(unit_lock(config.state, config.unit, named))
         self._replaying = bool(replay or config.board.replay)
-        with nobody_else_commands(config.unit, named) if named else nullcontext():
-            feed = make_feed(config.board, replay)
-            if feed.speed is None:
-                feed.bridger = Bridger(feed.sfreq)
-            what = feed.board.name if self._replaying else f"{feed.board.name} board"
-            stream = Stream(what, feed.sfreq, feed.channels, feed.board.labels)
-            self._manager = manager = ModelManager(config, stream)
-            stack.callback(manager.close)
-            decoders = DecoderGroup(manager.first_decoder(), config, stream)
-            decoders.lights = Lights(config.lights.source)
+        shared = None if config.stand_alone else named
+        with nobody_else_commands(config.unit, shared) if shared else nullcontext():
+            self._setup = setup = SetupManager(config, replay)
+        self._manager, decoders = setup.models, setup.first_decoders
+        decoders.lights = Lights(config.lights.source)
 
         broker = named or Broker(stack.enter_context(embedded_broker()))
+        if own := config.stand_alone:
+            stack.enter_context(guarded_broker(config))
+            if not is_loopback(own.host):
+                stack.enter_context(local_name(own.name, broker.address[1]))
+        stack.callback(setup.close)
         link = Link(broker, config.unit, config.decision.ttl_ms)
         interlock = Interlock(
             config.state, link.boot, link.now_ms, armed=config.armed, rules=config.safety
         )
         decoders.pilot.gestures.paused = interlock.was_paused and config.scheme.pause
-        if manager.fallback:
-            interlock.disarm(manager.fallback, lasting=True)
         self._loop = loop = Loop(
-            feed, decoders, interlock, link, disarm_after=config.safety.disarm_after
+            setup.feed, decoders, interlock, link, disarm_after=config.safety.disarm_after
         )
-        manager.serve(loop)
-        if config.black_box.enabled:
-            black_box = BlackBox(config.state / "black-box", config.black_box, feed)
-            stack.callback(black_box.close)
-            feed.as_stored = True
-            loop.attach(black_box)
-            loop.extras.append(black_box.add_to_status)
+        setup.serve(loop)
 
         self._devices = Devices()
         loop.extras.append(self._devices.add_to_status)
@@ -90,15 +79,14 @@ class Service:
         if config.trusted_keys:
             from betz.service.remote.unit import RequestHandler
 
-            stack.callback(RequestHandler(config, manager, loop).close)
-        stack.callback(feed.close)
+            stack.callback(RequestHandler(config, setup.models, loop).close)
         link.open(handlers)
         stack.callback(link.close)
         self._listen(config.unit, broker)
         stack.callback(self._listener.close)
         self.broker_url, self.console_url = broker.url, None
         if config.console.enabled:
-            self.console_url = stack.enter_context(console(config, loop, manager))
+            self.console_url = stack.enter_context(console(config, loop, setup))
 
     def status(self) -> dict[str, Any]:
         """What the status topic says."""
@@ -139,15 +127,15 @@ class Service:
             self._loop.call(lambda: self._loop.mark(event))
 
     def _run(self, stop: threading.Event) -> None:
-        loop, feed, link = self._loop, self._loop.feed, self._loop.link
+        loop, link = self._loop, self._loop.link
         if self._replaying:  # a replay has a first sample that subscribers want to see
             link.connection.wait(2)
             self._listener.wait(0.5)
-        feed.start()
+        loop.feed.start()
         notify("READY=1")
         began = time.monotonic()
         try:
-            while not (stop.is_set() or feed.board.finished):
+            while not (stop.is_set() or loop.feed.board.finished):
                 loop.step(now := time.monotonic())
                 if self._replaying and not link.ever_connected and now - began > _REPLAY_PATIENCE:
                     break

@@ -115,10 +115,13 @@ class HelperConfig(Table):
     refractory: float = Field(default=2.0, ge=0, le=60)  # seconds of stop after a veto
 
 
+SchemeName = Literal["direct", "latched", "prompted", "scan", "grip", "joints"]
+
+
 class SchemeConfig(Table):
     """`[scheme]`: how decisions become motion. Times are in seconds."""
 
-    name: Literal["direct", "latched", "prompted", "scan", "grip", "joints"] = "direct"
+    name: SchemeName = "direct"
     limit: float = Field(default=10.0, gt=0, le=60)  # of a latched forward
     move: float = Field(default=3.0, gt=0, le=10)  # of a bounded move
     turn: float = Field(default=1.5, gt=0, le=10)  # of one to the left or right
@@ -200,7 +203,17 @@ class ConsoleConfig(Table):
         default=None, ge=0, le=65_535
     )  # default: 8750, or any if that is taken
     token_file: FilePath | None = None
+    arm_token_file: FilePath | None = None  # with no token_file: a token for starting alone
     names: tuple[str, ...] = ()  # host names that it answers to, besides this machine's own
+
+
+class StandAloneConfig(Table):
+    """`[stand_alone]`: the unit is its own broker, with logins, and has a `.local` name."""
+
+    name: str = Field(pattern=r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$")  # as in NAME.local
+    host: str = "0.0.0.0"  # where the broker listens; its port is that of `[broker]`
+    operator_password_file: FilePath
+    device_password_file: FilePath
 
 
 class Config(Table):
@@ -224,6 +237,7 @@ class Config(Table):
     lights: LightsConfig = LightsConfig()
     black_box: BlackBoxConfig = BlackBoxConfig()
     console: ConsoleConfig = ConsoleConfig()
+    stand_alone: StandAloneConfig | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Config:
@@ -234,6 +248,9 @@ class Config(Table):
             raise ValueError("commands.rest: rest always gives stop, so leave it out")
         if self.board.name and self.board.replay:
             raise ValueError("both a board and a replay are named: choose one")
+        login = self.broker
+        if self.stand_alone and not (login.url and login.username and login.password_file):
+            raise ValueError("stand_alone needs url, username and password_file under [broker]")
         return self
 
     def concerns(self) -> list[str]:
@@ -254,6 +271,11 @@ class Config(Table):
                     f"nothing. Use {low} to {high}."
                 )
         return found
+
+    @property
+    def waits_for_a_board(self) -> bool:
+        """Whether it may start with no board, for one to be chosen at the console."""
+        return self.console.enabled and (self.model is None or self.stand_alone is not None)
 
     @property
     def state(self) -> Path:

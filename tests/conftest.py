@@ -9,7 +9,7 @@ from hypothesis import settings
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery, write_recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
-from betz.service import load_config
+from betz.service import load_config, running
 from betz.service.transport.embedded_broker import embedded_broker
 from tests.support import DATA, EVENTS, Mosquitto, program, runs
 
@@ -100,6 +100,38 @@ def s042(data):
     """A model of two real runs, and the third run."""
     model = train(runs(42, 4, 8), events=EVENTS, recipe="csp-svm")
     return model, read_recording(runs(42, 12)[0]).pick(model.channels)
+
+
+@pytest.fixture
+def page(needs):
+    from playwright.sync_api import sync_playwright
+
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP betz-*.local 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--no-proxy-server",
+    ]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=needs("chromium"), args=quiet) as browser,
+    ):
+        page, errors = browser.new_context(viewport={"width": 1180, "height": 820}).new_page(), []
+        page.on("pageerror", errors.append)
+        yield page
+        assert not errors
+
+
+@pytest.fixture
+def with_console(mosquitto, configure):
+    def start(speed=1, console=None, board=None, **changes):
+        board, console = (
+            board or {"name": "simulated", "speed": speed},
+            {"port": 0, **(console or {})},
+        )
+        return running(configure(mosquitto.url, board=board, console=console, **changes))
+
+    return start
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 
 from betz.core.errors import BetzError
+from betz.firmware_bridge.boards.absent import NoBoard
 from betz.firmware_bridge.boards.base import Board, PacedBoard, Piece
 from betz.firmware_bridge.boards.freshness import MAX_AGE, SHORTFALL, Freshness
 from betz.firmware_bridge.boards.rate import Bridger, RateMeter
@@ -163,7 +164,9 @@ class Feed:
 
     def _complain(self, problem: str) -> None:
         if problem != self.problem:
-            log.warning("%s Trying again.", problem)
+            log.warning(
+                "%s%s", problem, "" if isinstance(self.board, NoBoard) else " Trying again."
+            )
         self.problem = problem
 
     def _keep_open(self) -> None:

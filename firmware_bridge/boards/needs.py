@@ -10,7 +10,7 @@ class Needs(NamedTuple):
     runs_on: Literal["any", "x86-64", "no Linux"] = "any"
 
 
-_BLUETOOTH = Needs("Bluetooth, and a BrainFlow built with --ble --bluetooth")
+_BLUETOOTH = Needs("Bluetooth, and a BrainFlow that was built with it")
 _SERIAL = Needs("its serial_port, plugged in and switched on")
 _NETWORK = Needs("a network shared with it, and its address among the options")
 _NO_LINUX = Needs("Windows or macOS: send it over LSL from there", "no Linux")

@@ -14,10 +14,12 @@ import numpy as np
 
 from betz.core.errors import BetzError, BetzWarning, missing_extra, warn
 from betz.models.data.labels import Dataset, Take, as_list, load_dataset
+from betz.models.data.mixtures import refuse_mixed_tasks
 from betz.models.evaluation.checks import artifact_accuracy, paired_test, shuffled_accuracy
 from betz.models.evaluation.outcome import Outcome
 from betz.models.evaluation.splits import Fold, make_folds
 from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.inference.verdict import judge
 from betz.models.metrics.commands import commands
 from betz.models.metrics.prompted import prompted
 from betz.models.metrics.replay import trace_of
@@ -76,6 +78,8 @@ def evaluate(
     person wanted nothing, are never trained on: every fold's model is scored on all of them.
     """
     dataset = load_dataset(recordings, events, labels_from_names)
+    if not (events or labels_from_names):
+        refuse_mixed_tasks(dataset)
     split = split or ("group" if group else "file" if len(dataset.takes) > 1 else "trial")
     folds = make_folds(dataset, split, group)
     resting = dataset.with_idle([read_recording(source) for source in as_list(idle)])
@@ -126,6 +130,13 @@ def evaluate(
             [(f.training, f.held_out) for f in folds], channels
         )
     scores["warnings"] = _caveats(scores)
+    top = scores["headline"]
+    scores["verdict"] = judge(
+        by_plan[0][0].bundle.manifest,
+        scores,
+        n_cues=scores["n_trials"],
+        beats_chance=top["value"] > top["chance"],
+    ).summary()
     return Evaluation(scores, dataset, by_plan[0])
 
 

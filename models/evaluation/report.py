@@ -26,6 +26,8 @@ img { max-width: 100%; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 td, th { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #d5dde3; }
 td:first-child, th:first-child { padding-left: 0; text-align: left; }
+header { padding: .1rem 1.2rem; background: #f2f5f7; border-left: 10px solid #b81d1d; }
+header.ready { border-color: #17704a; } header.practise { border-color: #9a5500; }
 .warning { padding: .6rem 1rem; background: #ffeccb; border-left: 4px solid #9a5500; }
 """
 
@@ -38,6 +40,14 @@ def _table(title: str, rows: Rows) -> str:
     )
     body = "".join(f"<tr>{line}</tr>" for line in lines)
     return f"<section><h2>{escape(title)}</h2><table>{body}</table></section>"
+
+
+def _verdict(verdict: Mapping[str, Any]) -> str:
+    facts = "".join(f"<li>{escape(fact)}</li>" for fact in verdict["facts"])
+    return (
+        f'<header class="{verdict["level"]}"><h1>{verdict["title"]}</h1>'
+        f"<p>{escape(verdict['reason'])}</p><ul>{facts}</ul></header>"
+    )
 
 
 def _picture(title: str, note: str, figure: Any) -> str:
@@ -88,7 +98,8 @@ def write_report(
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>betz '
         f"evaluation</title><style>{_STYLE}</style>",
-        f"<h1>{escape(scores['recipe'])}: {top['metric']} {top['value']:.3f}</h1>",
+        _verdict(scores["verdict"]),
+        f"<h2>{escape(scores['recipe'])}: {top['metric']} {top['value']:.3f}</h2>",
         f"<p>Guessing would pass {top['chance']:.3f} one time in twenty. Every figure "
         "comes from replaying "
         "held-out signal through the live decoder. Channels: "

@@ -25,6 +25,7 @@ from betz.core.quality import Limits
 from betz.core.spec import first_problem
 from betz.models.inference.classifier import predict
 from betz.models.inference.manifest import FORMAT_VERSION, Manifest
+from betz.models.inference.verdict import Verdict, input_of, verdict_of
 
 _SUMMARISED = {
     "version",
@@ -72,6 +73,11 @@ class Bundle:
         )
         return digest.hexdigest()[:12]
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether it is fit to drive with."""
+        return verdict_of(self.manifest)
+
     def to_bytes(self) -> bytes:
         """The content of its `.betz` file."""
         members = {
@@ -102,6 +108,8 @@ class Bundle:
         return {
             "kind": "model",
             "id": self.id,
+            "verdict": self.verdict.summary(),
+            "input": input_of(manifest),
             "channels": list(path.channels),
             "sfreq": path.sfreq,
             "window": path.window,

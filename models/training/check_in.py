@@ -25,7 +25,8 @@ from betz.core.wearer.measures import BANDS, Signature, spread_over
 from betz.models.data.hop_table import HopTable
 from betz.models.data.labels import Dataset, load_dataset
 from betz.models.inference.bundle import Bundle, load_bundle, make_sample
-from betz.models.metrics.commands import commands
+from betz.models.inference.verdict import CHECK_IN
+from betz.models.metrics.commands import COMMAND_METRICS, commands
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import trials
 from betz.models.metrics.trace import Trace
@@ -90,7 +91,18 @@ def check_in(
         return CheckIn(False, f"Not ready. {problem}", adapted, scores)
     delivered = round(scores["delivery_rate"] * len(judged))
     message = f"Ready. {delivered} of {len(judged)} cues gave their command."
-    return CheckIn(True, message, adapted, scores)
+    return CheckIn(True, message, _with_scores(adapted, scores), scores)
+
+
+def _with_scores(bundle: Bundle, scores: Mapping[str, Any]) -> Bundle:
+    """Keep today's figures beside training's, so that the verdict is no better than today was."""
+    held_out = bundle.manifest.held_out
+    if held_out is None:
+        return bundle
+    today = {CHECK_IN + key: scores[key] for key in COMMAND_METRICS}
+    today[CHECK_IN + "false_per_min"] = None  # half a minute of rest cannot tell
+    held_out = held_out.model_copy(update={"details": held_out.details | today})
+    return replace(bundle, manifest=bundle.manifest.model_copy(update={"held_out": held_out}))
 
 
 def _in_the_models_terms(dataset: Dataset, bundle: Bundle) -> Dataset:

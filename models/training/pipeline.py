@@ -16,6 +16,7 @@ from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.epochs import EpochTrainingSet
 from betz.models.data.labels import Dataset, as_list, load_dataset
+from betz.models.data.mixtures import refuse_mixed_tasks, sole_person
 from betz.models.data.montage import best_channels, choose_channels
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import Bundle, load_bundle
@@ -48,6 +49,7 @@ def train(
     progress: Progress | None = None,
     idle: Sequence[Source] = (),
     person: str | None = None,
+    pool: bool = False,
 ) -> Bundle:
     """Fit a model, score it on held-out parts, set its threshold, and quantize it.
 
@@ -55,8 +57,11 @@ def train(
     `events` maps labels to classes, as in `{"T0": "rest", "T1": "left"}`; without it the labels
     are the classes. `options` are the recipe's. `init` is a model to fine-tune, and `trials`
     uses only that many. `idle` recordings count as rest from start to end. `person` says whose
-    model it is. The same arguments give the same bundle.
+    model it is. Recordings of several of the console's people need `pool`. The same arguments
+    give the same bundle.
     """
+    recordings = [read_recording(source) for source in as_list(recordings)]
+    wearer = sole_person(recordings, pool=pool)
     plan = Plan(
         recipe=recipe,
         options=options or {},
@@ -65,15 +70,17 @@ def train(
         init=load_bundle(init) if init else None,
         trials=trials,
         seed=seed,
-        person=person,
+        person=person or wearer,
     )
-    recordings = [read_recording(source) for source in as_list(recordings)]
     if "frequencies" in plan.options and not (init or labels_from_names):
         configure("ssvep", plan.options)  # refuses what is no table of frequencies
         idle = [read_recording(source) for source in as_list(idle)]
         if resting := rest_alone(recordings, idle, events, plan.options["frequencies"]):
             return from_rest(resting, plan)
-    bundle = train_on(load_dataset(recordings, events, labels_from_names, idle), plan, progress)
+    dataset = load_dataset(recordings, events, labels_from_names, idle)
+    if not (events or labels_from_names):
+        refuse_mixed_tasks(dataset)
+    bundle = train_on(dataset, plan, progress)
     warn_of_weakness(bundle, false_per_min)
     return bundle
 

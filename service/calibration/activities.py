@@ -17,8 +17,6 @@ from betz.core.path import PathSpec
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
-from betz.firmware_bridge.devices.simulated import SimulatedWheelchair
-from betz.models.inference.decoder import Decision
 from betz.recordings.channels import find
 from betz.recordings.writer import BdfWriter
 from betz.service.calibration.coadaptive import CoAdaptive
@@ -34,10 +32,16 @@ _LONGEST_DARK = 3.0  # seconds
 
 
 class Activity(LoopObserver):
-    """Something that has the person's attention. It sets `over` when it ends."""
+    """Something that has the person's attention, saved as a sitting. It sets `over` when it ends.
+
+    While `paused`, which says why, it takes no notice of the signal.
+    """
 
     reason = Reason.CALIBRATING
     over = False
+    paused: str | None = None
+    folder: Path | None  # None if it is nobody's, and is not saved
+    sitting: Sitting
 
     def view(self) -> dict[str, Any]:
         """What the console needs to draw it."""
@@ -46,41 +50,23 @@ class Activity(LoopObserver):
     def act(self, request: dict[str, Any]) -> None:
         """Something that the person did."""
 
+    def pause(self, why: str) -> None:
+        """Wait for `resume`."""
+        self.paused = self.paused or why
 
-class Practice(Activity):
-    """The active model steers a simulated wheelchair towards one goal after another."""
+    def resume(self) -> None:
+        """Go on after a pause."""
+        self.paused = None
 
-    reason = Reason.PRACTICE
-
-    def __init__(self, feed: Feed) -> None:
-        self._feed, self._t, self._rng = feed, 0.0, np.random.default_rng(0)
-        self._chair = SimulatedWheelchair(lambda: self._t)
-        self._goal, self._n_goals = (0.0, 1.5), 0
-
-    def decided(self, decision: Decision) -> None:
-        """Move the chair, and set a new goal when it arrives."""
-        self._t = decision.t
-        self._chair.obey(decision.command)
-        x, y, heading = self._chair.pose
-        if np.hypot(self._goal[0] - x, self._goal[1] - y) < 0.6:
-            self._goal, self._n_goals = tuple(self._rng.uniform(-3, 3, 2)), self._n_goals + 1
-        bearing = np.degrees(np.arctan2(self._goal[1] - y, self._goal[0] - x))
-        self._feed.board.imagine("left" if (bearing - heading) % 360 < 180 else "right")
-
-    def view(self) -> dict[str, Any]:
-        """The chair's pose, its command, and the goal."""
-        chair = self._chair
-        return {
-            "kind": "practice",
-            "pose": chair.pose,
-            "command": chair.command,
-            "goal": self._goal,
-            "goals": self._n_goals,
-        }
+    def close(self) -> Sitting:
+        """What came of it."""
+        return self.sitting
 
 
 class Recorded(Activity):
     """An activity whose signal is saved with its cues as labels. Make it off the loop's thread."""
+
+    folder: Path
 
     def __init__(self, feed: Feed, folder: Path, sitting: Sitting) -> None:
         self.folder, self.sitting, self._feed = folder, sitting, feed
@@ -88,6 +74,7 @@ class Recorded(Activity):
         self._writer = BdfWriter(path, feed.channels, feed.sfreq, feed.board.full_scale)
         self._disk = Worker("recording")
         self._n_samples, self._origin, self._cue, self._cue_t = 0, 0.0, "", 0.0
+        self._missed: float | None = None  # seconds that have passed in a pause
 
     @property
     def t(self) -> float:
@@ -98,6 +85,11 @@ class Recorded(Activity):
         """Move the activity on by these samples, and save them."""
         if self.over:
             return
+        if self.paused:
+            self._missed = (self._missed or 0.0) + piece.data.shape[1] / self._feed.sfreq
+            return
+        if self._missed is not None:
+            piece, self._missed = piece._replace(lost=self._missed), None
         if piece.lost is not None:
             self._later(partial(self._writer.gap, piece.lost))
         self._origin = t - self.t
@@ -105,7 +97,18 @@ class Recorded(Activity):
         self._advance(piece)
         self._later(partial(self._writer.write, piece.data))
 
+    def pause(self, why: str) -> None:
+        """The cue that is on show gets no label, and is given again."""
+        if not self.paused:
+            self._cue = ""
+            self._feed.board.imagine("rest")
+            self._interrupt()
+        super().pause(why)
+
     def _advance(self, piece: Piece) -> None:
+        raise NotImplementedError
+
+    def _interrupt(self) -> None:
         raise NotImplementedError
 
     def _show(self, cue: str, t: float) -> None:
@@ -143,18 +146,21 @@ class Guided(Recorded):
 
     def __init__(self, feed: Feed, folder: Path, sitting: Sitting, task: Script | Flanker) -> None:
         super().__init__(feed, folder, sitting)
-        self._task = task
+        self.task = task
+
+    def _interrupt(self) -> None:
+        self.task.interrupt()
 
     def _advance(self, piece: Piece) -> None:
-        self._task.advance(self.t)
-        self._show(self._task.cue, self.t)
-        if self._task.finished:
+        self.task.advance(self.t)
+        self._show(self.task.cue, self.t)
+        if self.task.finished:
             self.sitting, self.over = self.sitting.model_copy(update={"finished": True}), True
 
     def act(self, request: dict[str, Any]) -> None:
         """Mark an answer to the flanker task, at the moment that it was given."""
-        if isinstance(self._task, Flanker) and (
-            label := self._task.respond(request["side"], request["trial"])
+        if isinstance(self.task, Flanker) and (
+            label := self.task.respond(request["side"], request["trial"])
         ):
             self._later(
                 partial(
@@ -165,7 +171,7 @@ class Guided(Recorded):
 
     def view(self) -> dict[str, Any]:
         """The task's own view, with its kind."""
-        return {"kind": self.sitting.kind, **self._task.view()}
+        return {"kind": self.sitting.kind, "lights": self.sitting.frequencies, **self.task.view()}
 
 
 class UnderLights(Guided):
@@ -180,15 +186,24 @@ class UnderLights(Guided):
 
     def _advance(self, piece: Piece) -> None:
         super()._advance(piece)
-        problem = self._lights.problem(self.sitting.frequencies)
+        lit = self.task.part == "lights"
+        problem = self._lights.problem(self.sitting.frequencies) if lit else None
         if problem and self._dark_since is None:
             self._dark_since = time.monotonic(), self.t
         if self._dark_since is None:
             return
-        began, began_t = self._dark_since
-        if problem and time.monotonic() - began > _LONGEST_DARK:
-            self._fail(f"{problem} Keep the page in view, and record again.")
-        if self.over or not problem:
+        if problem and time.monotonic() - self._dark_since[0] > _LONGEST_DARK:
+            self.pause(problem)
+        elif self.over or not problem:
+            self._mark_the_dark()
+
+    def _interrupt(self) -> None:
+        super()._interrupt()
+        self._mark_the_dark()
+
+    def _mark_the_dark(self) -> None:
+        if self._dark_since:
+            began_t = self._dark_since[1]
             self._later(partial(self._writer.mark, "BAD_lights", began_t, self.t - began_t))
             self._dark_since = None
 
@@ -235,6 +250,9 @@ class Calibrating(Recorded):
                 update={"finished": True, "outcome": protocol.outcome}
             )
             self.over = True
+
+    def _interrupt(self) -> None:
+        self.protocol.interrupt()
 
     def _tend_refit(self) -> None:
         if self.protocol.waiting != "refit":

@@ -48,12 +48,18 @@ class CoAdaptive:
         self.target: float | None = None
         self.position = 0, FIRST_CUES  # cues or targets done, of how many
         self.reaches: list[Reach] = []
+        self._interrupted = False
         self._ticks = self._run()
         next(self._ticks)
 
     def tick(self, window: Array | None) -> None:
         """Go on by half a second. `window` is `(n_channels, n_channels)`, or None if spoilt."""
         self._ticks.send(window)
+
+    def interrupt(self) -> None:
+        """The person may not have seen this cue: learn nothing from it, and give it again."""
+        if self.stage != "reach":
+            self._interrupted, self.cue = True, REST
 
     def adopt(self, model: Hyperplane) -> None:
         """Go on with the refitted model."""
@@ -115,15 +121,25 @@ class CoAdaptive:
 
     def _cues(self, counts: tuple[int, int], windows: list[Window]) -> Ticks:
         for done, cue in enumerate(self._rng.permutation(np.repeat([0, 1], counts)).tolist()):
-            self.cue, self.angle, self.position = CLASSES[cue], 0.0, (done, sum(counts))
-            for tick in range(1, CUE_TICKS + 1):
-                covariance = yield
-                if tick >= WINDOW_TICKS:
-                    first = self.stage == "train"
-                    windows.append(
-                        Window(cue, covariance) if first else self._feed_back(cue, covariance)
-                    )
+            self.position = done, sum(counts)
+            while (own := (yield from self._one_cue(cue))) is None:
+                yield from self._rest(PAUSE_TICKS)
+            windows += own
             yield from self._rest(PAUSE_TICKS)
+
+    def _one_cue(self, cue: int) -> Generator[None, Array | None, list[Window] | None]:
+        self.cue, self.angle, self._interrupted = CLASSES[cue], 0.0, False
+        windows = []
+        for tick in range(1, CUE_TICKS + 1):
+            covariance = yield
+            if self._interrupted:
+                return None
+            if tick >= WINDOW_TICKS:
+                first = self.stage == "train"
+                windows.append(
+                    Window(cue, covariance) if first else self._feed_back(cue, covariance)
+                )
+        return windows
 
     def _feed_back(self, cue: int, covariance: Array | None) -> Window:
         window, step = self.learner.judge(cue, covariance, frozen=self.stage == "reach")

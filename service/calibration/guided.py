@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from betz.core.frequencies import label_for
-from betz.core.names import REST
+from betz.core.names import MOVEMENTS, REST
 from betz.models.inference.manifest import Manifest
+from betz.models.inference.verdict import Input
 
 STATES = ("neutral", "relaxed", "concentrating")
 _TAKE, _BETWEEN_TAKES, _CUE = 65.0, 10.0, 5.0
@@ -18,6 +19,8 @@ IDLING, _IDLE = ("reading", "talking", "eyes_closed"), 20.0
 _FLICKER_SECONDS, _GLANCE = 180.0, 1.5
 _CHECK_IN_CUES, _OPENING_REST = 6, 10.0
 _RESPONSE_WINDOW = 1.2
+_LEAD_IN = 3.0  # after a pause
+_SCREENING_CUES, _SCREENING_PRESSES, _SCREENING_FLICKER = 7, 8, 100.0
 
 
 class Step(NamedTuple):
@@ -26,14 +29,39 @@ class Step(NamedTuple):
     cue: str
     seconds: float
     doing: str | None = None
+    part: Input | None = None  # the input that it tries
 
 
 class Script:
     """Steps that last their seconds."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
+        self._follow(steps, 0.0)
+
+    def _follow(self, steps: Sequence[Step], t: float) -> None:
         self._steps, self._ends = steps, np.cumsum([step.seconds for step in steps])
-        self.advance(0.0)
+        self.advance(t)
+
+    def interrupt(self) -> None:
+        """Turn what has passed of this step into a break, and give the whole step again."""
+        if not self.finished:
+            step = self._steps[self._step]
+            passed = self._t - (self._ends[self._step] - step.seconds)
+            pause = Step("", float(passed) + _LEAD_IN, part=step.part)
+            self._follow([*self._steps[: self._step], pause, *self._steps[self._step :]], self._t)
+
+    @property
+    def part(self) -> Input | None:
+        """The input that the present step tries."""
+        return None if self.finished else self._steps[self._step].part
+
+    def spans(self) -> dict[Input, tuple[float, float]]:
+        """From when to when each input was tried."""
+        found: dict[Input, tuple[float, float]] = {}
+        for step, end in zip(self._steps, self._ends.tolist(), strict=True):
+            if step.part:
+                found[step.part] = found.get(step.part, (end - step.seconds,))[0], end
+        return found
 
     def advance(self, t: float) -> None:
         """Go to the cue that belongs to `t` seconds of signal."""
@@ -47,6 +75,7 @@ class Script:
         return {
             "cue": self.cue,
             "doing": None if self.finished else self._steps[self._step].doing,
+            "part": self.part,
             "position": (self._step, len(self._steps)),
             "seconds_left": left,
         }
@@ -67,26 +96,43 @@ def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
     return Script([step for trial in trials for step in trial])
 
 
+def _flicker_steps(frequencies: Mapping[str, float], seconds: float, seed: int) -> list[Step]:
+    rng, cues = np.random.default_rng(seed), [REST, *map(label_for, frequencies.values())]
+    rounds = max(3, round(seconds / (_CUE + _GLANCE) / len(cues)))
+    steps = [Step("", _CUE)]
+    for cue in (str(cue) for _ in range(rounds) for cue in rng.permutation(cues)):
+        steps += [Step(cue, _CUE + _GLANCE / 2), Step("", _GLANCE / 2)]
+    return [step._replace(part="lights") for step in steps]
+
+
 def flicker(frequencies: Mapping[str, float], seed: int) -> Script:
     """About three minutes of looking at each light in turn, or at none. Labels are frequencies."""
-    rng, cues = np.random.default_rng(seed), [REST, *map(label_for, frequencies.values())]
-    rounds = max(3, round(_FLICKER_SECONDS / (_CUE + _GLANCE) / len(cues)))
-    order = [str(cue) for _ in range(rounds) for cue in rng.permutation(cues)]
-    return Script(
-        [
-            Step("", _CUE),
-            *(s for cue in order for s in (Step(cue, _CUE + _GLANCE / 2), Step("", _GLANCE / 2))),
-        ]
-    )
+    return Script(_flicker_steps(frequencies, _FLICKER_SECONDS, seed))
+
+
+def _switch_steps(n_presses: int, seed: int) -> list[Step]:
+    rng, steps = np.random.default_rng(seed), [Step(REST, _OPENING_REST, "blinking")]
+    for _ in range(n_presses):
+        steps += [Step(REST, rng.uniform(3, 5)), Step("press", 2.0)]
+    return [*steps, Step(REST, _IDLE, "talking")]
 
 
 def switch(n_presses: int, seed: int) -> Script:
     """Cues to press, and rests that hold what must not be a press."""
-    rng = np.random.default_rng(seed)
-    steps = [
-        s for _ in range(n_presses) for s in (Step(REST, rng.uniform(3, 5)), Step("press", 2.0))
-    ]
-    return Script([Step(REST, _OPENING_REST, "blinking"), *steps, Step(REST, _IDLE, "talking")])
+    return Script(_switch_steps(n_presses, seed))
+
+
+def screening(parts: Collection[Input], frequencies: Mapping[str, float], seed: int) -> Script:
+    """A short try of each input. The lights come first, so that they are off for the others."""
+    by_part: dict[Input, list[Step]] = {
+        "lights": _flicker_steps(frequencies, _SCREENING_FLICKER, seed),
+        "switch": _switch_steps(_SCREENING_PRESSES, seed),
+        "imagery": [step for trial in _trials(MOVEMENTS, _SCREENING_CUES, seed) for step in trial],
+    }
+    steps = []
+    for part in (part for part in by_part if part in parts):
+        steps += [step._replace(part=part) for step in (Step("", _CUE), *by_part[part])]
+    return Script(steps)
 
 
 def cue_labels(manifest: Manifest) -> dict[str, str]:
@@ -117,7 +163,7 @@ class Flanker:
     The person presses, as fast as they can, the side that the middle one points to.
     """
 
-    cue = ""
+    cue, part = "", None
 
     def __init__(self, n_trials: int, seed: int) -> None:
         self._rng, self._n_trials = np.random.default_rng(seed), n_trials
@@ -136,6 +182,10 @@ class Flanker:
         else:
             middle, flank = self._rng.choice(["<", ">"], 2)
             self._arrows, self._change_at = f"{flank * 2}{middle}{flank * 2}", t + _RESPONSE_WINDOW
+
+    def interrupt(self) -> None:
+        """Withdraw any arrows, and wait a moment before the next."""
+        self._arrows, self._change_at = "", self._t + _LEAD_IN
 
     def respond(self, side: str, trial: int) -> str | None:
         """The response's label, or None if it does not belong to the arrows on show."""

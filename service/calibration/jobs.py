@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,12 @@ from betz.models.classifiers.linear import LinearFit, svm
 from betz.models.data.labels import load_dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle, parse_bundle
+from betz.models.inference.verdict import Input
 from betz.models.recipes.csp_svm import CspSvm
 from betz.models.training.check_in import check_in
 from betz.models.training.pipeline import build_bundle, train, warn_of_weakness
 from betz.models.training.plan import Plan
+from betz.models.training.screening import recommend, screen
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
 from betz.service.calibration.learner import CLASSES, Hyperplane
@@ -132,14 +134,34 @@ def finish(
                 options = {"lights": "console"}
                 bundle = train(recordings, events={"rest": "rest", **events}, options=options)
             else:
-                bundle = train(recordings)
-            manifest = bundle.manifest.model_copy(update={"person": person})
-            bundle = replace(bundle, manifest=manifest)
-            bundle.save(out)
-            facts["model"] = bundle.summary()
+                labels = sorted({label for own in recordings for label in own.event_counts()})
+                bundle = train(recordings, events={label: label for label in labels})
+            facts["model"] = _save(bundle, person, out)
         except BetzError as error:
             facts["problem"] = str(error)
     return facts | {"warnings": [str(w.message) for w in caught if w.category is BetzWarning]}
+
+
+def finish_screening(
+    path: Path, spans: Mapping[Input, tuple[float, float]], person: str, out: Path
+) -> dict[str, Any]:
+    """Try each input, and recommend one. A switch that works is saved as the sitting's model."""
+    recording = read_recording(path)
+    trials = screen({part: recording.crop(*span) for part, span in spans.items()})
+    result = {
+        "trials": [trial.summary() for trial in trials],
+        "recommendation": recommend(trials)._asdict(),
+    }
+    for trial in trials:
+        if trial.input == "switch" and trial.works and trial.model:
+            return {"screening": result, "model": _save(trial.model, person, out)}
+    return {"screening": result}
+
+
+def _save(bundle: Bundle, person: str, out: Path) -> dict[str, Any]:
+    bundle = replace(bundle, manifest=bundle.manifest.model_copy(update={"person": person}))
+    bundle.save(out)
+    return bundle.summary()
 
 
 def finish_check_in(paths: Sequence[Path], model: bytes, out: Path) -> dict[str, Any]:

@@ -21,13 +21,23 @@ from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
 from betz.service.calibration.coadaptive import Reach
 from betz.service.calibration.learner import Learner
+from betz.service.setup.stored import Choices
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # 2 only adds to a sitting, so version 1 is read as it is
+FORMAT_VERSION = 3  # each has only added to a sitting, so earlier ones are read as they are
 _ID = re.compile(r"[0-9a-f]{12}")
-Kind = Literal["coadaptive", "imagery", "states", "flanker", "check_in", "flicker", "switch"]
-KINDS_THAT_DRIVE = ("coadaptive", "imagery", "check_in", "flicker", "switch")
+Kind = Literal[
+    "coadaptive",
+    "imagery",
+    "states",
+    "flanker",
+    "check_in",
+    "flicker",
+    "switch",
+    "screening",
+    "practice",
+]
 
 
 class Profile(Spec):
@@ -53,6 +63,8 @@ class Sitting(Spec):
     reaches: tuple[Reach, ...] = ()
     maps: dict[str, list[float]] = {}
     model: dict[str, Any] | None = None
+    screening: dict[str, Any] | None = None  # each trial, and the recommendation
+    practice: dict[str, Any] | None = None  # how the course went, and with which model
     problem: str | None = None
     warnings: tuple[str, ...] = ()
 
@@ -119,6 +131,15 @@ class Profiles:
         )
         save_sitting(folder, sitting)
         return folder, sitting
+
+    def choices(self, profile: str) -> Choices:
+        """How this person last chose to drive."""
+        path = self.folder(profile) / "choices.json"
+        return (_read(path, Choices) if path.exists() else None) or Choices()
+
+    def save_choices(self, profile: str, choices: Choices) -> None:
+        """Keep them for when this person wears the headset again."""
+        write_atomically(self.folder(profile) / "choices.json", choices.model_dump_json())
 
     def export(self, profile: str, out: IO[bytes]) -> None:
         """Write all that is kept of a person as a zip."""

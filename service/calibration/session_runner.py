@@ -4,38 +4,42 @@ from __future__ import annotations
 
 import secrets
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from betz.core.errors import BetzError, describe
 from betz.core.frequencies import MOST_TARGETS, SUGGESTED
 from betz.core.names import REST, STOP, check_name
-from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.verdict import Input
 from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
 from betz.service.calibration import guided
 from betz.service.calibration.activities import (
     Activity,
     Calibrating,
     Guided,
-    Practice,
     Recorded,
     UnderLights,
 )
+from betz.service.calibration.learner import CLASSES
+from betz.service.calibration.practice import Practice
 from betz.service.calibration.profiles import (
-    KINDS_THAT_DRIVE,
     Kind,
     Profiles,
     Sitting,
     save_sitting,
 )
+from betz.service.calibration.wearers import Wearers
 from betz.service.live.lights import Lights, display_problem
 from betz.service.live.loop import Loop
-from betz.service.model_admin.manager import ModelManager
+from betz.service.setup.manager import SetupManager
+from betz.service.setup.stored import LIGHTS, MODEL_NAME
 
-MODEL_NAME = "model.betz"
+_Result = TypeVar("_Result")
+_UNSEEN = "No console was showing it."
 
 
 def _job(name: str, *arguments: Any) -> Any:
@@ -48,29 +52,67 @@ def _job(name: str, *arguments: Any) -> Any:
 class SessionRunner:
     """Its methods wait for the disk and the worker, so they run off the loop's thread."""
 
-    def __init__(self, folder: Path, loop: Loop, manager: ModelManager) -> None:
-        self.profiles, self._loop, self._manager = Profiles(folder), loop, manager
+    def __init__(self, folder: Path, loop: Loop, setup: SetupManager) -> None:
+        self.profiles, self._loop, self.setup = Profiles(folder), loop, setup
+        self.wearers = Wearers(self.profiles, setup)
         self.busy: str | None = None  # what the person is waiting for
-        self.revision = 0  # rises when the profiles change
+        self.revision = 0  # rises when the profiles or the set-up change
+        self.in_view: Callable[[], bool] = lambda: False  # whether any page is on a screen
         self._activity: Activity | None = None
         self._checking: Bundle | None = None  # the model that a check-in began with
         self._lock, self._worker = threading.Lock(), None
 
     def view(self) -> dict[str, Any] | None:
         """What the console draws of the present activity, if there is one."""
-        return self._activity.view() if self._activity else None
+        activity = self._activity
+        return activity.view() | {"paused": activity.paused} if activity else None
 
-    def practise(self) -> None:
-        """Let the active model steer a simulated chair."""
-        if not self._loop.decoders.main:
-            raise BetzError("There is no model to practise with. Calibrate first.")
-        self._start(lambda: Practice(self._loop.feed))
+    def change(self, work: Callable[[], _Result]) -> _Result:
+        """Make a change to the set-up or the profiles, while no activity runs."""
+        self._acquire()
+        try:
+            return work()
+        finally:
+            self.revision += 1
+            self._lock.release()
+
+    def practise(self, profile: str | None = None) -> None:
+        """Let the active model drive the course. The result goes into the wearer's profile."""
+        loop, profile = self._loop, profile or self.wearers.wearer
+
+        def make() -> Activity:
+            if not loop.decoders.main:
+                raise BetzError("There is no model to practise with. Calibrate first.")
+            if profile is None:
+                return Practice(
+                    loop, None, Sitting(number=0, kind="practice", started="", channels=())
+                )
+            return Practice(
+                loop, *self.profiles.new_sitting(profile, "practice", loop.feed.channels)
+            )
+
+        self._start(profile, make)
+
+    def screen(self, profile: str, parts: Collection[Input]) -> None:
+        """Try these inputs briefly. For the lights, a page must be showing them."""
+        frequencies = _with_frequencies(LIGHTS)
+        script = guided.screening(parts, frequencies, secrets.randbits(32))
+
+        def make() -> Activity:
+            feed = self._loop.feed
+            folder, sitting = self.profiles.new_sitting(profile, "screening", feed.channels)
+            if "lights" in parts:
+                sitting = sitting.model_copy(update={"frequencies": frequencies})
+            return UnderLights(feed, folder, sitting, script, self.lights)
+
+        self._start(profile, make)
 
     def calibrate(self, profile: str, resume: str | None = None) -> None:
         """Start co-adaptive calibration, or go on with the sitting `resume`."""
 
         def make() -> Activity:
             feed = self._loop.feed
+            self.setup.require_usable(CLASSES)
             if resume:
                 folder, sitting = (
                     self.profiles.folder(profile, resume),
@@ -86,7 +128,7 @@ class SessionRunner:
             spec = self._submit(_job, "prepare", sitting.channels, feed.sfreq).result()
             return Calibrating(feed, folder, sitting, spec, self._submit)
 
-        self._start(make)
+        self._start(profile, make)
 
     def guide(self, profile: str, kind: Kind, classes: Sequence[str], count: int) -> None:
         """Start a guided recording with `count` cues of each class, takes or trials."""
@@ -98,9 +140,13 @@ class SessionRunner:
             task = guided.switch(count, seed)
         else:
             task = guided.states(count, seed) if kind == "states" else guided.Flanker(count, seed)
-        self._start(
-            lambda: Guided(feed, *self.profiles.new_sitting(profile, kind, feed.channels), task)
-        )
+
+        def make() -> Activity:
+            if kind == "imagery":
+                self.setup.require_usable(_checked(classes))
+            return Guided(feed, *self.profiles.new_sitting(profile, kind, feed.channels), task)
+
+        self._start(profile, make)
 
     @property
     def lights(self) -> Lights:
@@ -126,11 +172,12 @@ class SessionRunner:
         script = guided.flicker(frequencies, secrets.randbits(32))
 
         def make() -> Activity:
+            self.setup.require_usable(list(frequencies))
             folder, sitting = self.profiles.new_sitting(profile, "flicker", feed.channels)
             sitting = sitting.model_copy(update={"frequencies": frequencies})
             return UnderLights(feed, folder, sitting, script, self.lights)
 
-        self._start(make)
+        self._start(profile, make)
 
     def check_in(self, profile: str) -> None:
         """Record a minute, adapt the active model to it, and use that if it is ready."""
@@ -139,7 +186,7 @@ class SessionRunner:
             raise BetzError("There is no model to check in with. Calibrate first.")
         bundle = main.decoder.bundle
         bundle.manifest.require_adaptable()
-        if bundle.manifest.person in set(self.profiles.names()) - {profile}:
+        if self.wearers.owner_of(bundle) in set(self.profiles.names()) - {profile}:
             raise BetzError("The active model is another person's. Choose yours under Progress.")
         script = guided.check_in(bundle.manifest, secrets.randbits(32))
 
@@ -149,7 +196,7 @@ class SessionRunner:
                 feed, *self.profiles.new_sitting(profile, "check_in", feed.channels), script
             )
 
-        self._start(make)
+        self._start(profile, make)
 
     def act(self, request: dict[str, Any]) -> None:
         """Pass on what the person did to the activity."""
@@ -161,27 +208,15 @@ class SessionRunner:
         if activity := self._activity:
             activity.over = True
 
-    def activate(self, profile: str, sitting: str) -> None:
-        """Disarm, and make a sitting's model the active one."""
-        path = self.profiles.folder(profile, sitting) / MODEL_NAME
-        if (
-            not path.exists()
-            or self.profiles.sittings(profile)[sitting].kind not in KINDS_THAT_DRIVE
-        ):
-            raise BetzError("That sitting has no model that gives commands.")
-        self._loop.interlock.disarm("Another model was chosen.")
-        self._manager.activate(path.read_bytes(), disarm=True)
+    def pause(self, why: str) -> None:
+        """Hold the activity until `resume`. Any thread may call this."""
+        if activity := self._activity:
+            self._loop.call(lambda: activity.pause(why))
 
-    def delete(self, profile: str) -> None:
-        """Remove a profile and its models, unless an activity may be writing to it."""
-        if self._lock.locked():
-            raise BetzError("Something is running. End it before deleting a profile.")
-        model_ids = []
-        for path in self.profiles.folder(profile).glob(f"*/{MODEL_NAME}"):
-            with suppress(BetzError):
-                model_ids.append(load_bundle(path).id)
-        self._manager.forget(profile, model_ids)
-        self.profiles.delete(profile)
+    def resume(self) -> None:
+        """Go on with the activity."""
+        if activity := self._activity:
+            self._loop.call(activity.resume).result(5)
 
     def close(self) -> None:
         """End any activity, and the worker process."""
@@ -209,13 +244,20 @@ class SessionRunner:
         if worker:
             worker.shutdown(kill_workers=True)
 
-    def _start(self, make: Callable[[], Activity]) -> None:
+    def _acquire(self) -> None:
         if not self._lock.acquire(blocking=False):
             raise BetzError("Something else is running. End it first.")
-        loop = self._loop
+
+    def _start(self, profile: str | None, make: Callable[[], Activity]) -> None:
+        if not self.setup.has_board:
+            raise BetzError("There is no board yet. Choose one under Set-up.")
+        self._acquire()
+        loop, was_seen = self._loop, self.in_view()
         try:
             self.busy, loop.activity = "Getting ready", Activity.reason
             loop.interlock.disarm("An activity began at the console.")
+            if profile:
+                self.wearers.choose(profile)
             activity = make()
             loop.activity = activity.reason
             loop.call(lambda: loop.attach(activity)).result(5)
@@ -224,29 +266,35 @@ class SessionRunner:
             raise
         self._activity, self.busy = activity, None
         threading.Thread(
-            target=self._see_through, args=[activity], name="betz-sessions", daemon=True
+            target=self._see_through, args=[activity, was_seen], name="betz-sessions", daemon=True
         ).start()
 
-    def _see_through(self, activity: Activity) -> None:
+    def _see_through(self, activity: Activity, was_seen: bool) -> None:
         try:
             while not activity.over and activity in self._loop.observers:
-                threading.Event().wait(0.1)
-            self._activity, activity.over = None, True
+                # A program that never opens a page shows the cues in its own way.
+                if self.in_view():
+                    was_seen = True
+                elif was_seen and not activity.paused:
+                    self.pause(_UNSEEN)
+                time.sleep(0.05)
+            self.busy, self._activity, activity.over = "Saving", None, True
             self._loop.detach(activity)
-            if isinstance(activity, Recorded):
-                self.busy = "Saving"
-                sitting = activity.close()
-                trains = sitting.finished and sitting.outcome != "bad_signal"
-                # Unfinished until it has its model, so that it can be resumed if that is cut short.
-                save_sitting(
-                    activity.folder,
-                    sitting.model_copy(update={"finished": False}) if trains else sitting,
-                )
-                if trains:
-                    self.busy = "Training the model"
-                    save_sitting(activity.folder, self._trained(activity, sitting))
+            self._save(activity, activity.close())
         finally:
             self._release()
+
+    def _save(self, activity: Activity, sitting: Sitting) -> None:
+        folder = activity.folder
+        if folder is None:
+            return
+        if isinstance(activity, Recorded) and sitting.finished and sitting.outcome != "bad_signal":
+            # Unfinished until it has its model, so that it can be resumed if that is cut short.
+            save_sitting(folder, sitting.model_copy(update={"finished": False}))
+            screening = sitting.kind == "screening"
+            self.busy = "Finding what works" if screening else "Training the model"
+            sitting = self._trained(activity, sitting)
+        save_sitting(folder, sitting)
 
     def _trained(self, activity: Recorded, sitting: Sitting) -> Sitting:
         folder = activity.folder
@@ -254,6 +302,10 @@ class SessionRunner:
         try:
             if sitting.kind == "check_in":
                 facts = self._checked_in(paths, out)
+            elif sitting.kind == "screening":
+                assert isinstance(activity, Guided) and isinstance(activity.task, guided.Script)
+                given = paths[0], activity.task.spans(), folder.parent.name, out
+                facts = self._submit(_job, "finish_screening", *given).result()
             else:
                 reach_t = activity.reach_t if isinstance(activity, Calibrating) else None
                 arguments = paths, sitting, reach_t, folder.parent.name, out
@@ -267,7 +319,7 @@ class SessionRunner:
         content = self._checking.to_bytes()
         facts: dict[str, Any] = self._submit(_job, "finish_check_in", paths, content, out).result()
         if facts.get("outcome") == "ready":
-            self._manager.activate(out.read_bytes(), disarm=True)
+            self.wearers.activate(out.parents[1].name, out.parent.name)
         return facts
 
     def _release(self) -> None:

@@ -9,10 +9,15 @@ from typing import Any
 
 from aiohttp import web
 
-from betz.service.config import ConsoleConfig
+from betz.service.config import Config
 from betz.service.console.addresses import ip_address, is_loopback
+from betz.service.console.tokens import Tokens
 
 _COOKIE = "betz-token"
+NEEDS_TOKEN = (
+    "This needs the unit's console token. Scan its QR code, or open this page once as "
+    "/?token=TOKEN."
+)
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'"
@@ -23,20 +28,31 @@ HEADERS = {
 }
 
 
-def make_guard(config: ConsoleConfig, token: str | None) -> Any:
-    """The middleware that every request goes through."""
-    own = socket.gethostname().lower()
-    names = {name.lower() for name in config.names} | ({own, f"{own}.local"} if token else set())
+def _matches(given: str | None, token: str) -> bool:
+    return hmac.compare_digest((given or "").encode(errors="replace"), token.encode())
 
-    def matches(given: str | None) -> bool:
-        return hmac.compare_digest((given or "").encode(errors="replace"), (token or "").encode())
+
+def has_token(request: web.Request, token: str | None) -> bool:
+    """Whether the request brings the token, in its cookie or as a bearer. True if there is none."""
+    bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+    return token is None or _matches(request.cookies.get(_COOKIE) or bearer, token)
+
+
+def make_guard(config: Config, tokens: Tokens) -> Any:
+    """The middleware that every request goes through."""
+    (token, for_all), own = tokens, socket.gethostname().lower()
+    names = {name.lower() for name in config.console.names}
+    if for_all:
+        names |= {own, f"{own}.local"}
+    if config.stand_alone:
+        names.add(f"{config.stand_alone.name}.local")
 
     @web.middleware
     async def guard(request: web.Request, handler: Callable[[web.Request], Awaitable[Any]]) -> Any:
         # A page from elsewhere can point its own name at this machine, so names must be known.
         host = request.host.lower().rsplit(":", 1)[0] if request.host[-1:] != "]" else request.host
         if not (
-            is_loopback(host := host.strip("[]")) or host in names or (token and ip_address(host))
+            is_loopback(host := host.strip("[]")) or host in names or (for_all and ip_address(host))
         ):
             return web.Response(
                 status=403, text="Unknown host name. Add it to names under [console]."
@@ -44,17 +60,13 @@ def make_guard(config: ConsoleConfig, token: str | None) -> Any:
         origin = request.headers.get("Origin")
         if origin is not None and origin.partition("://")[2].lower() != request.host.lower():
             return web.Response(status=403, text="Requests from other sites are refused.")
-        if token and request.path == "/" and matches(request.query.get("token")):
+        if token and request.path == "/" and _matches(request.query.get("token"), token):
             response = web.Response(status=303, headers={"Location": "/"})  # out of the address bar
-            response.set_cookie(
-                _COOKIE, token, httponly=True, samesite="Strict", max_age=365 * 86_400
-            )
+            # Lax, or a link from a QR reader would arrive without it. No GET changes anything.
+            response.set_cookie(_COOKIE, token, httponly=True, samesite="Lax", max_age=365 * 86_400)
             return response
-        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if token and not matches(request.cookies.get(_COOKIE) or bearer):
-            return web.Response(
-                status=401, text="Open this page as /?token=TOKEN, with the unit's console token."
-            )
+        if for_all and not has_token(request, token):
+            return web.Response(status=401, text=NEEDS_TOKEN)
         return await handler(request)
 
     return guard

@@ -10,33 +10,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from betz.core.errors import BetzError
-from betz.core.files.reading import read_text
-from betz.service.config import Config, ConsoleConfig
-from betz.service.console.addresses import is_loopback
+from betz.service.config import Config
+from betz.service.console.tokens import read_tokens
 from betz.service.live.loop import Loop
-from betz.service.model_admin.manager import ModelManager
+from betz.service.setup.manager import SetupManager
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 8750
-_SHORTEST_TOKEN = 16
-
-
-def read_token(config: ConsoleConfig) -> str | None:
-    """The console's token, if it has one. Any address but loopback must."""
-    token = (
-        read_text(config.token_file, "console token file").strip() if config.token_file else None
-    )
-    if (token is None and not is_loopback(config.host)) or (
-        token is not None and len(token) < _SHORTEST_TOKEN
-    ):
-        raise BetzError(
-            f"A console on {config.host} needs a token of {_SHORTEST_TOKEN} characters "
-            "or more. Make one "
-            "with `openssl rand -hex 16 > console.token`, and name it as "
-            "token_file under [console]."
-        )
-    return token
 
 
 def _listen(host: str, wanted: int | None) -> socket.socket:
@@ -49,21 +30,21 @@ def _listen(host: str, wanted: int | None) -> socket.socket:
             cause = error.strerror
     raise BetzError(
         f"The console cannot listen on {host}:{wanted or DEFAULT_PORT}: {cause}. "
-        "Change host or port under [console]."
+        "Change it with --console-port, or under [console]."
     )
 
 
 @contextmanager
-def console(config: Config, loop: Loop, manager: ModelManager) -> Iterator[str]:
+def console(config: Config, loop: Loop, setup: SetupManager) -> Iterator[str]:
     """Serve the console while the `with` block lasts. Yields its address."""
-    host, token = config.console.host, read_token(config.console)
+    host, tokens = config.console.host, read_tokens(config.console)
     closing, closed = socket.socketpair()
 
     def wait_and_serve() -> None:
         if closed not in select.select([listener, closed], [], [])[0]:
             from betz.service.console.server import serving
 
-            with serving(listener, config, token, loop, manager):
+            with serving(listener, config, tokens, loop, setup):
                 closed.recv(1)
 
     with closing, closed, _listen(host, config.console.port) as listener:

@@ -10,6 +10,7 @@ import numpy as np
 from betz.core import design
 from betz.core.filters import FilterBank
 from betz.firmware_bridge.boards.base import Piece
+from betz.firmware_bridge.boards.feed import Feed
 from betz.service.live.observers import LoopObserver
 
 _MOST_TRACES, _TRACE_RATE, _TOP_FREQ = 16, 125, 62
@@ -18,10 +19,12 @@ _MOST_TRACES, _TRACE_RATE, _TOP_FREQ = 16, 125, 62
 class Monitor(LoopObserver):
     """Keeps the newest samples and messages for whoever is watching."""
 
-    def __init__(self, n_channels: int, sfreq: float) -> None:
-        self.watched = False
+    def __init__(self, feed: Feed) -> None:
+        self.feed, self.watched = feed, False
         self.messages: dict[str, dict[str, Any]] = {}  # the newest on each topic
         self._pieces: deque[Piece] = deque(maxlen=64)
+        self._is_stale = False
+        n_channels, sfreq = len(feed.channels), feed.sfreq
         self._n, self._sfreq, self._every = (
             min(n_channels, _MOST_TRACES),
             sfreq,
@@ -34,8 +37,12 @@ class Monitor(LoopObserver):
 
     def samples(self, piece: Piece, t: float) -> None:
         """Keep them only while a console is open."""
-        if self.watched:
+        if self.watched and not self._is_stale:
             self._pieces.append(piece)
+
+    def board_changed(self, feed: Feed) -> None:
+        """Another board's samples are for another monitor."""
+        self._is_stale = self._is_stale or feed is not self.feed
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
         """Keep each topic's newest message."""

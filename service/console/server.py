@@ -6,47 +6,59 @@ import asyncio
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from socket import socket as Socket
 from typing import Any
 
-import numpy as np
 from aiohttp import web
 from pydantic import ValidationError
 
 from betz.core.errors import BetzError, describe
 from betz.core.spec import first_problem
-from betz.recordings.channels import head_positions
+from betz.firmware_bridge.boards.feed import Feed
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.config import Config
 from betz.service.console import api, guard
 from betz.service.console.monitor import Monitor
+from betz.service.console.switch import SwitchWatch
+from betz.service.console.tokens import Tokens
+from betz.service.console.viewers import Viewers
+from betz.service.console.wording import for_console
 from betz.service.live.loop import Loop
-from betz.service.model_admin.manager import ModelManager
 from betz.service.runtime.asyncio_thread import event_loop
+from betz.service.setup.boards import places_of
+from betz.service.setup.manager import SetupManager
 
 _STATIC = Path(__file__).with_name("static")
-_FRAME, _MOST_VIEWERS = 0.05, 16
+_FRAME = 0.05  # seconds
 
 
 class _Server:
     def __init__(self, config: Config, loop: Loop, sessions: SessionRunner) -> None:
         self._config, self._loop, self._sessions = config, loop, sessions
-        self._monitor = Monitor(len(loop.feed.channels), loop.feed.sfreq)
         self._actions = api.actions(sessions, loop.interlock)
-        self._viewers: dict[
-            web.WebSocketResponse, bool
-        ] = {}  # whether each has taken its last frame
-        places = zip(loop.feed.channels, head_positions(loop.feed.channels), strict=True)
-        self._places = {
-            name: place.round(3).tolist() for name, place in places if np.isfinite(place).all()
-        }
-        loop.call(lambda: loop.attach(self._monitor))
+        self._viewers = Viewers()
+        self._broadcasting: asyncio.Task[None] | None = None
+        sessions.in_view = self._viewers.in_view
+        self._switch = SwitchWatch(lambda: sessions.pause("You paused it with the switch."))
+        loop.call(lambda: loop.attach(self._switch))
+        self._watch(loop.feed)
 
-    async def start(self, listener: Socket, token: str | None) -> None:
+    def _watch(self, feed: Feed) -> None:
+        self._monitor = monitor = Monitor(feed)
+        self._places = places_of(feed.channels)
+
+        def attach() -> None:
+            monitor.board_changed(self._loop.feed)  # it may have changed again meanwhile
+            self._loop.attach(monitor)
+
+        self._loop.call(attach)
+
+    async def start(self, listener: Socket, tokens: Tokens) -> None:
+        self._token = tokens.token
         app = web.Application(
-            middlewares=[guard.make_guard(self._config.console, token)], client_max_size=16_384
+            middlewares=[guard.make_guard(self._config, tokens)], client_max_size=16_384
         )
         app.on_response_prepare.append(self._add_headers)
         app.router.add_get("/", self._page)
@@ -75,13 +87,15 @@ class _Server:
         shape, action = self._actions[name]
         try:
             given = shape.model_validate_json(await request.read())
+            if api.can_start_motion(name, given) and not guard.has_token(request, self._token):
+                return web.json_response({"error": guard.NEEDS_TOKEN}, status=401)
             # An emergency stop, or word that the lights are off, does not queue behind slow work.
             urgent = name in ("control", "lights")
             result = action(given) if urgent else await asyncio.to_thread(action, given)
         except ValidationError as error:
             return web.json_response({"error": first_problem(error)}, status=400)
         except (BetzError, OSError, KeyError) as error:
-            return web.json_response({"error": describe(error)}, status=400)
+            return web.json_response({"error": for_console(describe(error))}, status=400)
         return web.json_response({"result": result})
 
     async def _export(self, request: web.Request) -> web.StreamResponse:
@@ -103,56 +117,56 @@ class _Server:
         return response
 
     async def _socket(self, request: web.Request) -> web.StreamResponse:
-        if len(self._viewers) >= _MOST_VIEWERS:
+        if self._viewers.full:
             return web.Response(status=503, text="Too many consoles are open.")
         socket = web.WebSocketResponse(heartbeat=10, max_msg_size=256, compress=False)
         await socket.prepare(request)
-        self._viewers[socket] = True
-        if not self._monitor.watched:
-            self._monitor.watched, self._broadcasting = True, asyncio.create_task(self._broadcast())
-        try:
-            async for _ in socket:  # each message asks for the next frame, so none can pile up
-                self._viewers[socket] = True
-        finally:
-            del self._viewers[socket]
+        if self._broadcasting is None:
+            self._broadcasting = asyncio.create_task(self._broadcast())
+        await self._viewers.listen(socket)
         return socket
 
     async def _broadcast(self) -> None:
         try:
             while self._viewers:
-                if ready := [socket for socket, asking in self._viewers.items() if asking]:
-                    frame = json.dumps(self._frame())
-                    for socket in ready:
-                        with suppress(ConnectionError, asyncio.TimeoutError):
-                            await asyncio.wait_for(socket.send_str(frame), 0.1)
-                        if socket in self._viewers:
-                            self._viewers[socket] = False
+                if self._viewers.asking:
+                    await self._viewers.send(json.dumps(self._frame()))
                 await asyncio.sleep(_FRAME if self._sessions.view() else 2 * _FRAME)
         finally:
-            self._monitor.watched = False
+            self._monitor.watched, self._broadcasting = False, None
 
     def _frame(self) -> dict[str, Any]:
+        loop = self._loop
+        if self._monitor.feed is not loop.feed:
+            loop.detach(self._monitor)
+            self._watch(loop.feed)
+        self._monitor.watched = True
+        status = loop.status()
+        status["problems"] = [for_console(problem) for problem in status["problems"]]
         return {
             "unit": self._config.unit,
-            "status": self._loop.status(),
+            "t": loop.decoders.t,
+            "status": status,
             "messages": dict(self._monitor.messages),
             "signal": self._monitor.signal(),
             "places": self._places,
             "activity": self._sessions.view(),
             "busy": self._sessions.busy,
             "revision": self._sessions.revision,
+            "has_switch": loop.decoders.has_switch,
+            "gesture": self._switch.gesture(),
         }
 
 
 @contextmanager
 def serving(
-    listener: Socket, config: Config, token: str | None, loop: Loop, manager: ModelManager
+    listener: Socket, config: Config, tokens: Tokens, loop: Loop, setup: SetupManager
 ) -> Iterator[None]:
     """Answer on the listening socket while the `with` block lasts."""
-    sessions = SessionRunner(config.state / "profiles", loop, manager)
+    sessions = SessionRunner(config.state / "profiles", loop, setup)
     server = _Server(config, loop, sessions)
     with event_loop("console") as run:
-        run(server.start(listener, token))
+        run(server.start(listener, tokens))
         try:
             yield
         finally:

@@ -9,13 +9,12 @@ from betz.core.names import REST
 from betz.models.training.pipeline import train
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.config import Config, load_config
-from betz.service.course.driver import Driver
+from betz.service.course.driver import USUAL_LAG, Driver
 from betz.service.course.tracks import Corridor
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
 
 _LIGHTS = {"left": "13Hz", "forward": "17Hz", "right": "21Hz"}
-_LAG = 1.5  # seconds by which a command outlasts the look at its light
 
 
 def prepare(folder: Path, speed: float) -> Config:
@@ -38,7 +37,7 @@ class Rehearsal(LoopObserver):
 
     def __init__(self, loop: Loop) -> None:
         self.track, self.t, self._board = Corridor(), 0.0, loop.feed.board
-        self._driver = Driver(self.track, "direct", _LIGHTS, switch=False, lag=_LAG)
+        self._driver = Driver(self.track, "direct", _LIGHTS, switch=False, lag=USUAL_LAG)
         loop.extras.append(lambda status: status.update(course=self.track.view()))
         loop.call(lambda: loop.attach(self))
 

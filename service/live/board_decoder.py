@@ -30,7 +30,10 @@ class BoardDecoder:
     """A decoder, with its channels' rows in the stream."""
 
     def __init__(self, decoder: Decoder, stream: Stream) -> None:
-        fix = "Say which electrode is on each input with --inputs, or with channels under [board]."
+        fix = (
+            "Say which electrode is on each input with --inputs, or with channels under [board]. "
+            "Or train the model on the electrodes that the board has, with --channels."
+        )
         rows = names.find(
             stream.channels, decoder.bundle.channels, source=f"The {stream.name}", fix=fix
         )
@@ -49,7 +52,8 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
     for name in config.commands:
         if name not in bundle.classes:
             raise unknown("class under [commands]:", name, bundle.classes)
-    _check_scheme(bundle, config)
+    path = bundle.manifest.path
+    check_scheme(config, bundle.classes, switch=bool(path.switch), event_locked=bool(path.epochs))
     changes = config.decision.model_dump(
         include={"threshold", "dwell", "refractory", "longest"}, exclude_none=True
     )
@@ -67,12 +71,15 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
     return BoardDecoder(decoder, stream)
 
 
-def _check_scheme(bundle: Bundle, config: Config) -> None:
-    scheme, path = config.scheme, bundle.manifest.path
-    commands = {config.commands.get(name, name) for name in bundle.classes if name != REST}
-    if scheme.name != "direct" and path.epochs:
+def check_scheme(
+    config: Config, classes: Sequence[str], *, switch: bool, event_locked: bool
+) -> None:
+    """Raise `BetzError` unless such a model can drive the configuration's scheme."""
+    scheme = config.scheme
+    commands = {config.commands.get(name, name) for name in classes if name != REST}
+    if scheme.name != "direct" and event_locked:
         raise BetzError(f"The {scheme.name} scheme needs a continuous model. Use direct.")
-    if scheme.name in ("prompted", "joints") and path.switch:
+    if scheme.name in ("prompted", "joints") and switch:
         raise BetzError(f"A switch alone cannot use the {scheme.name} scheme. Use scan.")
     if scheme.name == "prompted" and len(commands) < 2:
         raise BetzError("The prompted scheme needs two commands to choose from. Use scan.")

@@ -42,7 +42,7 @@ class DecoderGroup:
     """Samples in, commands out. A live service sets `lights`; a recording has none to watch."""
 
     def __init__(self, main: BoardDecoder | None, config: Config, stream: Stream) -> None:
-        self.main, self._commands, self._last = main, config.commands, STOP
+        self.main, self.commands, self._last = main, config.commands, STOP
         self.n_samples, self._sfreq = 0, stream.sfreq
         self._step = max(1, round(_STEP * stream.sfreq))
         self._helpers, self._rules = {}, {}
@@ -89,6 +89,19 @@ class DecoderGroup:
         return bool(
             self.lights and main and self.lights.are_needed_by(main.decoder.bundle.manifest)
         )
+
+    @property
+    def has_switch(self) -> bool:
+        """Whether any decoder hears presses."""
+        return any(own and own.presses for own in (self.main, *self._helpers.values()))
+
+    def take_over(self, earlier: DecoderGroup, n_samples: int) -> None:
+        """Go on where another group was, `n_samples` into the stream. A pause stays."""
+        self.n_samples, self.lights = n_samples, earlier.lights
+        self.pilot.blocked = earlier.pilot.blocked
+        self.pilot.gestures.paused = earlier.pilot.paused and self._config.scheme.pause
+        for helper in self._helpers.values():
+            helper.decoder.gap(n_samples)
 
     def concerns(self) -> list[str]:
         """What a person should know of the models and settings before driving with them."""
@@ -192,7 +205,7 @@ class DecoderGroup:
         # The gravest is told: bad signal, then a helper's, then any objection.
         if decision.reason not in _NO_DECISION or self._switch_held():
             reason = fault or objection or reason
-        command = self._commands.get(decision.command, decision.command)
+        command = self.commands.get(decision.command, decision.command)
         if reason is None and command == STOP:
             reason = Reason.MAPPED
         if reason is not None:

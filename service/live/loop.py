@@ -263,6 +263,26 @@ class Loop:
         self.link.status_wanted = True
         self._tell("swapped", running.decoder)
 
+    def change_decoders(self, decoders: DecoderGroup) -> None:
+        """Go on with another scheme and other helpers, disarmed. The main decoder stays."""
+        self.interlock.disarm("The set-up was changed.", lasting=True)
+        decoders.take_over(self.decoders, self.decoders.n_samples)
+        decoders.main = self.decoders.main
+        self.decoders = decoders
+        self.stop(Reason.MODEL_SWAP)
+        self.link.status_wanted = True
+
+    def change_feed(self, feed: Feed, health: Health, decoders: DecoderGroup) -> None:
+        """Go on with another board and its signal time, disarmed and with no main decoder."""
+        self.interlock.disarm("The board was changed.", lasting=True)
+        self.detach(self.health)
+        decoders.take_over(self.decoders, feed.n_samples)
+        self.feed, self.health, self.decoders = feed, health, decoders
+        for observer in tuple(self.observers):
+            observer.board_changed(feed)
+        self.attach(health)
+        self.unload()
+
     def unload(self) -> None:
         """Go on with no main decoder."""
         self.stop(Reason.NO_MODEL)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from betz.firmware_bridge.boards.base import Piece
+from betz.firmware_bridge.boards.feed import Feed
 from betz.models.inference.decoder import Decision, Decoder
 from betz.recordings.recording import Event
 
@@ -23,6 +24,9 @@ class LoopObserver:
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
         """A message, and the part of its topic after the unit's name."""
+
+    def board_changed(self, feed: Feed) -> None:
+        """The next samples are of this feed."""
 
     def swapped(self, decoder: Decoder | None) -> None:
         """The motor decoder starts afresh at the next sample."""

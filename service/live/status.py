@@ -27,6 +27,7 @@ def of_model(bundle: Bundle) -> dict[str, Any]:
         "recipe": bundle.manifest.recipe,
         "classes": bundle.classes,
         "frequencies": bundle.manifest.frequencies,
+        "verdict": bundle.verdict.level,
         "precision": bundle.manifest.quantization.precision,
     }
 

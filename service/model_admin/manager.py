@@ -36,8 +36,56 @@ class ModelManager:
         self.fallback: str | None = None  # says so, if it started on a model that nobody chose
         self._timer: threading.Timer | None = None
 
+    @property
+    def current(self) -> Bundle | None:
+        """The active model."""
+        return self._current
+
+    @property
+    def has_chosen(self) -> bool:
+        """Whether there is a model to run. One put aside stays so until another is named."""
+        index, configured = self.store.index, self._configured
+        if index.aside and (configured is None or configured.id == index.configured):
+            return False
+        return bool(index.history or configured)
+
+    def fit_to(self, config: Config, stream: Stream) -> None:
+        """From now on, models must suit this scheme and this board."""
+        with self._lock:
+            self._config, self._stream = config, stream
+
+    def chosen_decoder(self) -> BoardDecoder | None:
+        """For a new board: the model that was last chosen, and never an earlier one."""
+        with self._lock:
+            self._current = None
+            if not self.has_chosen:
+                return None
+            stored = self.store.overrides(self._configured)
+            bundle = self.store.load(self.store.index.history[0]) if stored else self._configured
+            assert bundle
+            running = main_decoder(bundle, self._config, self._stream)
+            self._current = bundle
+            return running
+
+    def set_aside(self) -> None:
+        """Run no model, after a restart too, until one is chosen, pushed or rolled back to."""
+        with self._lock:
+            configured = self._configured.id if self._configured else None
+            history = self.store.index.history
+            if self._current:
+                self.store.keep(self._current)
+                history = tuple(dict.fromkeys([self._current.id, *history]))
+            self.store.update(
+                history=history, aside=True, configured=configured, starts_on_probation=None
+            )
+            self._loop.interlock.disarm("Its model was put aside.", lasting=True)
+            self._current = None
+            self._loop.call(self._loop.unload).result(10)
+
     def first_decoder(self) -> BoardDecoder | None:
         """The model to start with: the stored one that works, or else the configured one."""
+        if not self.has_chosen:
+            return None
         index, configured = self.store.index, self._configured
         running, chosen = None, next(iter(index.history), None)
         if self.store.overrides(configured):
@@ -133,9 +181,8 @@ class ModelManager:
             history = self.store.index.history
             theirs = set(filter(is_theirs, history))
             if self._current and self._current.id in theirs:
+                self.set_aside()  # or the next start would run whichever model came before
                 self._loop.interlock.disarm("Its model was deleted.", lasting=True)
-                self._current = None
-                self._loop.call(self._loop.unload).result(10)
             if theirs:
                 self.store.update(history=tuple(i for i in history if i not in theirs))
 

@@ -25,12 +25,13 @@ ModelId = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
 class Index(Spec):
     """The order of the stored models: `index.json`."""
 
-    version: int = Field(default=1, le=1)
+    version: int = Field(default=1, le=2)  # 2 only while `aside` is set, which 1 does not have
     history: tuple[ModelId, ...] = ()  # the active model first, then those before it
     configured: ModelId | None = None  # the configuration's model when the index was written
     # None once the active model has proved itself. The alias is the key in the file.
     starts_on_probation: int | None = Field(default=None, alias="starts_on_trial")
     failed: ModelId | None = None  # the last one that was rolled back for failing
+    aside: bool = False  # no model is to run, as when the wearer has none of their own
 
 
 class ModelStore:
@@ -56,26 +57,36 @@ class ModelStore:
 
     def load(self, model_id: str) -> Bundle:
         """Read and check a stored bundle."""
-        return load_bundle(self._folder / f"{model_id}.betz")
+        return load_bundle(self.path(model_id))
+
+    def path(self, model_id: str) -> Path:
+        """Where a bundle is kept."""
+        return self._folder / f"{model_id}.betz"
 
     def keep(self, bundle: Bundle) -> None:
         """Write a bundle. It counts as stored once the index names it."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        bundle.save(self._folder / f"{bundle.id}.betz")
+        path = self.path(bundle.id)
+        if not path.exists() or path.read_bytes() != bundle.to_bytes():  # its date is its arrival
+            bundle.save(path)
 
     def update(self, **changes: object) -> None:
         """Change the index, and delete the bundles that it no longer names."""
         index = self.index.model_copy(update=changes)
-        write_atomically(self._path, index.model_dump_json(by_alias=True))
+        index = index.model_copy(update={"version": 2 if index.aside else 1})
+        left_out = None if index.aside else {"aside"}
+        self._folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(self._path, index.model_dump_json(by_alias=True, exclude=left_out))
         dropped = set(self.index.history) - set(index.history)
         self.index = index
         # By name alone: the folder may hold the user's own files too.
         for model_id in dropped:
-            (self._folder / f"{model_id}.betz").unlink(missing_ok=True)
+            self.path(model_id).unlink(missing_ok=True)
         for draft in self._folder.glob(".*.part"):
             if _OWN_DRAFT.fullmatch(draft.name):
                 draft.unlink(missing_ok=True)
 
     def put_first(self, *ids: str, **changes: object) -> None:
         """Move these to the front of the history, which drops its oldest."""
-        self.update(history=tuple(dict.fromkeys([*ids, *self.index.history]))[:KEPT], **changes)
+        history = tuple(dict.fromkeys([*ids, *self.index.history]))[:KEPT]
+        self.update(history=history, aside=False, **changes)

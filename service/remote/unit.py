@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 Reply = tuple[dict[str, Any], bytes]
 _RECORDINGS = ("black-box/*/part-*", "profiles/*/*/*.bdf")
+_NOTES = ("profiles/*/profile.json", "profiles/*/*/sitting.json")  # whose and what they are
 _PAGE = 500
 
 
@@ -114,14 +115,14 @@ class RequestHandler:
     def _rollback(self, header: dict[str, Any], _: bytes) -> Reply:
         return {"model": self._manager.rollback(header.get("model")).id}, b""
 
-    def _files(self) -> dict[str, Path]:
-        found = (path for pattern in _RECORDINGS for path in self._state.glob(pattern))
+    def _files(self, *, notes: bool = True) -> dict[str, Path]:
+        patterns = (*_RECORDINGS, *_NOTES) if notes else _RECORDINGS
+        found = (path for pattern in patterns for path in self._state.glob(pattern))
         return {path.relative_to(self._state).as_posix(): path for path in sorted(found)}
 
     def _list(self, header: dict[str, Any], _: bytes) -> Reply:
-        page = [(name, path) for name, path in self._files().items() if name > header["after"]][
-            :_PAGE
-        ]
+        files = self._files(notes=header.get("notes") is True)
+        page = [(name, path) for name, path in files.items() if name > header["after"]][:_PAGE]
         return {"files": {name: path.stat().st_size for name, path in page}}, b""
 
     def _read(self, header: dict[str, Any], _: bytes) -> Reply:

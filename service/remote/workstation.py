@@ -184,19 +184,24 @@ def fetch(
     broker: Broker | str = DEFAULT_URL,
     key: KeyPath = None,
 ) -> list[Path]:
-    """Copy a unit's recordings into `folder`, and return those that were new or had grown."""
+    """Copy a unit's recordings into `folder`, and return those that were new or had grown.
+
+    Each profile's `profile.json` and `sitting.json` come too, and say whose and what they are.
+    """
     fetched, after = [], ""
     with _calling(broker, [unit], key) as caller:
-        while files := caller.ask(unit, "list", after=after)[0]["files"]:
+        while files := caller.ask(unit, "list", after=after, notes=True)[0]["files"]:
             for after, size in files.items():
                 if not _SAFE_NAME.fullmatch(after):
                     raise BetzError(
                         f"{unit} offered a file named {after[:80]!r}. Check who can publish as it."
                     )
                 target = Path(folder, after)
-                if not (target.exists() and target.stat().st_size == size) and _copy(
-                    caller, unit, after, size, target
-                ):
+                if target.suffix == ".json":  # a note can change and keep its size
+                    _copy(caller, unit, after, size, target)
+                    continue
+                is_here = target.exists() and target.stat().st_size == size
+                if not is_here and _copy(caller, unit, after, size, target):
                     fetched.append(target)
     return fetched
 

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 
 async def _cancel_the_rest() -> None:
+    await asyncio.sleep(0)  # connections that were just ended close their sockets
     if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
         for task in tasks:
             task.cancel()

@@ -4,13 +4,11 @@ import io
 import json
 import os
 import subprocess
-import urllib.error
-import urllib.request
 import zipfile
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from betz.core import BetzError
 from betz.models import train
@@ -18,58 +16,7 @@ from betz.recordings import read_recording, simulate_imagery
 from betz.service import running
 from betz.service.course import rehearsal
 from tests.support import BETZ, listens, process, subscriber, until
-
-NAME = "<img src=x onerror=alert(1)> ../../Zoë"
-LONG = {"timeout": 150_000}
-
-
-@pytest.fixture
-def page(needs):
-    quiet = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=needs("chromium"), args=quiet) as browser,
-    ):
-        page, errors = browser.new_page(viewport={"width": 1180, "height": 820}), []
-        page.on("pageerror", errors.append)
-        yield page
-        assert not errors
-
-
-@pytest.fixture
-def with_console(mosquitto, configure):
-    def start(speed=1, console=None, **changes):
-        board, console = {"name": "simulated", "speed": speed}, {"port": 0, **(console or {})}
-        return running(configure(mosquitto.url, board=board, console=console, **changes))
-
-    return start
-
-
-def snap(page, name):
-    if folder := os.environ.get("BETZ_SCREENSHOTS"):
-        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
-
-
-def add_person(page, url):
-    page.goto(f"{url}#calibrate")
-    page.get_by_label("Or add someone").fill(NAME)
-    page.keyboard.press("Enter")
-    expect(page.locator("#calibrate select")).to_have_text(NAME)
-
-
-def fetch(url, body=None, **headers):
-    data = body if body is None else json.dumps(body).encode()
-    request = urllib.request.Request(url, data, {"Content-Type": "application/json", **headers})
-    try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
-            return response.status, response.read()
-    except urllib.error.HTTPError as error:
-        with error:
-            return error.code, error.read()
+from tests.support.browser import LONG, add_person, fetch, snap
 
 
 @pytest.mark.timeout(400)
@@ -101,14 +48,10 @@ def test_from_no_model_to_a_reached_target_and_an_active_model(page, with_consol
 
         page.get_by_role("link", name="Calibrate").click()
         page.get_by_role("button", name="Start practice").click()
-        page.wait_for_function(
-            "() => /Practice: [1-9]/.test(document.querySelector('#stage').textContent)", **LONG
-        )
-        snap(page, "practice")
+        expect(page.locator("#hint")).to_contain_text("Keep still", **LONG)
         assert {message["command"] for message in messages} == {"stop"}
-        page.get_by_role("button", name="End").click()
-
-        page.get_by_role("link", name="Progress").click()
+        fetch(f"{service.console_url}api/end", {})
+        expect(page.locator("#sittings")).to_contain_text("the course")
         link = page.get_by_role("link", name="Export all").get_attribute("href")
         archive = zipfile.ZipFile(io.BytesIO(fetch(service.console_url + link[1:])[1]))
         state = service._manager._config.state
@@ -176,21 +119,23 @@ def test_a_check_in_adapts_the_active_model_and_says_ready(page, with_console, b
 
 
 @pytest.mark.parametrize(
-    ("button", "count", "speed", "labels"),
+    ("button", "count", "speed", "labels", "verdict"),
     [
-        ("Record movements", 6, 40, {"left", "right", "rest"}),
-        ("Record the switch", 8, 40, {"press", "rest"}),
-        ("Record states", 1, 60, {"neutral", "relaxed", "concentrating"}),
+        ("Record movements", 6, 40, {"left", "right", "rest"}, "commands in 10 get through"),
+        ("Record the switch", 8, 40, {"press", "rest"}, "commands in 10 get through"),
+        ("Record states", 1, 60, {"neutral", "relaxed", "concentrating"}, "It cannot steer"),
     ],
 )
-def test_guided_recordings_end_in_a_model(page, with_console, button, count, speed, labels):
+def test_guided_recordings_end_in_a_model(
+    page, with_console, button, count, speed, labels, verdict
+):
     with with_console(speed, model=None) as service:
         add_person(page, service.console_url)
         page.locator("form", has=page.get_by_role("button", name=button)).locator(
             "[name=count]"
         ).fill(str(count))
         page.get_by_role("button", name=button).click()
-        expect(page.locator("#sittings")).to_contain_text("The model scores", **LONG)
+        expect(page.locator("#sittings")).to_contain_text(verdict, **LONG)
         assert (
             set(
                 read_recording(
@@ -256,7 +201,8 @@ def test_commands_stop_with_the_lights(page, with_console, mosquitto, tmp_path, 
         until(lambda: messages and messages[-1]["state"] == "13Hz" and messages[-1]["t"] > 7)
         assert messages[-1]["reason"] == "lights_off"
         add_person(page, service.console_url)
-        page.get_by_role("link", name="Monitor").click()
+        page.get_by_role("link", name="Drive").click()
+        page.get_by_role("button", name="Arm").click()
         page.get_by_role("button", name="Show the lights").click()
         page.get_by_role("button", name="I agree").click()
         until(lambda: messages[-1]["command"] == "13Hz", 60)
@@ -282,7 +228,7 @@ def test_the_flanker_task_marks_responses(page, with_console):
             expect(page.locator("#cue")).to_have_text("+")
         page.wait_for_timeout(300)
         page.get_by_role("button", name="End").click()
-        expect(page.locator("#calibrate")).to_be_visible()
+        expect(page.locator("#progress")).to_be_visible()
         recording = read_recording(next(service._manager._config.state.glob("profiles/*/*/*.bdf")))
         assert [event.label for event in recording.events] == ["correct", "error", "correct"]
 
@@ -371,16 +317,16 @@ def test_any_other_address_needs_a_token(page, with_console, tmp_path):
 def test_a_scan_is_offered_on_screen_and_aloud(page, with_console, jaw):
     page.add_init_script("window.said = []; speechSynthesis.speak = (u) => said.push(u.text);")
     with with_console(speed=2, model=jaw, scheme={"name": "scan"}) as service:
-        page.goto(service.console_url)
+        page.goto(f"{service.console_url}#drive")
         expect(page.locator("#devices")).to_have_text("No device is listening.")
         expect(page.locator("#scheme-cue")).to_have_text("← left?")
         until(lambda: {"forward", "left", "right", "back"} == set(page.evaluate("said")))
 
 
-def test_the_simulated_person_drives_the_course_on_the_monitor(page, tmp_path):
+def test_the_simulated_person_drives_the_course_in_the_driving_view(page, tmp_path):
     with running(rehearsal.prepare(tmp_path, speed=6)) as service:
         drive = rehearsal.Rehearsal(service._loop)
-        page.goto(service.console_url)
+        page.goto(f"{service.console_url}#drive")
         until(lambda: "Keep still" in page.inner_text("#course-facts"))
         until(lambda: drive.track.pose[0] > 2 or drive.t > 300, timeout=90)
         snap(page, "course")

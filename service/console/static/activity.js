@@ -1,9 +1,14 @@
 // What the person sees while calibrating, recording or practising.
 
-import { ask, byId, percent, setText, svg } from "./dom.js";
+import { drawCourse, nextOnCourse } from "./course.js";
+import { ask, byId, counted, percent, setText, svg } from "./dom.js";
+import { announce } from "./driving.js";
 import { commandOfCue } from "./lights.js";
-import { ADVICE, REASONS, withArrow } from "./words.js";
+import { play } from "./sound.js";
+import { goOn } from "./starting.js";
+import { ADVICE, FAULTS, MOVEMENTS, REASONS, schemeCue, withArrow } from "./words.js";
 
+const PARTS = { lights: "the lights", switch: "the switch", imagery: "imagined movements" };
 const STATE_HINTS = {
   neutral: "Sit as you usually do, with your eyes open.",
   relaxed: "Close your eyes and let go. A tone ends the take.",
@@ -16,7 +21,6 @@ const IDLING = {
   eyes_closed: ["Close your eyes", "A tone tells you when to open them."],
 };
 let current = null;
-let audio = null;
 
 function arm({ angle, target, reward }) {
   const at = (degrees, r) => [r * Math.cos((degrees * Math.PI) / 180), -r * Math.sin((degrees * Math.PI) / 180)];
@@ -47,14 +51,16 @@ function calibration(view) {
   return { stage, cue, hint, scene: arm(view) };
 }
 
-function practice({ pose: [x, y, heading], goal, goals, command }, frame) {
-  const scene = [
-    svg("rect", { x: -125, y: -125, width: 250, height: 250, rx: 8, class: "outline" }),
-    svg("circle", { cx: 25 * goal[0], cy: -25 * goal[1], r: 15, class: "goal" }),
-    svg("path", { d: "M12 0 L-8 8 L-4 0 L-8 -8 Z", class: "solid", transform: `translate(${25 * x} ${-25 * y}) rotate(${-heading})` }),
-  ];
-  const hint = frame.status.estop ? REASONS.estop : "Drive into the ring. The chair rolls forward as it turns.";
-  return { stage: `Practice: ${goals} goals reached`, cue: withArrow(command), hint, scene };
+function practice(view, { status }) {
+  const { course, seconds, command, reason } = view;
+  const stage = `Practice: ${Math.floor(seconds)} s, ${counted(course.collisions, "collision")}`;
+  const held = status.estop ? "estop" : FAULTS.has(reason) && reason;
+  return { stage, cue: schemeCue(view).text || withArrow(command), hint: held ? REASONS[held] : nextOnCourse(course) };
+}
+
+function paused(stage, view, frame) {
+  const how = frame.has_switch ? "Choose Go on, by hand or with the switch." : "Choose Go on when you are ready.";
+  return { stage, cue: "❚❚ Paused", hint: `${view.paused} ${how}` };
 }
 
 function cued(stage, { cue, doing }, frame) {
@@ -64,12 +70,13 @@ function cued(stage, { cue, doing }, frame) {
   if (cue === "press") return { stage, cue: "Press", hint: "Clench your jaw once, firmly and briefly. Or blink hard, if that is to be your switch." };
   if (!cue) return { stage, cue: "+", hint: "" };
   if (cue === "rest" && !byId("lights").hidden) return { stage, cue, hint: "Look here, away from the lights." };
-  return { stage, cue: withArrow(cue), hint: cue === "rest" ? "Keep still." : "Imagine how the movement feels, without making it." };
+  return { stage, cue: withArrow(cue), hint: cue === "rest" ? "Keep still." : `Imagine how it feels to move ${MOVEMENTS[cue] ?? "that way"}, without moving.` };
 }
 
 const SCREENS = {
   coadaptive: calibration,
   practice,
+  screening: (view, frame) => cued(`Find what works: ${PARTS[view.part] ?? "done"}`, view, frame),
   imagery: (view, frame) => cued("Recording movements", view, frame),
   check_in: (view, frame) => cued("Check-in", view, frame),
   flicker: (view, frame) => cued("Recording with the lights", view, frame),
@@ -86,30 +93,34 @@ const SCREENS = {
   }),
 };
 
-function tone() {
-  audio ??= new AudioContext();
-  const wave = new OscillatorNode(audio, { frequency: 660 });
-  wave.connect(audio.destination);
-  wave.start();
-  wave.stop(audio.currentTime + 0.2);
+function showPractice(view) {
+  byId("practice-map").toggleAttribute("hidden", !view);
+  if (!view) return;
+  drawCourse(byId("practice-map"), view.course);
+  const state = view.paused ? "paused" : FAULTS.has(view.reason) ? "fault" : view.reason ? "still" : "moving";
+  announce(state, view.command);
 }
 
 export function showActivity(frame) {
   const view = frame.activity;
-  if (view?.kind === "states" && current?.cue && current.cue !== view.cue) tone();
-  if (current?.doing === "eyes_closed" && !view?.doing) tone();
+  if (view?.kind === "states" && current?.cue && current.cue !== view.cue) play("cue");
+  if (current?.doing === "eyes_closed" && !view?.doing) play("cue");
   current = view;
-  const screen = view ? SCREENS[view.kind](view, frame) : { stage: frame.busy ?? "", cue: "…", hint: "This takes a moment." };
+  let screen = view ? SCREENS[view.kind](view, frame) : { stage: frame.busy ?? "", cue: "…", hint: "This takes a moment." };
+  if (view?.paused) screen = paused(screen.stage, view, frame);
+  showPractice(view?.kind === "practice" ? view : null);
   // Blinks are left out by themselves; only what needs mending is worth a distraction.
   const [channel, fault] = Object.entries(frame.status.quality).find(([, f]) => !["ok", "blink", "muscle"].includes(f)) ?? [];
   setText("stage", screen.stage);
   setText("cue", screen.cue);
-  setText("hint", view && fault ? `⚠ ${channel}: ${ADVICE[fault]}` : screen.hint);
+  setText("hint", view && !view.paused && fault ? `⚠ ${channel}: ${ADVICE[fault]}` : screen.hint);
   byId("scene").toggleAttribute("hidden", !screen.scene);
   byId("scene").replaceChildren(...(screen.scene ?? []));
   byId("position").hidden = !view?.position;
   if (view?.position) byId("position").value = view.position[0] / view.position[1];
   byId("end").hidden = !view;
+  byId("pause").hidden = !view || Boolean(view.paused);
+  byId("go-on").hidden = !view?.paused;
   byId("answers").hidden = view?.kind !== "flanker";
   byId("offer").hidden = view?.waiting !== "restart";
 }
@@ -120,6 +131,11 @@ function respond(side, event) {
   ask("respond", { side, trial: current.position[0], age_ms: Math.min(2000, Math.max(0, performance.now() - event.timeStamp)) });
 }
 
+byId("pause").onclick = () => ask("pause");
+// Under the lights, the touch that turns them off pauses too, and must not then land on Go on.
+let pressedWhilePaused = true;
+addEventListener("pointerdown", () => (pressedWhilePaused = Boolean(current?.paused)), { capture: true });
+byId("go-on").onclick = (event) => (pressedWhilePaused || !event.detail) && goOn();
 byId("end").onclick = () => ask("end");
 for (const button of byId("offer").children) button.onclick = () => ask("answer", { restart: button.dataset.restart === "yes" });
 for (const button of byId("answers").children) {

@@ -8,7 +8,7 @@ let changedAt = -PAUSE_MS;
 
 const stateOf = ({ estop, armed }) => (estop ? "latched" : armed ? "armed" : "disarmed");
 
-function control(action) {
+export function control(action) {
   notice("");
   ask("control", { action, boot: status?.boot, sent_ms: status?.sent_ms });
 }
@@ -26,6 +26,7 @@ export function showControls(next) {
   status = next;
   const settling = performance.now() - changedAt < PAUSE_MS;
   setText("state", { latched: "■ Stop latched", armed: "▶ Armed", disarmed: "○ Disarmed" }[state]);
+  byId("bar").className = state;
   byId("arm").classList.toggle("unavailable", state !== "disarmed");
   byId("disarm").classList.toggle("unavailable", state !== "armed");
   byId("clear").classList.toggle("unavailable", state !== "latched");
@@ -34,7 +35,9 @@ export function showControls(next) {
   showProblems(status.problems);
 }
 
-export function disableArming() {
+export function showLostConnection() {
+  setText("state", "✕ No connection");
+  byId("bar").className = "latched";
   byId("arm").disabled = true;
 }
 

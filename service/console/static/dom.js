@@ -23,6 +23,7 @@ export function setText(id, text) {
 export function notice(text) {
   setText("notice", text);
   byId("notice").hidden = !text;
+  if (text) byId("notice").scrollIntoView({ block: "nearest" });
 }
 
 // Resolves to the result, or shows the error and resolves to undefined.
@@ -42,3 +43,33 @@ export const headOutline = () => [
   svg("circle", { r: 100, class: "outline" }),
   svg("path", { d: "M-12 -99 L0 -116 L12 -99", class: "outline" }),
 ];
+
+export const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+
+// A button that is off until its work is done.
+export function actionButton(text, work, attributes = {}) {
+  const node = html("button", { class: "primary", type: "button", ...attributes }, text);
+  node.onclick = async () => {
+    notice("");
+    node.disabled = true;
+    await work();
+    node.disabled = false;
+  };
+  return node;
+}
+
+export function onSubmit(form, handle) {
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    notice("");
+    handle(Object.fromEntries(new FormData(form)));
+  };
+}
+
+// Resolves to whether the dialog's button with the value "yes" closed it.
+export function answered(dialog) {
+  if (dialog.open) return Promise.resolve(false);
+  dialog.returnValue = "no";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}

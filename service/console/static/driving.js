@@ -1,46 +1,60 @@
-// What the wearer needs to follow a scheme, and the course's map.
+// The driving view: what the device is being told, large and aloud, and whose model says so.
 
-import { byId, setText, svg } from "./dom.js";
-import { withArrow } from "./words.js";
+import { control } from "./controls.js";
+import { drawCourse, nextOnCourse } from "./course.js";
+import { answered, byId, html, setText } from "./dom.js";
+import { lightsAreOn } from "./lights.js";
+import { verdictBox } from "./results.js";
+import { play, soundIsReady } from "./sound.js";
+import { lightsFor } from "./starting.js";
+import { known, onRefresh } from "./state.js";
+import { FAULTS, REASONS, schemeCue, withArrow } from "./words.js";
 
-const CHAIR_RADIUS = 0.3;
-let spoken = "";
+const CONFIRM_MS = 30_000;
+const STATES = { disarmed: "Disarmed", still: "Armed", moving: "Armed", paused: "Armed, paused", fault: "Armed, stopped", latched: "Emergency stop", lost: "No connection" };
+let shown = { state: null, command: "stop" };
+let armedHere = false;
 
-// What to show, and what to say.
-function cueOf(message) {
-  if (message.reason === "paused") return ["❚❚ Paused", "paused"];
-  if (message.offer) return [`${withArrow(message.offer)}?`, message.offer];
-  if (message.choosing) return ["Choose now", "choose"];
-  if (message.joint) return [`Joint: ${message.joint}`, message.joint];
-  if (message.grip) return [`Grip: ${message.grip}`, message.grip];
-  return ["", ""];
+function stateOf(status, message) {
+  if (status.estop) return "latched";
+  if (!status.armed) return "disarmed";
+  if (status.paused) return "paused";
+  if (FAULTS.has(message.reason)) return "fault";
+  return message.reason ? "still" : "moving";
 }
 
-// An offer that is spoken late would be picked wrongly, so each cuts the last one short.
-function say(words) {
-  if (words === spoken || !("speechSynthesis" in window)) return;
-  spoken = words;
-  speechSynthesis.cancel();
-  if (words && byId("aloud").checked) speechSynthesis.speak(new SpeechSynthesisUtterance(words));
+function soundFor(before, { state, command }) {
+  if (before.state === null || (before.state === state && before.command === command)) return null;
+  if (["fault", "latched", "lost"].includes(state)) return "fault";
+  if (state === "moving") return "command";
+  if (state === "paused") return "pause";
+  if (state === "disarmed") return "stop";
+  if (before.state === "moving") return "stop";
+  return before.state === "fault" ? null : "armed";
 }
 
-function drawCourse({ walls, zone, zone_seconds: zoneSeconds, finish, pose, waited, collisions, finished }) {
-  const [x, y, heading] = pose;
-  const chair = svg(
-    "g",
-    { class: "chair", transform: `translate(${x} ${-y}) rotate(${-heading})` },
-    svg("circle", { r: CHAIR_RADIUS }),
-    svg("path", { d: `M0 0 H${CHAIR_RADIUS}` }),
-  );
-  byId("map").replaceChildren(
-    svg("rect", { class: "zone", x: -0.9, y: -zone[1], width: 1.8, height: zone[1] - zone[0] }),
-    svg("path", { class: "finish", d: `M${finish} -6.9 v1.8` }),
-    ...walls.map(([[x0, y0], [x1, y1]]) => svg("path", { class: "wall", d: `M${x0} ${-y0} L${x1} ${-y1}` })),
-    chair,
-  );
-  const waiting = waited !== null && waited < zoneSeconds;
-  const stage = waiting ? `Keep still for ${Math.ceil(zoneSeconds - waited)} s.` : finished ? "Finished." : "Driving.";
-  setText("course-facts", `${stage} Collisions: ${collisions}.`);
+// Practice sounds as driving does.
+export function announce(state, command) {
+  const sound = soundFor(shown, { state, command });
+  shown = { state, command };
+  if (sound && !(byId("drive").hidden && byId("practice-map").hasAttribute("hidden"))) play(sound);
+}
+
+function showPanel(state, command, cue, reason) {
+  const armed = ["still", "moving", "paused", "fault"].includes(state);
+  byId("panel").className = `${armed ? "armed" : ""} ${["latched", "lost"].includes(state) ? "fault" : state}`;
+  setText("panel-state", STATES[state]);
+  setText("panel-command", { disarmed: "○ off", paused: "❚❚ pause", lost: "?" }[state] ?? withArrow(command));
+  setText("scheme-cue", cue);
+  setText("panel-reason", reason);
+}
+
+function reasonOf(status, message, state) {
+  if (state === "latched" || state === "paused") return REASONS[state === "paused" ? state : "estop"];
+  if (!status.model) return REASONS.no_model;
+  if (state === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
+  const where = message.channel ? `${message.channel}: ` : "";
+  return message.reason ? where + (REASONS[message.reason] ?? message.reason) : "";
 }
 
 function devicesOf({ devices, blocked }) {
@@ -49,12 +63,67 @@ function devicesOf({ devices, blocked }) {
   return blocked.length ? `${listening} Blocked: ${blocked.join(", ")}.` : listening;
 }
 
-export function showDriving({ status, messages }) {
-  const [cue, words] = cueOf(status.armed ? (messages.command ?? {}) : {});
-  setText("scheme-cue", cue);
-  say(words);
-  byId("aloud-label").hidden = status.scheme === "direct";
+// What the wearer should know before trusting the model today.
+function cautions() {
+  const { overview: { model, today, wearer }, sittings: [last] } = known;
+  const found = [];
+  if (wearer && model.owner && model.owner !== wearer) found.push("This is not the wearer's own model.");
+  if (last?.outcome === "not_ready" && last.started.startsWith(today)) found.push(`Today's check-in: ${last.verdict}`);
+  else if (model.date !== today && model.input && model.input !== "switch") found.push("It has had no check-in today.");
+  return found;
+}
+
+const whoseModel = ({ name, date, checked_in: checkedIn }) =>
+  `${name ? `${name}'s model` : "A model that names nobody"}, ${checkedIn ? "checked in on" : "of"} ${date ?? "no known date"}`;
+
+onRefresh(() => {
+  const { model } = known.overview;
+  const parts = model
+    ? [html("p", {}, whoseModel(model)), verdictBox(model.verdict), ...cautions().map((text) => html("p", {}, `⚠ ${text}`))]
+    : [html("p", {}, "No model is in use.")];
+  byId("whose").replaceChildren(...parts);
+});
+
+export function showDriving({ status, messages, activity, has_switch: hasSwitch }, before) {
+  const message = messages.command ?? { command: "stop", reason: "warming_up" };
+  const state = stateOf(status, message);
+  const command = state === "moving" ? message.command : "stop";
+  showPanel(state, command, state === "still" || state === "moving" ? schemeCue(message).text : "", reasonOf(status, message, state));
+  if (activity?.kind !== "practice") announce(state, command);
   setText("devices", devicesOf(status));
   byId("course").hidden = !status.course;
-  if (status.course) drawCourse(status.course);
+  if (status.course) {
+    drawCourse(byId("map"), status.course);
+    setText("course-facts", `${nextOnCourse(status.course)} Collisions: ${status.course.collisions}.`);
+  }
+  byId("start-driving").hidden = state !== "disarmed" || !status.model;
+  byId("start-driving").disabled = byId("arm").disabled;
+  byId("wake-sound").hidden = soundIsReady();
+  byId("switch-hint").hidden = !hasSwitch;
+  setText("switch-hint", status.armed ? "With the switch: any press stops, and a long one pauses." : "With the switch: a long press opens the menu.");
+
+  // What was agreed to must still be so when it takes effect.
+  const facts = (own) => [own.armed, own.estop, own.activity, own.why_disarmed, own.model?.id, own.boot].join();
+  if (before && facts(before.status) !== facts(status)) byId("confirm").close("no");
+  const resumed = before?.status.paused && !status.paused && status.armed;
+  if ((resumed || (armedHere && status.armed)) && status.needs_lights && !lightsAreOn() && !byId("drive").hidden) lightsFor({});
+  if (status.armed) armedHere = false;
 }
+
+export function showLostDriving() {
+  showPanel("lost", "stop", "", "The console has lost the unit. If the device moves, use its own stop.");
+  announce("lost", "stop");
+  byId("confirm").close("no");
+  byId("start-driving").disabled = true;
+}
+
+byId("start-driving").onclick = async () => {
+  const { model } = known.overview;
+  if (!model) return;
+  setText("confirm-facts", [`${whoseModel(model)}: ${model.verdict.title.toLowerCase()}.`, ...cautions(), "The device will move."].join(" "));
+  const timer = setTimeout(() => byId("confirm").close("no"), CONFIRM_MS);
+  armedHere = await answered(byId("confirm"));
+  clearTimeout(timer);
+  if (armedHere) control("arm");
+};
+byId("show-lights").onclick = () => lightsFor({});

@@ -1,18 +1,17 @@
 // The flickering targets. Nothing here flashes until the person has been warned and has agreed.
 
-import { ask, byId, html, notice, percent, setText } from "./dom.js";
+import { answered, ask, byId, html, notice, percent, setText } from "./dom.js";
 import { withArrow } from "./words.js";
 
 const REPORT_MS = 125;
 const MEMORY_MS = 2000;
-let showing = null; // { targets, period, frames, reportedAt, endsActivity }
+let showing = null; // { targets, period, frames, reportedAt, forActivity }
+
+export const lightsAreOn = () => Boolean(showing);
 
 function agreed(person) {
-  const dialog = byId("consent");
   setText("consent-name", person);
-  dialog.returnValue = "no";
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+  return answered(byId("consent"));
 }
 
 // The median time between two frames, in milliseconds.
@@ -47,7 +46,7 @@ function draw(own, time) {
 }
 
 // Resolves to whether the lights are on. With no classes, they are the active model's.
-export async function startLights({ profile, name, classes = [], endsActivity = false }) {
+export async function startLights({ profile, name, classes = [], forActivity = false }) {
   if (!(await agreed(name))) return false;
   const period = await framePeriod();
   const targets = await ask("targets", { profile, classes, consent: true, refresh: 1000 / period });
@@ -57,18 +56,19 @@ export async function startLights({ profile, name, classes = [], endsActivity = 
       html("div", { class: "lamp", "data-hertz": hertz }), html("span", {}, withArrow(command)))));
   byId("lights").hidden = false;
   scrollTo(0, 0);
-  const own = (showing = { targets, period, frames: [], reportedAt: 0, endsActivity });
+  const own = (showing = { targets, period, frames: [], reportedAt: 0, forActivity });
   requestAnimationFrame((time) => draw(own, time));
   return true;
 }
 
-export function endLights(why = "") {
+// An activity that needs the lights pauses with them, unless it is `done` with them.
+export function endLights(why = "", done = false) {
   if (!showing) return;
-  const { endsActivity } = showing;
+  const { forActivity } = showing;
   showing = null;
   byId("lights").hidden = true;
   ask("lights");
-  if (endsActivity) ask("end");
+  if (forActivity && !done) ask("pause");
   if (why) notice(why);
 }
 
@@ -79,8 +79,12 @@ export const commandOfCue = (cue, frame) =>
 export function showLights(frame, before) {
   byId("show-lights").hidden = Boolean(showing) || !Object.keys(frame.status.model?.frequencies ?? {}).length;
   if (!showing) return;
-  if (showing.endsActivity && before?.activity && !frame.activity) endLights();
-  else if (before && before.status.model?.id !== frame.status.model?.id) endLights("The model changed, so the lights are off.");
+  const began = (holds) => before && holds(frame) && !holds(before);
+  const pastTheLights = ({ activity }) => activity?.kind === "screening" && activity.part !== "lights";
+  const paused = ({ activity, status }) => (activity ? activity.paused : status.paused);
+  if ((showing.forActivity && began(({ activity }) => !activity)) || began(pastTheLights) || began(paused)) endLights("", true);
+  else if (began(({ status }) => status.estop || (!showing.forActivity && !status.armed))) endLights();
+  else if (!showing.forActivity && before && before.status.model?.id !== frame.status.model?.id) endLights("The model changed, so the lights are off.");
   for (const target of byId("lamps").children) {
     target.classList.toggle("cued", target.dataset.cue === frame.activity?.cue);
   }

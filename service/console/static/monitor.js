@@ -1,13 +1,11 @@
 // The monitor page: command, traces, spectra and electrodes.
 
-import { byId, headOutline, html, percent, setText, svg } from "./dom.js";
+import { byId, counted, headOutline, html, percent, setText, svg } from "./dom.js";
 import { ADVICE, REASONS, withArrow } from "./words.js";
 
 const SECONDS = 5;
 const LEFT = 48;
 let history = [];
-
-const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
 function blank(id) {
   const canvas = byId(id);
@@ -52,7 +50,7 @@ function drawSpectra(spectra) {
   for (const values of spectra) line(pen, "#0b5c8a88", values, x, y);
 }
 
-function drawElectrodes(quality, places) {
+export function drawElectrodes(head, list, { quality, board }, places) {
   const dots = Object.entries(places).flatMap(([name, [x, y]]) => {
     const fault = quality[name];
     const [kind, mark] = fault === "ok" ? ["ok", "✓"] : ["blink", "muscle"].includes(fault) ? ["artifact", "!"] : ["broken", "✕"];
@@ -60,15 +58,16 @@ function drawElectrodes(quality, places) {
     const label = Object.keys(places).length <= 21 ? [svg("text", { x: cx, y: cy + (y > 0.1 ? -11 : 18) }, name)] : [];
     return [svg("circle", { cx, cy, r: 8, class: kind }), svg("text", { x: cx, y: cy + 3.5, class: "mark" }, mark), ...label];
   });
-  byId("head").replaceChildren(...headOutline(), ...dots);
+  head.replaceChildren(...headOutline(), ...dots);
   const lines = Object.entries(ADVICE).flatMap(([fault, advice]) => {
     const names = Object.keys(quality).filter((name) => quality[name] === fault);
     const who = names.length === Object.keys(quality).length ? "All" : names.join(", ");
     return names.length ? [html("li", {}, html("b", {}, `${who}: `), advice)] : [];
   });
   if (!lines.length) lines.push(html("li", {}, "✓ Every electrode looks good."));
-  if (!dots.length) lines.push(html("li", {}, "Name the electrodes in the configuration to see them on the head."));
-  byId("advice").replaceChildren(...lines);
+  if (!dots.length) lines.push(html("li", {}, "Name the electrodes under Set-up to see them on the head."));
+  if (board.name === "none") lines.splice(0, Infinity, html("li", {}, "There is no board yet."));
+  list.replaceChildren(...lines);
 }
 
 function drawCommand({ status, messages }) {
@@ -103,5 +102,5 @@ export function showMonitor(frame) {
   drawCommand(frame);
   drawTraces(frame.status.board.channels, rate);
   drawSpectra(spectra);
-  drawElectrodes(frame.status.quality, frame.places);
+  drawElectrodes(byId("head"), byId("advice"), frame.status, frame.places);
 }

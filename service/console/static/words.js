@@ -30,11 +30,11 @@ export const REASONS = {
   too_long: "That command has lasted its longest. Rest for a moment.",
   chance_model: "This model is no better than guessing. Record more, and train again.",
   estop: "The emergency stop is latched.",
-  no_model: "There is no model yet. Go to Calibrate.",
+  no_model: "There is no model yet. Follow the steps under Start.",
   model_swap: "Changing the model.",
   calibrating: "Calibrating.",
   practice: "Practising.",
-  lights_off: "The lights are off, hidden or jerky. Press Show the lights.",
+  lights_off: "The lights are off, hidden or jerky. Show them again under Drive.",
   pressed: "Stopped by your switch. Rest for a moment before the next command.",
   gated: "Your mental state holds commands back.",
   error_potential: "Cancelled: your brain flagged a mistake.",
@@ -49,3 +49,29 @@ export const REASONS = {
 
 const ARROWS = { left: "← left", right: "right →", forward: "↑ forward", back: "↓ back", stop: "■ stop" };
 export const withArrow = (name) => (Object.hasOwn(ARROWS, name) ? ARROWS[name] : name);
+
+// The reasons for stop that mean something is wrong, and not that the wearer is at rest or blinked.
+export const FAULTS = new Set([
+  ...Object.keys(ADVICE).filter((fault) => fault !== "blink" && fault !== "muscle"),
+  ...["unfamiliar", "no_eeg", "weak_signal", "lost_samples", "overload", "chance_model", "no_model", "lights_off", "error"],
+]);
+
+export const MOVEMENTS = { left: "the left hand", right: "the right hand", fists: "both fists", feet: "both feet" };
+
+export const SCHEMES = {
+  direct: "A command lasts for as long as you ask for it.",
+  latched: "Forward, or a short press, keeps going for up to 10 s. You only steer.",
+  prompted: "A short press opens a choice, and the winner makes one short move.",
+  scan: "The directions are offered in turn, and a short press picks one.",
+  grip: "For a prosthesis: each input closes or opens the hand.",
+  joints: "For a prosthesis: a short press goes to the next joint.",
+};
+
+// What a scheme is asking of the wearer: to show, and to say.
+export function schemeCue(message) {
+  if (message.offer) return { text: `${withArrow(message.offer)}?`, words: message.offer };
+  if (message.choosing) return { text: "Choose now", words: "choose" };
+  if (message.joint) return { text: `Joint: ${message.joint}`, words: message.joint };
+  if (message.grip) return { text: `Grip: ${message.grip}`, words: message.grip };
+  return { text: "", words: "" };
+}

@@ -9,6 +9,7 @@ int digitalRead(int);
 struct WiFiClient {};
 extern struct WiFiClass {
     void begin(const char *, const char *);
+    void begin();
     void setSleep(bool);
     int status();
 } WiFi;

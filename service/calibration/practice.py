@@ -1,0 +1,89 @@
+"""Practice: the active model drives the course, through the wearer's own scheme and switch."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from betz.core.names import REST, STOP
+from betz.core.reasons import Reason
+from betz.firmware_bridge.boards.simulated import SimulatedBoard
+from betz.models.inference.decoder import Decision
+from betz.service.calibration.activities import Activity
+from betz.service.calibration.guided import cue_labels
+from betz.service.calibration.profiles import Sitting
+from betz.service.course.driver import USUAL_LAG, Driver
+from betz.service.course.tracks import Corridor
+from betz.service.live.loop import Loop
+
+LONGEST = 600.0  # seconds
+_LONGEST_STEP = 0.5  # a decision after a silence moves the chair no further than a device would go
+
+
+class Practice(Activity):
+    """Only the chair on the screen moves. On the simulated board, a scripted driver steers it."""
+
+    reason = Reason.PRACTICE
+
+    def __init__(self, loop: Loop, folder: Path | None, sitting: Sitting) -> None:
+        self._decoders, self._board = loop.decoders, loop.feed.board
+        self.folder, self.sitting = folder, sitting
+        assert loop.decoders.main
+        self._bundle = loop.decoders.main.decoder.bundle
+        self._scheme = loop.decoders.pilot.scheme.config.name
+        self._track, self._seconds, self._t = Corridor(), 0.0, loop.decoders.t
+        self._message: dict[str, Any] = {"command": STOP, "reason": Reason.WARMING_UP}
+        self._driver = self._scripted_driver() if isinstance(self._board, SimulatedBoard) else None
+
+    def _scripted_driver(self) -> Driver:
+        commands, cues = self._decoders.commands, cue_labels(self._bundle.manifest)
+        labels = {commands.get(name, name): label for label, name in cues.items()}
+        switch = self._decoders.has_switch
+        return Driver(self._track, self._scheme, labels, switch=switch, lag=USUAL_LAG)
+
+    def decided(self, decision: Decision) -> None:
+        """Move the chair for as long as the last command held."""
+        step, self._t = min(decision.t - self._t, _LONGEST_STEP), decision.t
+        if self.paused or self.over or step < 0:
+            return
+        self._track.move(self._message["command"], step)
+        self._seconds += step
+        said = {"command": decision.command, "reason": decision.reason}
+        self._message = said | self._decoders.pilot.scheme.view()
+        self.over = self._track.finished or self._seconds >= LONGEST
+        if self._driver:
+            attempt = self._driver.step(self._seconds, self._message)
+            if attempt.press:
+                self._board.imagine("press")
+            self._board.imagine(attempt.label)
+
+    def pause(self, why: str) -> None:
+        """The chair stands, and the clock too."""
+        super().pause(why)
+        self._message = {"command": STOP, "reason": Reason.PAUSED}
+        self._board.imagine(REST)
+
+    def resume(self) -> None:
+        """Presses made during the pause were for the console, and start nothing."""
+        pilot = self._decoders.pilot
+        pilot.reset()
+        pilot.gestures.paused = False
+        super().resume()
+
+    def view(self) -> dict[str, Any]:
+        """The course, and the command as a device would get it."""
+        course = self._track.view()
+        return {"kind": "practice", "course": course, "seconds": self._seconds, **self._message}
+
+    def close(self) -> Sitting:
+        """With the result."""
+        track = self._track
+        result = {
+            "model": self._bundle.id,
+            "scheme": self._scheme,
+            "seconds": round(self._seconds, 1),
+            "collisions": track.collisions,
+            "unasked_metres": round(track.unasked, 2),
+            "reached_zone": track.waited is not None,
+        }
+        return self.sitting.model_copy(update={"finished": track.finished, "practice": result})

@@ -1,0 +1,193 @@
+"""Who is wearing the headset, and which of their models and choices are in force."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+
+from betz.core.errors import BetzError
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.inference.verdict import Input, input_of
+from betz.service.calibration.profiles import Profiles, Sitting
+from betz.service.config import SchemeName
+from betz.service.setup.manager import SetupManager
+from betz.service.setup.stored import MODEL_NAME, Choices
+
+Helper = Literal["switch", "gate", "veto"]
+_KINDS = {"switch": ("switch", "screening"), "gate": ("states",), "veto": ("flanker",)}
+
+
+class Wearers:
+    """Every change here disarms. The caller sees to it that no activity runs meanwhile."""
+
+    def __init__(self, profiles: Profiles, setup: SetupManager) -> None:
+        self._profiles, self._setup = profiles, setup
+
+    @property
+    def wearer(self) -> str | None:
+        """The profile of whoever was last said to be wearing the headset."""
+        return self._setup.setup.wearer
+
+    @property
+    def choices(self) -> Choices:
+        """Those in force."""
+        return self._setup.setup.choices
+
+    def choose(self, profile: str) -> None:
+        """Go over to this person's own model and choices. Another's model never stays active."""
+        if profile == self.wearer:
+            return
+        choices, current = self._profiles.choices(profile), self._setup.models.current
+        if self.wearer is None and choices == Choices():
+            choices = self.choices  # made under Set-up, before there was anyone
+        owner = self.owner_of(current) if current else None
+        model = self._content(profile, choices.model) if owner != profile else None
+        try:
+            self._apply(profile, choices, model, set_aside=owner not in (None, profile))
+        except BetzError as error:
+            bare = choices.model_copy(update={"switch": None, "gate": None, "veto": None})
+            self._setup.change_choices(profile, bare, set_aside=True)
+            self._setup.problem = f"This wearer's model and switch are not in use. {error}"
+
+    def choose_driving(self, kind: Input, movements: Sequence[str], scheme: SchemeName) -> None:
+        """Set the input and the scheme. A model of another input is put aside."""
+        if kind == "imagery" and len(set(movements)) != 2:
+            raise BetzError("Steering takes two different movements. Choose two.")
+        changes = {"input": kind, "movements": tuple(movements), "scheme": scheme}
+        self._drive_by(Choices.model_validate(dict(self.choices) | changes))
+
+    def accept(self, profile: str, sitting: str) -> None:
+        """Take up what a screening recommended."""
+        found = (self._sitting(profile, sitting).screening or {}).get("recommendation")
+        if not (found and found["input"]):
+            raise BetzError("That sitting recommends nothing. Choose an input under Set-up.")
+        self.choose(profile)
+        changes = {key: found[key] for key in ("input", "movements", "scheme")}
+        changes["switch"] = sitting if found["switch"] else self.choices.switch
+        self._drive_by(Choices.model_validate(dict(self.choices) | changes))
+
+    def activate(self, profile: str, sitting: str) -> None:
+        """Make a sitting's model the one that drives, and its person the wearer."""
+        content = self._content(profile, sitting)
+        kind = input_of(load_bundle(self._path(profile, sitting)).manifest) if content else None
+        if kind is None:
+            raise BetzError("That sitting has no model that gives commands.")
+        choices = (
+            self.choices if self.wearer in (None, profile) else self._profiles.choices(profile)
+        )
+        self._apply(profile, choices.model_copy(update={"model": sitting, "input": kind}), content)
+
+    def use_as(
+        self, helper: Helper, profile: str, sitting: str | None, states: Sequence[str]
+    ) -> None:
+        """Run a sitting's model beside the one that drives. With no sitting, end that."""
+        if sitting and self._sitting(profile, sitting).kind not in _KINDS[helper]:
+            raise BetzError(f"That sitting's model is no {helper}.")
+        if sitting and helper == "gate" and not states:
+            raise BetzError("Choose at least one state in which commands may pass.")
+        self.choose(profile)
+        changes: dict[str, Any] = {helper: sitting}
+        if helper == "gate":
+            changes["gate_states"] = tuple(states)
+        self._apply(profile, Choices.model_validate(dict(self.choices) | changes), None)
+
+    def delete(self, profile: str) -> None:
+        """Remove a person, with their models, wherever those are kept."""
+        model_ids = []
+        for path in self._profiles.folder(profile).glob(f"*/{MODEL_NAME}"):
+            with suppress(BetzError):
+                model_ids.append(load_bundle(path).id)
+        self._setup.models.forget(profile, model_ids)
+        if profile == self.wearer:
+            self._setup.change_choices(None, Choices())
+        self._profiles.delete(profile)
+
+    def owner_of(self, bundle: Bundle) -> str | None:
+        """The profile whose model it is, or else whatever name its training was given."""
+        person, names = bundle.manifest.person, self._profiles.names()
+        if person in names:
+            return person
+        if made := self._made_in(bundle):
+            return made[0]
+        namesakes = [
+            key for key, name in names.items() if name.casefold() == str(person).casefold()
+        ]
+        return namesakes[0] if person and len(namesakes) == 1 else person
+
+    def overview(self) -> dict[str, Any]:
+        """What the console shows of the wearer, the choices, and the model that drives."""
+        setup, current = self._setup, self._setup.models.current
+        return {
+            "wearer": self.wearer,
+            "choices": self.choices.model_dump(mode="json"),
+            "board": setup.config.board.model_dump(mode="json") if setup.has_board else None,
+            "model": self._describe(current) if current else None,
+            "today": date.today().isoformat(),
+        }
+
+    def sittings(self, profile: str) -> list[dict[str, Any]]:
+        """Newest first. An earlier betz stored no verdict, so that is read from the model."""
+        found = [{"id": k, **own.summary()} for k, own in self._profiles.sittings(profile).items()]
+        for sitting in found:
+            if sitting["model"] and "verdict" not in sitting["model"]:
+                with suppress(BetzError):
+                    sitting["model"] = load_bundle(self._path(profile, sitting["id"])).summary()
+        return found
+
+    def _describe(self, bundle: Bundle) -> dict[str, Any]:
+        owner, made = self.owner_of(bundle), self._made_in(bundle)
+        files = self._setup.models.store.path(bundle.id), self._setup.config.model
+        dates = (
+            date.fromtimestamp(p.stat().st_mtime).isoformat() for p in files if p and p.exists()
+        )
+        return {
+            "id": bundle.id,
+            "owner": owner,
+            "name": self._profiles.names().get(owner or "", owner),
+            "date": made[1].started[:10] if made else next(dates, None),
+            "checked_in": bool(made and made[1].kind == "check_in"),
+            "input": input_of(bundle.manifest),
+            "verdict": bundle.verdict.summary(),
+        }
+
+    def _made_in(self, bundle: Bundle) -> tuple[str, Sitting] | None:
+        for profile in self._profiles.names():
+            for sitting in self._profiles.sittings(profile).values():
+                if (sitting.model or {}).get("id") == bundle.id:
+                    return profile, sitting
+        return None
+
+    def _drive_by(self, choices: Choices) -> None:
+        self._setup.require_usable(choices.classes, choices)
+        current = self._setup.models.current
+        suits = current is None or (
+            input_of(current.manifest) == choices.input
+            and (choices.input != "imagery" or set(choices.movements) <= set(current.classes))
+        )
+        if not suits:
+            choices = choices.model_copy(update={"model": None})
+        self._apply(self.wearer, choices, None, set_aside=not suits)
+
+    def _apply(
+        self, profile: str | None, choices: Choices, model: bytes | None, *, set_aside: bool = False
+    ) -> None:
+        self._setup.change_choices(profile, choices, model=model, set_aside=set_aside)
+        if profile:
+            self._profiles.save_choices(profile, choices)
+
+    def _sitting(self, profile: str, sitting: str) -> Sitting:
+        found = self._profiles.sittings(profile).get(sitting)
+        if found is None:
+            raise BetzError("That sitting does not exist. Choose one from the list.")
+        return found
+
+    def _path(self, profile: str, sitting: str) -> Path:
+        return self._profiles.folder(profile, sitting) / MODEL_NAME
+
+    def _content(self, profile: str, sitting: str | None) -> bytes | None:
+        with suppress(BetzError, FileNotFoundError):
+            return self._path(profile, sitting).read_bytes() if sitting else None
+        return None

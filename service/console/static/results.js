@@ -1,0 +1,21 @@
+// A model's verdict and a screening's outcome, wherever they are shown.
+
+import { html } from "./dom.js";
+
+const MARKS = { ready: "✓", practise: "⚠", unusable: "✕" };
+
+export const verdictBox = ({ level, title, reason, facts }) =>
+  html(
+    "div", { class: `verdict ${level}` },
+    html("p", {}, html("strong", {}, `${MARKS[level]} ${title}.`), ` ${reason}`),
+    ...(facts.length ? [html("ul", {}, ...facts.map((fact) => html("li", {}, fact)))] : []),
+  );
+
+const titleOf = ({ input, classes }) => ({ lights: "The lights", switch: "The switch" })[input] ?? `Imagined ${classes.join(" and ")}`;
+
+export const screeningBox = ({ trials, recommendation }) =>
+  html(
+    "div", { class: `verdict ${recommendation.input ? "ready" : "unusable"}` },
+    html("p", {}, html("strong", {}, recommendation.text)),
+    html("ul", {}, ...trials.map((trial) => html("li", {}, `${trial.works ? "✓" : "✕"} ${titleOf(trial)}: ${trial.text}`))),
+  );

@@ -1,0 +1,126 @@
+// Choosing the board, its electrodes, the input and the scheme.
+
+import { ask, byId, html, onSubmit, setText } from "./dom.js";
+import { known, onRefresh } from "./state.js";
+import { SCHEMES } from "./words.js";
+
+const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", units: "units" };
+const boardFields = byId("board-form").elements;
+const drivingFields = byId("driving-form").elements;
+let offers = null;
+let stored = "";
+
+const chosenBoard = () => offers.boards.find(({ name }) => name === boardFields.namedItem("name").value);
+const electrodes = () => boardFields.channels.value.split(/[\s,;]+/).filter(Boolean);
+const options = (pairs) => pairs.map(([value, text]) => html("option", { value }, text));
+
+function setElectrodes(names) {
+  boardFields.channels.value = names.join(", ");
+  markElectrodes();
+}
+
+function markElectrodes() {
+  const names = electrodes().map((name) => name.toLowerCase());
+  for (const button of byId("head-map").children) button.ariaPressed = String(names.includes(button.textContent.toLowerCase()));
+  const presets = Object.entries(chosenBoard()?.presets ?? {});
+  boardFields.preset.value = presets.find(([, own]) => own.join().toLowerCase() === names.join())?.[0] ?? "";
+}
+
+// Taking one off leaves a gap, so that the others stay on their inputs.
+function toggle(name) {
+  const names = electrodes();
+  const at = names.findIndex((own) => own.toLowerCase() === name.toLowerCase());
+  if (at >= 0) names[at] = "-";
+  else if (names.includes("-")) names[names.indexOf("-")] = name;
+  else names.push(name);
+  while (names.at(-1) === "-") names.pop();
+  setElectrodes(names);
+}
+
+function drawHeadMap() {
+  byId("head-map").replaceChildren(...Object.entries(offers.places).map(([name, [x, y]]) => {
+    const button = html("button", { type: "button" }, name);
+    Object.assign(button.style, { left: `${50 + 54 * x}%`, top: `${50 - 54 * y}%` });
+    button.onclick = () => toggle(name);
+    return button;
+  }));
+}
+
+function showBoard() {
+  const board = chosenBoard();
+  const needsPort = Boolean(board?.needs.includes("serial_port"));
+  const size = board?.n_channels ? `${board.n_channels} inputs at ${board.sfreq} Hz. ` : "";
+  const own = board?.electrodes ? ` Its electrodes are ${board.electrodes.join(", ")}.` : "";
+  setText("board-needs", board ? `${size}It needs ${board.needs.replace("serial_port", "serial port")}.${own}` : "");
+  byId("port-label").hidden = !needsPort;
+  if (needsPort) boardFields.serial_port.value ||= offers.ports[0] ?? "";
+  byId("montage").hidden = !board || Boolean(board.electrodes);
+  boardFields.preset.replaceChildren(...options([["", "My own"], ...Object.keys(board?.presets ?? {}).map((title) => [title, title])]));
+  markElectrodes();
+}
+
+export async function enterSetup() {
+  offers = (await ask("boards")) ?? offers;
+  if (!offers) return;
+  const board = known.overview?.board ?? (await ask("overview"))?.board;
+  boardFields.namedItem("name").replaceChildren(...options([["", "Choose a board"], ...offers.boards.map(({ name }) => [name, name])]));
+  byId("ports").replaceChildren(...options(offers.ports.map((port) => [port, port])));
+  drawHeadMap();
+  boardFields.namedItem("name").value = board?.name ?? "";
+  boardFields.serial_port.value = board?.serial_port ?? "";
+  boardFields.channels.value = (board?.channels ?? []).join(", ");
+  for (const [field, option] of Object.entries(OPTIONS)) boardFields[field].value = board?.options[option] ?? "";
+  setText("board-outcome", "");
+  setText("driving-outcome", "");
+  showBoard();
+}
+
+function showDrivingChoice() {
+  byId("pair-label").hidden = drivingFields.input.value !== "imagery";
+  setText("scheme-text", SCHEMES[drivingFields.scheme.value]);
+}
+
+// Only when the unit's own choice has changed, or it would undo what is being chosen here.
+onRefresh(() => {
+  const { choices, model } = known.overview;
+  const now = [choices.input ?? model?.input ?? "lights", choices.movements.join() || "left,right", known.frame.status.scheme];
+  if (now.join() === stored) return;
+  stored = now.join();
+  [drivingFields.input.value, drivingFields.pair.value, drivingFields.scheme.value] = now;
+  showDrivingChoice();
+});
+
+async function apply(form, outcome, action, body, [waiting, success]) {
+  const button = form.querySelector("button.primary");
+  button.disabled = true;
+  setText(outcome, waiting);
+  const failed = (await ask(action, body)) === undefined;
+  setText(outcome, failed ? `✕ ${byId("notice").textContent}` : success);
+  button.disabled = false;
+}
+
+boardFields.namedItem("name").onchange = () => {
+  setElectrodes([]);
+  showBoard();
+};
+boardFields.preset.onchange = () => setElectrodes(chosenBoard().presets[boardFields.preset.value] ?? []);
+boardFields.channels.oninput = markElectrodes;
+byId("driving-form").onchange = (event) => {
+  if (event.target.name === "input" && event.target.value === "switch") drivingFields.scheme.value = "scan";
+  showDrivingChoice();
+};
+
+onSubmit(byId("board-form"), (given) => {
+  const details = Object.entries(OPTIONS).map(([field, option]) => [option, given[field].trim()]).filter(([, value]) => value);
+  const choice = {
+    name: given.name,
+    serial_port: byId("port-label").hidden ? null : given.serial_port.trim() || null,
+    channels: byId("montage").hidden || !electrodes().length ? null : electrodes(),
+    options: Object.fromEntries(details),
+  };
+  apply(byId("board-form"), "board-outcome", "board", choice, ["Waiting for its signal…", "✓ The board is streaming. Go on under Start."]);
+});
+onSubmit(byId("driving-form"), ({ input, pair, scheme }) => {
+  const movements = input === "imagery" && pair ? pair.split(",") : [];
+  apply(byId("driving-form"), "driving-outcome", "driving", { input, movements, scheme }, ["…", "✓ Saved. Go on under Start."]);
+});

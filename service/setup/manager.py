@@ -1,0 +1,265 @@
+"""Puts board, models and scheme together, and changes them while the service runs."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from betz.core.errors import BetzError
+from betz.firmware_bridge.boards.absent import NoBoard
+from betz.firmware_bridge.boards.feed import Feed
+from betz.firmware_bridge.boards.rate import Bridger
+from betz.models.inference.bundle import load_bundle
+from betz.recordings.recording import Recording
+from betz.service.config import Config
+from betz.service.live.black_box import BlackBox
+from betz.service.live.board_decoder import BoardDecoder, Stream, check_scheme, main_decoder
+from betz.service.live.decoders import DecoderGroup
+from betz.service.live.health import Health
+from betz.service.live.loop import Loop
+from betz.service.live.source import make_feed
+from betz.service.model_admin.manager import ModelManager
+from betz.service.setup.stored import BoardChoice, Choices, Setup, load_setup, save_setup
+
+_NO_BOARD = "No board has been chosen. Choose one in the console, under Set-up."
+_RETRY = 10.0  # seconds between tries at a chosen board that could not even be described
+_NO_HELPERS = {"switch": None, "gate": None, "veto": None}
+
+
+def _stream_of(feed: Feed) -> Stream:
+    name = feed.board.name
+    what = name if name.startswith("replay of") else f"{name} board"
+    return Stream(what, feed.sfreq, feed.channels, feed.board.labels)
+
+
+class SetupManager:
+    """Its changes take seconds, so they run off the loop's thread. Each disarms the unit.
+
+    A fault in the configuration is an error at the start. One in what was chosen at the console is
+    only a `problem`, since the console is the one place to mend it.
+    """
+
+    def __init__(self, config: Config, replay: Recording | None = None) -> None:
+        self._base, self.setup = config, load_setup(config)
+        self._lock, self._closing = threading.RLock(), threading.Event()
+        self._black_box: BlackBox | None = None
+        self.problem: str | None = None
+        helpers = (load_bundle(helper.model) for helper in config.decoders.values())
+        self._may_add_switch = not any(bundle.manifest.path.switch for bundle in helpers)
+        self.feed = self._first_feed(replay)
+        self.models = ModelManager(self.config, _stream_of(self.feed))
+        self.first_decoders = self._decoders_that_fit(self.setup, self.feed)
+        self.first_decoders.main = self._first_main()
+
+    @property
+    def config(self) -> Config:
+        """The configuration, with what was chosen at the console."""
+        return self._applied(self.setup)
+
+    @property
+    def has_board(self) -> bool:
+        """Whether there is a source of signal, be it streaming or not."""
+        return not isinstance(self.feed.board, NoBoard)
+
+    def serve(self, loop: Loop) -> None:
+        """Look after this loop from now on."""
+        self._loop = loop
+        self.models.serve(loop)
+        loop.extras.append(self._add_to_status)
+        if why := self.models.fallback or self.problem:
+            loop.interlock.disarm(why, lasting=True)
+        if not self.has_board:
+            loop.interlock.disarm("It had no board.")
+        self._black_box = self._black_box_for(self.feed)
+        if self._black_box:
+            loop.attach(self._black_box)
+        if not self.has_board and self.setup.board_for(self._base):
+            threading.Thread(target=self._keep_trying, name="betz-setup", daemon=True).start()
+
+    def close(self) -> None:
+        """Let go of the board and the black box."""
+        self._closing.set()
+        self.feed.close()
+        if self._black_box:
+            self._black_box.close()
+        self.models.close()
+
+    def change_board(self, choice: BoardChoice) -> None:
+        """Go over to a board if it streams, and otherwise back to the one before."""
+        from betz.service.setup.boards import check_choice, require_samples
+
+        check_choice(choice)
+        with self._lock:
+            before, setup = self.setup, self.setup.with_board(choice, self._base)
+            feed = self._feed_for(setup)
+            self._decoders(setup.model_copy(update={"choices": Choices()}), feed)
+            self._go_over(before, feed, None)
+            try:
+                require_samples(feed)
+                save_setup(setup, self._base)
+            except BetzError:
+                self._take_up(before, self._feed_or_none(before))
+                raise
+            self._take_up(setup, feed)
+
+    def change_choices(
+        self,
+        wearer: str | None,
+        choices: Choices,
+        *,
+        model: bytes | None = None,
+        set_aside: bool = False,
+    ) -> None:
+        """Go on with these choices, and with a new `model`, the present one, or none."""
+        with self._lock:
+            setup = self.setup.with_choices(wearer, choices, self._base)
+            config, stream = self._applied(setup), _stream_of(self.feed)
+            decoders = self._decoders(setup, self.feed)
+            if self.models.current and not (model or set_aside):
+                main_decoder(self.models.current, config, stream)
+            self.models.fit_to(config, stream)
+            try:
+                if model:
+                    self.models.activate(model, disarm=True)
+                elif set_aside:
+                    self.models.set_aside()
+                save_setup(setup, self._base)
+            except BetzError:
+                self.models.fit_to(self.config, stream)
+                raise
+            self.setup, self.problem = setup, None
+            self._loop.call(lambda: self._loop.change_decoders(decoders)).result(10)
+
+    def require_usable(self, classes: Sequence[str], choices: Choices | None = None) -> None:
+        """Raise `BetzError` now if a model of these classes, and rest, would be refused later."""
+        setup = self.setup.model_copy(update={"choices": choices or self.setup.choices})
+        config = self._applied(setup)
+        for name in config.commands.keys() - {*classes, "rest"}:
+            raise BetzError(
+                f"This unit's configuration gives a command to {name}, and the model would have "
+                f"only {', '.join(classes)}, so it could not be used. Record {name} too, or have "
+                "it taken out of the configuration's commands."
+            )
+        check_scheme(config, classes, switch=tuple(classes) == ("press",), event_locked=False)
+
+    def _applied(self, setup: Setup) -> Config:
+        return setup.applied_to(self._base, switch=self._may_add_switch)
+
+    def _first_feed(self, replay: Recording | None) -> Feed:
+        board = self._base.board
+        if replay:
+            return make_feed(board, replay)
+        is_named = bool(board.name or board.replay)
+        if self.setup.board_for(self._base) or (self._base.waits_for_a_board and not is_named):
+            return self._feed_or_none(self.setup)
+        return self._feed_for(self.setup)
+
+    def _feed_for(self, setup: Setup) -> Feed:
+        feed = make_feed(self._applied(setup).board)
+        if feed.speed is None:
+            feed.bridger = Bridger(feed.sfreq)
+        return feed
+
+    def _feed_or_none(self, setup: Setup) -> Feed:
+        board = self._applied(setup).board
+        try:
+            return self._feed_for(setup) if board.name or board.replay else Feed(NoBoard(_NO_BOARD))
+        except BetzError as error:
+            return Feed(NoBoard(str(error)))
+
+    def _first_main(self) -> BoardDecoder | None:
+        if not self.has_board:
+            return None
+        try:
+            return self.models.first_decoder()
+        except BetzError as error:
+            if not (self.setup.board_for(self._base) or self.setup.choices.scheme):
+                raise
+            self.problem = f"The model is not in use. {error}"
+            return None
+
+    def _decoders(self, setup: Setup, feed: Feed) -> DecoderGroup:
+        """With no main decoder yet."""
+        config = self._applied(setup)
+        changes: dict[str, Any] = {"commands": setup.choices.commands | config.commands}
+        if isinstance(feed.board, NoBoard):
+            changes["decoders"] = {}
+        return DecoderGroup(None, config.model_copy(update=changes), _stream_of(feed))
+
+    def _decoders_that_fit(self, setup: Setup, feed: Feed) -> DecoderGroup:
+        """Without the wearer's own helpers, if one of them cannot run on this board."""
+        try:
+            return self._decoders(setup, feed)
+        except BetzError as error:
+            bare = setup.model_copy(
+                update={"choices": setup.choices.model_copy(update=_NO_HELPERS)}
+            )
+            decoders = self._decoders(bare, feed)
+            self.setup = bare
+            self.problem = f"The wearer's switch, gate and veto are off. {error}"
+            return decoders
+
+    def _take_up(self, setup: Setup, feed: Feed) -> None:
+        """Decode this feed with the chosen model. One that does not fit it is put aside."""
+        self.setup, self.problem = setup, None
+        config, stream, main = self._applied(setup), _stream_of(feed), None
+        decoders = self._decoders_that_fit(setup, feed)
+        self.models.fit_to(config, stream)
+        try:
+            main = None if isinstance(feed.board, NoBoard) else self.models.chosen_decoder()
+        except BetzError as error:
+            self.problem = f"The model does not fit this board, and is put aside. {error}"
+        self._go_over(setup, feed, decoders, main)
+        if main is None and self.has_board and self.models.has_chosen:
+            self.models.set_aside()
+
+    def _go_over(
+        self,
+        setup: Setup,
+        feed: Feed,
+        decoders: DecoderGroup | None,
+        main: BoardDecoder | None = None,
+    ) -> None:
+        """With no `decoders`, the feed is only being tried."""
+        loop, old_feed, old_box = self._loop, self.feed, self._black_box
+        bare = self._applied(setup).model_copy(update={"decoders": {}})
+        group = decoders or DecoderGroup(None, bare, _stream_of(feed))
+        health = Health(feed.channels, feed.sfreq)
+        self.feed, self._black_box = feed, self._black_box_for(feed) if decoders else None
+
+        def on_the_loop() -> None:
+            if old_box:
+                loop.detach(old_box)
+            loop.change_feed(feed, health, group)
+            if self._black_box:
+                loop.attach(self._black_box)
+            if main:
+                loop.swap(main)
+
+        loop.call(on_the_loop).result(10)
+        if old_box:
+            old_box.close()
+        if feed is not old_feed:
+            old_feed.close()  # first: the new board may be on the same port
+            feed.start()
+
+    def _black_box_for(self, feed: Feed) -> BlackBox | None:
+        if not self._base.black_box.enabled:
+            return None
+        feed.as_stored = True
+        return BlackBox(self._base.state / "black-box", self._base.black_box, feed)
+
+    def _keep_trying(self) -> None:
+        """An LSL stream tells its channels only while it is there, which may be after the start."""
+        while not self._closing.wait(_RETRY) and not self.has_board:
+            with self._lock, suppress(BetzError):
+                if not self.has_board:
+                    self._take_up(self.setup, self._feed_for(self.setup))
+
+    def _add_to_status(self, status: dict[str, Any]) -> None:
+        if black_box := self._black_box:
+            black_box.add_to_status(status)
+        if self.problem:
+            status["problems"].append(self.problem)

@@ -1,0 +1,135 @@
+"""`setup.json`: what was chosen at the console. It lies over the configuration, in the state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, ValidationError
+
+from betz.core.errors import BetzError
+from betz.core.files.writing import write_atomically
+from betz.core.spec import Spec
+from betz.models.inference.verdict import Input
+from betz.service.config import BoardConfig, Config, HelperConfig, Name, SchemeName
+
+MODEL_NAME = "model.betz"
+LIGHTS = ("left", "forward", "right")
+_SIDES = ("left", "right")
+Id = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
+
+
+class BoardChoice(Spec):
+    """As under `[board]`."""
+
+    name: str = Field(min_length=1, max_length=64)
+    serial_port: str | None = Field(default=None, max_length=256)
+    channels: tuple[Annotated[str, Field(max_length=16)], ...] | None = None
+    options: dict[str, str] = {}
+
+
+class Choices(Spec):
+    """How one wearer drives: `choices.json` in their profile. Each id is a sitting's."""
+
+    version: int = Field(default=1, le=1)
+    input: Input | None = None
+    movements: tuple[Name, ...] = Field(default=(), max_length=2)
+    scheme: SchemeName | None = None  # default: the configuration's
+    model: Id | None = None
+    switch: Id | None = None
+    gate: Id | None = None
+    gate_states: tuple[Name, ...] = ()
+    veto: Id | None = None
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """Those besides rest that a calibration for this input gives."""
+        by_input = {"lights": LIGHTS, "imagery": self.movements, "switch": ("press",)}
+        return by_input.get(self.input or "", ())
+
+    @property
+    def commands(self) -> dict[str, str]:
+        """For each movement that is no side itself, the side that it steers to."""
+        return _steering(self.movements) if self.input == "imagery" else {}
+
+
+def _steering(movements: Sequence[str]) -> dict[str, str]:
+    free = [side for side in _SIDES if side not in movements]
+    return dict(zip((name for name in movements if name not in _SIDES), free, strict=False))
+
+
+def _wiring(board: BoardConfig) -> str:
+    return board.model_dump_json(exclude={"speed"}, exclude_defaults=True)
+
+
+class Setup(Spec):
+    """A choice holds until the configuration's own value for it is changed."""
+
+    version: int = Field(default=1, le=1)
+    board: BoardChoice | None = None
+    configured_board: str = ""  # what the configuration said when `board` was chosen
+    wearer: Id | None = None
+    choices: Choices = Choices()
+    configured_scheme: str = ""
+
+    def with_board(self, board: BoardChoice, config: Config) -> Setup:
+        """The same, with this board in place of the configuration's."""
+        return self.model_copy(update={"board": board, "configured_board": _wiring(config.board)})
+
+    def with_choices(self, wearer: str | None, choices: Choices, config: Config) -> Setup:
+        """The same, for this wearer."""
+        changes = {"wearer": wearer, "choices": choices, "configured_scheme": config.scheme.name}
+        return self.model_copy(update=changes)
+
+    def board_for(self, config: Config) -> BoardChoice | None:
+        """The chosen board, if the choice still holds."""
+        return self.board if self.configured_board == _wiring(config.board) else None
+
+    def applied_to(self, config: Config, *, switch: bool = True) -> Config:
+        """The configuration with these choices. `switch` is false where it has its own."""
+        board, scheme = config.board, config.scheme
+        if chosen := self.board_for(config):
+            board = BoardConfig(**chosen.model_dump(), speed=board.speed)
+        if self.choices.scheme:
+            scheme = scheme.model_copy(update={"name": self.choices.scheme})
+        decoders = {**self._helpers(config.state, switch), **config.decoders}
+        return config.model_copy(update={"board": board, "scheme": scheme, "decoders": decoders})
+
+    def _helpers(self, state: Path, switch: bool) -> dict[str, HelperConfig]:
+        choices, helpers = self.choices, {}
+
+        def model(sitting: str) -> Path:
+            return state.absolute() / "profiles" / str(self.wearer) / sitting / MODEL_NAME
+
+        if choices.switch and switch and choices.input != "switch":
+            helpers["own-switch"] = HelperConfig(model=model(choices.switch))
+        if choices.gate:
+            helpers["own-gate"] = HelperConfig(model=model(choices.gate), gate=choices.gate_states)
+        if choices.veto:
+            helpers["own-veto"] = HelperConfig(model=model(choices.veto), veto="error")
+        return helpers
+
+
+def load_setup(config: Config) -> Setup:
+    """What is stored for this unit, or nothing chosen."""
+    path = config.state / "setup.json"
+    try:
+        setup = Setup.model_validate_json(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return Setup()
+    except (ValidationError, OSError) as error:
+        raise BetzError(
+            f"{path} is damaged or from a newer betz. Upgrade betz, or move that file away to go "
+            "back to the configuration."
+        ) from error
+    if setup.configured_scheme == config.scheme.name:
+        return setup
+    return setup.with_choices(
+        setup.wearer, setup.choices.model_copy(update={"scheme": None}), config
+    )
+
+
+def save_setup(setup: Setup, config: Config) -> None:
+    """All or nothing."""
+    write_atomically(config.state / "setup.json", setup.model_dump_json())

@@ -1,0 +1,54 @@
+"""Who may read and write which topics, for the unit's own broker and for Mosquitto alike."""
+
+from __future__ import annotations
+
+import hmac
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from paho.mqtt.client import topic_matches_sub
+
+
+class Role(NamedTuple):
+    """Topic filters."""
+
+    read: tuple[str, ...]
+    write: tuple[str, ...]
+
+    def under(self, unit: str) -> Role:
+        """The same, with `betz/<unit>/` before each filter."""
+        return Role(*(tuple(f"betz/{unit}/{leaf}" for leaf in leaves) for leaves in self))
+
+    def may_read(self, topic: str) -> bool:
+        """Whether a message on this topic may reach it."""
+        return any(topic_matches_sub(own, topic) for own in self.read)
+
+    def may_write(self, topic: str) -> bool:
+        """Whether it may publish on this topic."""
+        return any(topic_matches_sub(own, topic) for own in self.write)
+
+
+_TO_UNIT = ("control", "estop", "marker", "model/request")
+_FROM_UNIT = ("command", "status", "state/+", "model/reply")
+# Whoever is at the board has the unit's login, and must be able to watch it and to stop it.
+UNIT = Role((*_TO_UNIT, "device", "command", "status"), (*_FROM_UNIT, "estop", "device"))
+DEVICE = Role(("command",), ("estop", "device"))
+OPERATOR = Role(_FROM_UNIT, _TO_UNIT)
+ANYONE = Role(("#",), ("#",))
+
+
+class Account(NamedTuple):
+    """A login's password, and what it may do."""
+
+    password: str
+    role: Role
+
+
+def role_of(accounts: Mapping[str, Account] | None, user: str, password: bytes) -> Role | None:
+    """None for a wrong login. With no accounts at all, anyone may do anything."""
+    if accounts is None:
+        return ANYONE
+    account = accounts.get(user)
+    if account and hmac.compare_digest(account.password.encode(), password):
+        return account.role
+    return None

@@ -1,0 +1,62 @@
+"""Using the console as a person or a program would."""
+
+import json
+import os
+import urllib.error
+import urllib.request
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+NAME = "<img src=x onerror=alert(1)> ../../Zoë"
+LONG = {"timeout": 150_000}
+SIZES = {"phone": (390, 844), "tablet": (820, 1180), "desktop": (1180, 820)}
+_STICKING_OUT = """() => [...document.querySelectorAll("body *")]
+  .filter((node) => !node.closest("svg > *") && node.getBoundingClientRect().right > innerWidth + 1)
+  .map((node) => node.id || node.tagName)"""
+
+
+def snap(page, name):
+    if folder := os.environ.get("BETZ_SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+
+
+def look_over(page, name):
+    """At each size, nothing sticks out, the emergency stop is in view, and axe-core finds nothing."""
+    for size, (width, height) in SIZES.items():
+        page.set_viewport_size({"width": width, "height": height})
+        assert page.evaluate(_STICKING_OUT) == [], (name, size)
+        expect(page.locator("#estop")).to_be_in_viewport(ratio=1)
+        snap(page, f"{name}-{size}")
+        if size != "tablet":
+            found = Axe().run(page).response["violations"]
+            assert [(v["id"], v["nodes"][0]["html"]) for v in found] == [], (name, size)
+
+
+def add_person(page, url, name=NAME):
+    page.goto(f"{url}#calibrate")
+    page.get_by_label("Or add someone").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.locator("#calibrate option:checked")).to_have_text(name)
+
+
+def fetch(url, body=None, **headers):
+    data = body if body is None else json.dumps(body).encode()
+    request = urllib.request.Request(url, data, {"Content-Type": "application/json", **headers})
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
+            return response.status, response.read()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read()
+
+
+class Refused(Exception):
+    pass
+
+
+def ask(service, action, **body):
+    reply = json.loads(fetch(f"{service.console_url}api/{action}", body)[1])
+    if "error" in reply:
+        raise Refused(reply["error"])
+    return reply["result"]
