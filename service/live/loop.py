@@ -265,7 +265,7 @@ class Loop:
 
     def change_decoders(self, decoders: DecoderGroup) -> None:
         """Go on with another scheme and other helpers, disarmed. The main decoder stays."""
-        self.interlock.disarm("The set-up was changed.", lasting=True)
+        self.interlock.disarm("The wearer or the set-up was changed.", lasting=True)
         decoders.take_over(self.decoders, self.decoders.n_samples)
         decoders.main = self.decoders.main
         self.decoders = decoders

@@ -14,10 +14,11 @@ from betz.deploy import doctor, installer
 from betz.deploy.card import hooked, prepare_card
 from betz.deploy.configuration import write_configuration
 from betz.deploy.mosquitto import write_broker
+from betz.deploy.stand_alone import Kit
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.operator import control
 from betz.service import keygen, load_config, push, running
-from betz.service.transport.embedded_broker import free_port
+from betz.service.transport.embedded_broker import free_port, guarded_broker
 from tests.support import BETZ, ROOT, Mosquitto, betz, listens, process, until
 
 UNIT = ROOT / "deploy/files/betz.service"
@@ -65,21 +66,44 @@ def locked(needs, tmp_path):
         yield mosquitto, lambda user: load_config(folder / f"clients/{user}.toml").broker
 
 
-def test_each_role_reaches_only_its_own_topics(locked):
+@pytest.fixture(params=["mosquitto", "the unit's own"])
+def guarded(request, tmp_path):
+    """A broker's URL, and each user's login."""
+    if request.param == "mosquitto":
+        mosquitto, login = request.getfixturevalue("locked")
+        users = ("unit-a", "device-a", "operator", "unit-b", "device-b")
+        yield mosquitto.url, {user: login(user).broker() for user in users}
+        return
+    path = write_configuration(tmp_path / "etc", None, {"unit": "a"}, kit := Kit(tmp_path / "kit"))
+    broker = {"url": f"mqtt://127.0.0.1:{free_port(0)}"}
+    kit.write(config := load_config(path, broker=broker, stand_alone={"host": "127.0.0.1"}))
+    files = {
+        "unit-a": path,
+        "device-a": kit.folder / "device.toml",
+        "operator": kit.folder / "operator.toml",
+    }
+    with guarded_broker(config):
+        yield (
+            broker["url"],
+            {u: load_config(f, broker=broker).broker.broker() for u, f in files.items()},
+        )
+
+
+def test_each_role_reaches_only_its_own_topics(guarded):
     from contextlib import ExitStack
 
-    mosquitto, login = locked
-    with pytest.raises(BetzError, match="refused the login"), Connection(mosquitto.url, {}):
+    url, logins = guarded
+    with pytest.raises(BetzError, match="refused the login"), Connection(url, {}):
         pass
     heard, clients = set(), {}
     with ExitStack() as stack:
-        for user in ("unit-a", "device-a", "operator", "unit-b", "device-b"):
+        for user, login in logins.items():
             handlers = {
                 "#": lambda m, user=user: heard.add(
                     (m.payload.decode(), m.topic.removeprefix("betz/a/"), user)
                 )
             }
-            clients[user] = stack.enter_context(Connection(login(user).broker(), handlers)).client
+            clients[user] = stack.enter_context(Connection(login, handlers)).client
         for user, client in clients.items():
             for leaf in LEAVES:
                 client.publish(f"betz/a/{leaf}", user, qos=1).wait_for_publish()

@@ -1,4 +1,6 @@
 import hashlib
+import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -15,7 +17,7 @@ from betz.service.live.board_decoder import Stream
 from betz.service.model_admin import manager as managing
 from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
-from tests.support import betz, subscriber, until
+from tests.support import ROOT, betz, subscriber, until
 
 
 @pytest.fixture
@@ -223,3 +225,18 @@ def test_record_fetch_retrain_and_push(trusting, mosquitto, files, tmp_path):
         )
         assert betz("push", model, *login).stdout == f"lab: {load_bundle(model).id} is active\n"
         assert active(service) == load_bundle(model).id
+
+
+def test_fetch_says_whose_and_what_and_hints_keep_the_login(trusting, mosquitto, tmp_path):
+    shutil.copytree(ROOT / "tests/stored/1/state/profiles", tmp_path / "state/profiles")
+    (sitting,) = tmp_path.glob("state/profiles/*/*/")
+    shutil.copy(ROOT / "tests/stored/1/recording.bdf", sitting / "recording-001.bdf")
+    (login := tmp_path / "my op.toml").write_text(
+        f'unit = "lab"\n[broker]\nurl = "{mosquitto.url}"'
+    )
+    with running(trusting()):
+        done = betz("fetch", tmp_path / "got", "--config", login)
+        assert done.stdout.count("\n") == 1 and "Zoë, calibration of left and right" in done.stderr
+        hint = betz("estop", "--config", login).stdout.partition("until: betz ")[2]
+        assert hint.strip() in betz("arm", "--config", login).stderr
+        assert betz(*shlex.split(hint)).stdout == "lab is no longer latched.\n"

@@ -18,6 +18,7 @@ _STICKING_OUT = """() => [...document.querySelectorAll("body *")]
 
 def snap(page, name):
     if folder := os.environ.get("BETZ_SCREENSHOTS"):
+        page.evaluate("scrollTo(0, 0)")
         page.screenshot(path=f"{folder}/{name}.png", full_page=True)
 
 

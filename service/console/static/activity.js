@@ -135,7 +135,7 @@ byId("pause").onclick = () => ask("pause");
 // Under the lights, the touch that turns them off pauses too, and must not then land on Go on.
 let pressedWhilePaused = true;
 addEventListener("pointerdown", () => (pressedWhilePaused = Boolean(current?.paused)), { capture: true });
-byId("go-on").onclick = (event) => (pressedWhilePaused || !event.detail) && goOn();
+byId("go-on").onclick = (event) => ((pressedWhilePaused && event.detail === 1) || !event.detail) && goOn();
 byId("end").onclick = () => ask("end");
 for (const button of byId("offer").children) button.onclick = () => ask("answer", { restart: button.dataset.restart === "yes" });
 for (const button of byId("answers").children) {

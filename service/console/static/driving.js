@@ -74,7 +74,7 @@ function cautions() {
 }
 
 const whoseModel = ({ name, date, checked_in: checkedIn }) =>
-  `${name ? `${name}'s model` : "A model that names nobody"}, ${checkedIn ? "checked in on" : "of"} ${date ?? "no known date"}`;
+  `${name ? `${name}'s model` : "An unnamed person's model"}, ${checkedIn ? "checked in on" : "of"} ${date ?? "no known date"}`;
 
 onRefresh(() => {
   const { model } = known.overview;

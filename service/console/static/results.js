@@ -17,5 +17,5 @@ export const screeningBox = ({ trials, recommendation }) =>
   html(
     "div", { class: `verdict ${recommendation.input ? "ready" : "unusable"}` },
     html("p", {}, html("strong", {}, recommendation.text)),
-    html("ul", {}, ...trials.map((trial) => html("li", {}, `${trial.works ? "✓" : "✕"} ${titleOf(trial)}: ${trial.text}`))),
+    html("ul", { class: "marked" }, ...trials.map((trial) => html("li", {}, `${trial.works ? "✓" : "✕"} ${titleOf(trial)}: ${trial.text}`))),
   );
