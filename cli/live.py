@@ -130,7 +130,7 @@ def calibrate(
     from betz.service.calibration.headless import replay_calibration
 
     arguments = Learning(events=events, channels=channels).arguments()
-    recordings = [reading.read(file, source.board) for file in files]
+    recordings = reading.read_all(files, source.board)
     blocks = replay_calibration(
         recordings, events=arguments["events"], channels=arguments["channels"]
     )

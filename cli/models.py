@@ -93,9 +93,9 @@ def train(
         from betz.models.training.pipeline import train
 
         bundle = train(
-            [reading.read(file, board) for file in files],
+            reading.read_all(files, board),
             recipe=recipe,
-            idle=[reading.read(file, board) for file in idle or []],
+            idle=reading.read_all(idle or [], board),
             person=person,
             pool=pool,
             progress=progress,
@@ -149,9 +149,9 @@ def evaluate(
         from betz.models.evaluation.tables import tables
 
         evaluation = evaluate(
-            [reading.read(file, board) for file in files],
+            reading.read_all(files, board),
             recipe=names(",".join(recipe or ["auto"])) or [],
-            idle=[reading.read(file, board) for file in idle or []],
+            idle=reading.read_all(idle or [], board),
             split=split,
             group=group,
             learning_curve=[int(size) for size in names(learning_curve) or []],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, wraps
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from betz.cli.hints import remember_login
+from betz.cli.output import note
 from betz.core.errors import BetzError
 from betz.core.frequencies import frequency_in
 
@@ -81,7 +82,7 @@ def assignments(items: Sequence[str], flag: str, example: str) -> dict[str, str]
 def _value(text: str) -> Any:
     try:
         return json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         return None if text.lower() == "none" else text
 
 
@@ -108,18 +109,51 @@ class Reading:
         None
     )
     inputs: Inputs = None
-    label_column: Annotated[str | None, Option(help="The table's column of labels.")] = None
+    label_column: Annotated[
+        str | None, Option(help="The column, channel or array of labels, by name or number.")
+    ] = None
     event_duration: Annotated[
-        float | None, Option(help="Seconds, for events that have no duration.")
+        float | None, Option(help="Lengthen shorter events to this many seconds.")
     ] = None
     salvage: Annotated[bool, Option("--salvage", help="Read what is left of a truncated file.")] = (
         False
     )
+    as_eeg: Annotated[
+        str | None, Option(help="Channels to keep though they look like no EEG: EXG1,EXG2.")
+    ] = None
+    signal: Annotated[str | None, Option(help="The stream, sheet or array to read.")] = None
+    axes: Annotated[str | None, Option(help="An array's axes: trials,channels,times.")] = None
 
-    def read(self, path: Path, board: str | None = None) -> Recording:
+    def read(self, path: Path, board: str | None = None, *, quietly: bool = False) -> Recording:
+        """Unless `quietly`, it says which channels were left out."""
         from betz.recordings.read import read_recording
 
-        return read_recording(path, **{**vars(self), "inputs": names(self.inputs)}, board=board)
+        lists = {key: names(getattr(self, key)) for key in ("inputs", "as_eeg", "axes")}
+        recording = read_recording(path, **{**vars(self), **lists}, board=board)
+        if recording.left_out and not quietly:
+            _say_once(
+                f"Left out as no EEG: {list_left_out(recording.left_out)}. --as-eeg keeps one."
+            )
+        return recording
+
+    def read_all(self, paths: Sequence[Path], board: str | None = None) -> list[Recording]:
+        from betz.recordings.read import each_recording
+
+        return [self.read(path, board) for path in each_recording(paths)]
+
+
+_say_once = cache(note)
+
+
+def list_left_out(left_out: Mapping[str, str]) -> str:
+    """The names, with each reason once."""
+    by_reason: dict[str, list[str]] = {}
+    for name, why in left_out.items():
+        by_reason.setdefault(why, []).append(name)
+    return "; ".join(
+        f"{', '.join(own[:8])}{f' and {len(own) - 8} more' * (len(own) > 8)} ({why})"
+        for why, own in by_reason.items()
+    )
 
 
 FileBoard = Annotated[str | None, Option("--board", help="The board that made a BrainFlow file.")]

@@ -12,28 +12,40 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from betz.cli.models import print_model
-from betz.cli.options import AsJson, FileBoard, Inputs, Login, Reading, Seconds, Source, Unit
+from betz.cli.options import (
+    AsJson,
+    FileBoard,
+    Inputs,
+    Login,
+    Reading,
+    Seconds,
+    Source,
+    Unit,
+    list_left_out,
+)
 from betz.cli.output import print_json, print_table, stop_signal
 from betz.core.errors import BetzError
+
+
+def _some(items: list[str], most: int) -> str:
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
 
 
 def _print_recording(summary: dict[str, Any]) -> None:
     gaps = [f"{gap['duration']:g} s at {gap['t']:.2f} s" for gap in summary["gaps"]]
     events = [f"{label[:40]} ({count})" for label, count in summary["events"].items()]
     signal = f"{len(summary['channels'])} channels at {summary['sfreq']:g} Hz"
-    print_table(
-        [
-            ("recording", summary["name"]),
-            ("signal", f"{signal}, {summary['n_samples']:,} samples, {summary['duration']:.1f} s"),
-            ("events", ", ".join(events[:30]) + ", ..." * (len(events) > 30) or "none"),
-            (
-                "gaps",
-                f"{len(gaps)}: " + ", ".join(gaps[:10]) + ", ..." * (len(gaps) > 10)
-                if gaps
-                else "none",
-            ),
-        ]
-    )
+    meanings = [f"{label} is {name}" for label, name in summary["event_names"].items()]
+    facts = [
+        ("recording", summary["name"]),
+        ("signal", f"{signal}, {summary['n_samples']:,} samples, {summary['duration']:.1f} s"),
+        ("events", _some(events, 30) or "none"),
+        ("standard codes", "; ".join(meanings)),
+        ("gaps", f"{len(gaps)}: {_some(gaps, 10)}" if gaps else "none"),
+    ]
+    if left_out := summary["left_out"]:
+        facts.append(("left out", f"{list_left_out(left_out)}. --as-eeg NAME keeps one."))
+    print_table([(title, text) for title, text in facts if text])
     rows = [("channel", "verdict", "clean", "range µV", "mains µV", "faults")]
     for name, q in summary["quality"].items():
         faults = ", ".join(f"{fault} {share:.1%}" for fault, share in q["faults"].items())
@@ -72,7 +84,7 @@ def inspect(
     from betz.recordings.plot import plot_recording
     from betz.recordings.summary import summarise
 
-    recording = reading.read(file, board)
+    recording = reading.read(file, board, quietly=True)
     if plot:
         plot_recording(recording, plot)
     (print_json if as_json else _print_recording)(summarise(recording))

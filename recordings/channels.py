@@ -1,4 +1,4 @@
-"""Electrode names: matching them, telling EEG from the rest, and placing them on a head."""
+"""Electrode names: matching them, and placing them on a head."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,11 +20,7 @@ _ROWS = {"N": 5, "FP": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0}
 _ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5}
 _ELECTRODE = re.compile(rf"({'|'.join(_ROWS)})(Z|10|[1-9])")
 _AFFIXES = re.compile(r"^EEG[\s_:.-]+(?=[A-Z])|[\s_-]+REF$", re.IGNORECASE)
-_NOT_EEG = re.compile(
-    r"(?<![a-z])(?:[hvlri]?eog|ecg|ekg|emg|accel|gyro|battery|trigger|marker|ergo-|sao2|spo2)"
-    r"|(?<![a-z])(?:aux|acc|ppg|gsr|eda|resp|temp|status|sti|stim|trig|dc|pol|erg|misc)(?![a-z])",
-    re.IGNORECASE,
-)
+_REFERENCES = ("A1", "A2", "M1", "M2", "A12", "A1A2", "LE", "LM", "AV", "AVG", "CAR", "CMS")
 
 
 def tidy(name: str) -> str:
@@ -34,23 +31,54 @@ def tidy(name: str) -> str:
     return bare or name.strip()
 
 
+@lru_cache(4096)
 def _key(name: str) -> str:
     key = re.sub(r"[.\s]", "", tidy(name).upper())
     return _OLD_NAMES.get(key, key)
 
 
+def is_electrode(name: str) -> bool:
+    """Whether it names a place on the head, with or without a reference after a hyphen."""
+    return bool(_ELECTRODE.fullmatch(_key(tidy(name).partition("-")[0])))
+
+
+def without_reference(names: Sequence[str]) -> list[str]:
+    """`C3-Pz` and `C4-Pz` give `C3` and `C4`. Names with different references are bipolar pairs."""
+    parts = [tidy(name).rpartition("-") for name in names]
+    references = {_key(reference) for own, _, reference in parts if own}
+    if len(references) != 1:
+        return list(names)
+    (reference,) = references
+    if not (reference in _REFERENCES or _ELECTRODE.fullmatch(reference)):
+        return list(names)
+    return [tidy(own) if own else name for name, (own, _, _) in zip(names, parts, strict=True)]
+
+
+def _rows(present: Sequence[str], wanted: Sequence[str]) -> list[int | None]:
+    """A shared reference may be on either side: earlier models kept it in their names."""
+    index: dict[str, int] = {}
+    for spelling in (present, without_reference(present) if len(present) > 1 else ()):
+        for row, name in enumerate(spelling):
+            index.setdefault(_key(name), row)
+    rows = []
+    for name, bare in zip(wanted, without_reference(wanted), strict=True):
+        is_a_pair = _key(name.rpartition("-")[2]) in index
+        rows.append(index.get(_key(name), None if is_a_pair else index.get(_key(bare))))
+    return rows
+
+
 def has(present: Sequence[str], wanted: Sequence[str]) -> bool:
-    return set(map(_key, wanted)) <= set(map(_key, present))
+    return None not in _rows(present, wanted)
 
 
 def find(present: Sequence[str], wanted: Sequence[str], *, source: str, fix: str) -> list[int]:
     """Where each wanted channel is. A missing one is an error that lists those present."""
-    index = {_key(name): i for i, name in reversed(list(enumerate(present)))}
-    if missing := [name for name in wanted if _key(name) not in index]:
+    found = _rows(present, wanted)
+    if missing := [name for name, row in zip(wanted, found, strict=True) if row is None]:
         raise BetzError(
             f"{source} has no channel {', '.join(missing)}. It has: {', '.join(present)}. {fix}"
         )
-    rows = [index[_key(name)] for name in wanted]
+    rows = [row for row in found if row is not None]
     if twice := [name for name, row in zip(wanted, rows, strict=True) if rows.count(row) > 1]:
         raise BetzError(f"The channel {twice[0]} is listed twice. List each channel once.")
     return rows
@@ -85,10 +113,6 @@ def name_inputs(names: Sequence[str], n_inputs: int, source: str) -> dict[int, s
         raise BetzError(f"Every input of {source} was skipped. Name at least one electrode.")
     find(list(named.values()), list(named.values()), source=source, fix="")
     return named
-
-
-def is_eeg(label: str) -> bool:
-    return bool(_ELECTRODE.fullmatch(_key(label))) or not _NOT_EEG.search(label)
 
 
 def grid_positions(names: Sequence[str]) -> Array:

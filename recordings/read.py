@@ -14,30 +14,40 @@ import numpy as np
 from betz.core.errors import BetzError, missing_extra, warn
 from betz.core.files.reading import require_file
 from betz.recordings.channels import name_inputs, numbered
+from betz.recordings.formats import bids
+from betz.recordings.formats.arrays import read_arrays
+from betz.recordings.formats.bci2000 import read_bci2000
+from betz.recordings.formats.converted import read_any_text, read_enobio, read_spreadsheet
 from betz.recordings.formats.edf import read_edf
-from betz.recordings.formats.events import (
-    events_file,
-    place,
-    read_events_file,
-    take_breaks,
-    trim_padding,
-)
+from betz.recordings.formats.events import place, take_breaks, trim_padding
 from betz.recordings.formats.options import MAX_FILE_BYTES, ReadOptions, check_size
-from betz.recordings.formats.text import read_text_file, read_zip
+from betz.recordings.formats.sorting import hint_at_labels
+from betz.recordings.formats.text import read_zip
 from betz.recordings.formats.through_mne import from_mne, read_through_mne
 from betz.recordings.formats.xdf import read_xdf
 from betz.recordings.origin import origin_of
-from betz.recordings.recording import Gap, Recording, join
+from betz.recordings.plausibility import check_plausible
+from betz.recordings.recording import Event, Gap, Recording, join
 
 Source = Any  # a path, a Recording, an MNE Raw or Epochs, or an array
 
-# By suffix. Anything else is tried as a table of text.
-READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
+Reader = Callable[[Path, ReadOptions], Recording]
+
+# By suffix. Anything else goes by its first bytes, or is tried as a table of text.
+READERS: dict[str, Reader] = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), read_edf),
     **dict.fromkeys((".gdf", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt"), read_through_mne),
     **dict.fromkeys((".fif", ".gz"), read_through_mne),
     **dict.fromkeys((".xdf", ".xdfz"), read_xdf),
+    **dict.fromkeys((".mat", ".npy", ".npz"), read_arrays),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), read_spreadsheet),
+    ".easy": read_enobio,
     ".zip": read_zip,
+}
+_BY_START: dict[bytes, Reader] = {
+    **dict.fromkeys((b"BCI2000V=", b"HeaderLen="), read_bci2000),
+    **dict.fromkeys((b"MATLAB ", b"\x93NUMPY"), read_arrays),
+    b"\xffBIOSEMI": read_edf,
 }
 
 
@@ -51,12 +61,17 @@ def read_recording(
     label_column: str | None = None,
     event_duration: float | None = None,
     salvage: bool = False,
+    as_eeg: Sequence[str] | None = None,
+    signal: str | None = None,
+    axes: Sequence[str] | None = None,
 ) -> Recording:
-    """Read a file, a black-box folder, MNE's `Raw` or `Epochs`, or `(n_channels, n_times)`.
+    """Read a file, a folder, MNE's `Raw` or `Epochs`, or `(n_channels, n_times)`.
 
     `sfreq` (Hz), `units` and `board` say what a file does not. `inputs` names the electrode on
-    each channel, in order. `event_duration` (seconds) is given to events that have none.
-    `salvage` reads what is left of a truncated EDF or BDF file.
+    each channel, in order. Shorter events are lengthened to `event_duration` seconds.
+    `salvage` reads what is left of a truncated EDF or BDF file. `as_eeg` names channels to keep
+    though they look like something else; the result's `left_out` lists the others. `signal`
+    chooses a stream, sheet or array, and `axes` says which way round an array is.
     """
     options = ReadOptions(
         sfreq=sfreq,
@@ -66,6 +81,9 @@ def read_recording(
         label_column=label_column,
         event_duration=event_duration,
         salvage=salvage,
+        as_eeg=[as_eeg] if isinstance(as_eeg, str) else as_eeg or (),
+        signal=signal,
+        axes=axes.split(",") if isinstance(axes, str) else axes,
     )
     if isinstance(source, Recording):
         return _amend(source, options)
@@ -76,27 +94,64 @@ def read_recording(
     else:
         recording = _from_array(source, options)
     recording = _amend(take_breaks(recording), options)
-    in_volts = hasattr(source, "get_channel_types") or str(source).endswith((".fif", ".fif.gz"))
-    _check(recording, options.scale("V" if in_volts else ""))
+    check_plausible(recording)
+    if not recording.events:
+        hint_at_labels(recording.name, recording.left_out)
+    return recording
+
+
+def each_recording(sources: Sequence[Source]) -> list[Source]:
+    """The same, with a BIDS folder of one subject and task replaced by its runs."""
+    found: list[Source] = []
+    for source in sources:
+        is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
+        found += (bids.runs_in(Path(source)) if is_folder else []) or [source]
+    return found
+
+
+def _reader_for(path: Path) -> Reader:
+    if path.suffix.lower() in READERS:
+        return READERS[path.suffix.lower()]
+    with path.open("rb") as file:
+        start = file.read(16)
+    return next((own for mark, own in _BY_START.items() if start.startswith(mark)), read_any_text)
+
+
+def _from_folder(path: Path, options: ReadOptions) -> Recording:
+    if parts := sorted(path.glob("part-*.bdf")):
+        return _from_black_box(path, parts, options)
+    if inner := max(path.glob("*/part-*.bdf"), default=None):
+        raise BetzError(f"{path} holds several runs. Name one, such as {inner.parent}.")
+    if recordings := bids.recordings_in(path):
+        return _from_path(bids.sole_recording(path, recordings), options)
+    raise BetzError(
+        f"{path} is a folder, and neither a black box's nor BIDS. Name the files in it."
+    )
+
+
+def _with_the_files_beside_it(path: Path, options: ReadOptions) -> Recording:
+    named = bids.events_file(path)
+    beside = bool(named) or (path.with_name("events.tsv").is_file() and path.suffix in READERS)
+    options = replace(options, has_events_file=beside, described=bids.described_channels(path))
+    recording = _reader_for(path)(path, options)
+    has_events = bool(take_breaks(recording).events)
+    if table := named or bids.bare_events_file(path, has_events=has_events):
+        events = bids.read_events_file(table, options.label_column)
+        recording = take_breaks(recording)
+        recording = replace(recording, events=place(events, recording.gaps, recording.sfreq))
     return recording
 
 
 def _from_path(path: Path, options: ReadOptions) -> Recording:
-    if path.is_dir() and (parts := sorted(path.glob("part-*.bdf"))):
-        return _from_black_box(path, parts, options)
-    if path.is_dir() and (inner := max(path.glob("*/part-*.bdf"), default=None)):
-        raise BetzError(f"{path} holds several runs. Name one, such as {inner.parent}.")
+    if path.is_dir():
+        return _from_folder(path, options)
     require_file(path, "recording", limit_bytes=MAX_FILE_BYTES)
     if path.stat().st_size == 0:
         raise BetzError(f"{path} is empty: it has no samples. Copy or record it again.")
     if path.suffix.lower() == ".betz":
         raise BetzError(f"{path} is a model, and a recording belongs here. Check the order.")
     try:
-        recording = READERS.get(path.suffix.lower(), read_text_file)(path, options)
-        if beside := events_file(path, has_events=bool(take_breaks(recording).events)):
-            events = read_events_file(beside, options.label_column)
-            recording = take_breaks(recording)
-            recording = replace(recording, events=place(events, recording.gaps, recording.sfreq))
+        return _with_the_files_beside_it(path, options)
     except (BetzError, Warning, MemoryError):
         raise
     except ImportError as error:
@@ -109,7 +164,6 @@ def _from_path(path: Path, options: ReadOptions) -> Recording:
             f"{path} is damaged, truncated, or not what its name says ({cause}). "
             "Copy or export it again."
         ) from error
-    return recording
 
 
 def _from_black_box(folder: Path, paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -135,7 +189,9 @@ def _from_array(source: Any, options: ReadOptions) -> Recording:
     if options.sfreq is None:
         raise BetzError("An array does not say its sampling rate. Give sfreq, in Hz.")
     check_size("The array", len(data), data.shape[1])
-    return Recording(data, options.sfreq, numbered(len(data)), name="array")
+    return Recording(
+        data, options.sfreq, numbered(len(data)), name="array", file_unit=options.scale()
+    )
 
 
 def _amend(recording: Recording, options: ReadOptions) -> Recording:
@@ -144,28 +200,12 @@ def _amend(recording: Recording, options: ReadOptions) -> Recording:
         data = recording.data[list(named)]
         recording = replace(recording, data=data, channels=list(named.values()))
     if seconds := options.event_duration:
-        events = [event._replace(duration=event.duration or seconds) for event in recording.events]
-        recording = replace(recording, events=events)
+        recording = replace(recording, events=[_at_least(e, seconds) for e in recording.events])
     return recording
 
 
-def _check(recording: Recording, assumed: float) -> None:
-    """`assumed` is the microvolts that one of the source's units was taken for."""
-    name, sfreq = recording.name, recording.sfreq
-    if not recording.n_samples:
-        raise BetzError(f"{name} has no samples. Copy or record it again.")
-    if not 60 <= sfreq <= 20_000:
-        warn(f"{name} has an implausible rate for EEG, {sfreq:g} Hz. Check it, and --sfreq.")
-    # The spread within quarter seconds, so that offsets and drift do not count.
-    size = int(np.clip(sfreq / 4, 2, recording.n_samples))
-    starts = np.linspace(0, recording.n_samples - size, 50).astype(int)
-    with np.errstate(all="ignore"):
-        spreads = recording.data[:, starts[:, None] + np.arange(size)].std(axis=2)
-    spreads = spreads[np.isfinite(spreads) & (spreads > 0)]
-    if spreads.size and not 0.3 <= (spread := np.median(spreads)) <= 2000:
-        thousands = round(np.log10(assumed * 20 / spread) / 3)
-        guess = ("nV", "uV", "mV", "V")[int(np.clip(thousands + 1, 0, 3))]
-        warn(
-            f"{name} has implausible amplitudes: about {spread:.2g} µV, where EEG has 5 to 100. "
-            f"Its units may be wrong; if so, give --units {guess}."
-        )
+def _at_least(event: Event, seconds: float) -> Event:
+    """A stretch that is marked bad keeps its own length."""
+    if event.duration and event.label.upper().startswith("BAD"):
+        return event
+    return event._replace(duration=max(event.duration, seconds))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,6 +15,11 @@ from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.recordings import channels as names
 from betz.recordings.origin import Origin
+
+
+def one_spelling(label: object) -> str:
+    """An accented letter can be one character or two, and both print alike."""
+    return unicodedata.normalize("NFC", str(label))
 
 
 class Event(NamedTuple):
@@ -40,6 +46,8 @@ class Recording:
     # Labels of markers that came while no signal was being recorded.
     stray_events: Sequence[str] = field(default=(), repr=False)
     origin: Origin | None = field(default=None, repr=False)  # if the console recorded it
+    left_out: Mapping[str, str] = field(default_factory=dict, repr=False)  # each one's reason
+    file_unit: float = field(default=1.0, repr=False)  # the microvolts that a 1 in its file was
 
     def __post_init__(self) -> None:
         data = np.asarray(self.data, dtype=np.float64)
@@ -50,12 +58,15 @@ class Recording:
             )
         if not 0 < self.sfreq < np.inf:
             raise BetzError(f"{self.name} has a rate of {self.sfreq} Hz. Give one above zero.")
-        events = sorted(Event(float(t), float(d), str(label)) for t, d, label in self.events)
+        events = sorted(
+            Event(float(t), float(d), one_spelling(label)) for t, d, label in self.events
+        )
         gaps = {int(at): float(lost) for at, lost in sorted(self.gaps) if 0 < at < data.shape[1]}
         object.__setattr__(self, "data", data)
         object.__setattr__(self, "sfreq", float(self.sfreq))
         object.__setattr__(self, "channels", names.distinct(self.channels))
         object.__setattr__(self, "events", tuple(events))
+        object.__setattr__(self, "stray_events", tuple(map(one_spelling, self.stray_events)))
         object.__setattr__(self, "gaps", tuple(Gap(*gap) for gap in gaps.items()))
 
     @property
@@ -77,6 +88,8 @@ class Recording:
     def pick(self, channels: Sequence[str]) -> Recording:
         """These channels, in this order."""
         fix = "Choose among those, or name the file's inputs with --inputs."
+        if passed_over := [name for name in channels if names.has(list(self.left_out), [name])]:
+            fix = f"To read what was left out as EEG, add --as-eeg {','.join(passed_over)}."
         rows = names.find(self.channels, channels, source=self.name, fix=fix)
         if rows == list(range(len(self.channels))):
             return self

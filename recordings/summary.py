@@ -8,6 +8,7 @@ import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.quality import FAULTS, Limits, survey
+from betz.recordings.event_codes import name_of
 from betz.recordings.recording import Recording
 
 
@@ -45,6 +46,10 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "duration": recording.duration,
         "channels": list(recording.channels),
         "events": recording.event_counts(),
+        "event_names": {
+            label: name_of(label) for label in recording.event_counts() if name_of(label)
+        },
+        "left_out": dict(recording.left_out),
         "gaps": [
             {"sample": sample, "t": sample / recording.sfreq, "duration": round(seconds, 4)}
             for sample, seconds in recording.gaps

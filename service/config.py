@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,6 +25,11 @@ else:
 
 FORMAT_VERSION = 1
 DISARM_AFTER = 10.0
+MOST_DEPTH = 16
+_STRING_OR_COMMENT = re.compile(
+    r'"{3}[\s\S]*?(?:"{3}|\Z)|"(?:[^"\\\n]|\\.)*"?'
+    r"|'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|#.*"
+)
 _LOWEST_SOUND_THRESHOLD = 0.5
 _SOUND_FOR_A_HELPER = 0.05, 0.99
 _USER_KEYS = ("commands", "decoders", "lines")  # tables whose keys are the user's own names
@@ -284,6 +290,15 @@ class Config(Table):
         return self.state_dir or Path(home, "betz", self.unit)
 
 
+def _depth(text: str) -> int:
+    """The most brackets that are open at once, or parts of one dotted key, before any parsing."""
+    bare, depth, deepest = _STRING_OR_COMMENT.sub("x", text), 0, 0
+    for bracket in re.findall(r"[][{}]", bare):
+        depth = max(depth + (1 if bracket in "[{" else -1), 0)
+        deepest = max(deepest, depth)
+    return max(deepest, *(key.count(".") + 1 for key in re.split(r"[\n=,]", bare)))
+
+
 def _plain_keys(table: Mapping[str, Any], *, keep: bool = False) -> dict[str, Any]:
     out: dict[str, Any] = {}
     for key, value in table.items():
@@ -313,11 +328,15 @@ def load_config(path: str | os.PathLike[str] | None = None, **changes: Any) -> C
     """
     table: dict[str, Any] = {}
     if path is not None:
-        try:
-            table = _plain_keys(
-                tomllib.loads(read_text(Path(path), "configuration").rstrip("\x1a"))
+        text = read_text(Path(path), "configuration").rstrip("\x1a")
+        if _depth(text) > MOST_DEPTH:
+            raise BetzError(
+                f"{path} is nested past the limit of {MOST_DEPTH} levels. No setting needs more "
+                "than three, so check that it is the right file."
             )
-        except tomllib.TOMLDecodeError as error:
+        try:
+            table = _plain_keys(tomllib.loads(text))
+        except ValueError as error:  # TOML's own, or a number of thousands of digits
             raise BetzError(
                 f"{path} is not valid TOML: {error}. Text needs straight quotes, as "
                 'in unit = "lab", '

@@ -29,15 +29,33 @@ def _legacy(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("betz-legacy", _legacy)
 
 
-def decode_stream(binary: IO[bytes]) -> io.TextIOWrapper:
-    """Text in UTF-8, UTF-16 or UTF-32, marked or not, or in a legacy code page."""
+def _wide_encoding(binary: IO[bytes]) -> tuple[str | None, bytes]:
+    """UTF-16 or UTF-32 if the file is in one, and its first bytes."""
     head = binary.read(4096)
     binary.seek(0)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding, head
+
+
+def is_binary(binary: IO[bytes]) -> bool:
+    """Whether its start holds control characters that no text has."""
+    encoding, head = _wide_encoding(binary)
+    start = head.decode(encoding or "latin-1", "replace").rstrip("\0\x1a")
+    return sum(c < " " and c not in "\t\n\r\f\x1a" for c in start) > len(start) / 100
+
+
+def decode_stream(binary: IO[bytes]) -> io.TextIOWrapper:
+    """Text in UTF-8, UTF-16 or UTF-32, marked or not, or in a legacy code page."""
+    encoding, _ = _wide_encoding(binary)
     errors = "replace" if encoding else "betz-legacy"
     return io.TextIOWrapper(binary, encoding or "utf-8-sig", errors)
+
+
+def decode_bytes(content: bytes) -> str:
+    """UTF-8, or with a warning a legacy code page."""
+    return content.decode("utf-8", "betz-legacy")
 
 
 def require_file(path: Path, what: str, *, limit_bytes: int) -> None:

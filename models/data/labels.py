@@ -7,19 +7,22 @@ import re
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from betz.core.errors import BetzError, unknown, warn
 from betz.core.names import REST, STOP, check_name
+from betz.models.data.graz import with_standard_trials
+from betz.models.data.overlap import refuse_overlap
 from betz.models.inference.manifest import MAX_CLASSES
-from betz.recordings.channels import has
-from betz.recordings.read import Source, read_recording
-from betz.recordings.recording import Recording
+from betz.recordings.event_codes import name_of
+from betz.recordings.read import Source, each_recording, read_recording
+from betz.recordings.recording import Recording, one_spelling
 
 _HIGHEST_MODEL_RATE = 250.0
+_SLACK = 0.2  # seconds by which cues may overlap through rounding
 ELSE = "else"  # in `events`, the signal that no listed event covers
 
 
@@ -71,12 +74,13 @@ class Dataset:
 
     def as_classes(self, classes: Sequence[str], whose: str) -> Dataset:
         """With targets that count in a model's classes, which must be the same ones."""
-        if set(self.classes) != set(classes):
+        spelt = list(map(one_spelling, classes))
+        if set(self.classes) != set(spelt):
             raise BetzError(
                 f"{whose} has the classes {', '.join(classes)}, and the recordings have "
                 f"{', '.join(self.classes)}. Make them the same with --events."
             )
-        order = [classes.index(name) for name in self.classes]
+        order = [spelt.index(name) for name in self.classes]
         takes = [
             take._replace(cues=[cue._replace(target=order[cue.target]) for cue in take.cues])
             for take in self.takes
@@ -87,7 +91,7 @@ class Dataset:
         """With these recordings as more rest, each from start to end."""
         if not recordings:
             return self
-        _refuse_twins([*(take.recording for take in self.takes), *recordings])
+        refuse_overlap([*(take.recording for take in self.takes), *recordings])
         lowest = min(take.recording.sfreq for take in self.takes)
         cues = {m for m, name in zip(self.markers, self.marked_as, strict=True) if name != REST}
         for recording in recordings:
@@ -142,8 +146,8 @@ class Dataset:
 def as_list(sources: Sequence[Source] | Source) -> list[Source]:
     """One recording or several, as a list."""
     if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence):
-        return [sources]
-    return list(sources)
+        sources = [sources]
+    return each_recording(sources)
 
 
 def load_dataset(
@@ -159,7 +163,7 @@ def load_dataset(
     if events and labels_from_names:
         raise BetzError("Both --events and --labels-from-names were given. Choose one.")
     recordings = [read_recording(source) for source in sources]
-    _refuse_twins(recordings)
+    refuse_overlap(recordings)
     idle = [read_recording(source) for source in as_list(idle)]
     if labels_from_names:
         classes = checked_classes(labels_from_names)
@@ -167,7 +171,14 @@ def load_dataset(
             Take(r, [Cue(0.0, r.duration, _class_in_name(r.name, classes))]) for r in recordings
         ]
         return _complete(Dataset(takes, classes, whole_files=True)).with_idle(idle)
+    spelt = {one_spelling(label): one_spelling(name) for label, name in (events or {}).items()}
+    recordings, events = with_standard_trials(recordings, spelt)
     present = sorted({event.label for r in recordings for event in r.events})
+    if not present and any(recording.stray_events for recording in recordings):
+        raise BetzError(
+            "Every marker lies outside the signal's time, so they are probably on another clock. "
+            "Put their times into a BIDS events.tsv beside each recording."
+        )
     if not present:
         raise BetzError(
             "The recordings have no events. Give one class a file with --labels-from-names, "
@@ -187,20 +198,6 @@ def load_dataset(
     ).with_idle(idle)
 
 
-def _refuse_twins(recordings: Sequence[Recording]) -> None:
-    for first, second in combinations(recordings, 2):
-        if first.n_samples == second.n_samples and has(second.channels, first.channels[:1]):
-            a, b = (
-                r.pick(first.channels[:1]).data[0, :: max(1, r.n_samples // 999)]
-                for r in (first, second)
-            )
-            if np.ptp(np.nan_to_num(a)) > 1 and np.allclose(a, b, rtol=0, atol=0.1, equal_nan=True):
-                raise BetzError(
-                    f"{first.name} and {second.name} hold the same signal, so no score would be "
-                    "held out. Give each recording once."
-                )
-
-
 def _key(label: str) -> str:
     return "".join(label.casefold().split())
 
@@ -209,13 +206,14 @@ def _spellings(wanted: str, present: Sequence[str]) -> list[str]:
     """The labels that are the wanted one but for case and spaces, or BrainVision's `Stimulus/`."""
     alike = [label for label in present if _key(wanted) == _key(label)]
     alike = alike or [label for label in present if _key(wanted) == _key(label.split("/")[-1])]
+    alike = alike or [label for label in present if _key(wanted) == _key(name_of(label) or "?")]
     if wanted != ELSE and len(set(map(_key, alike))) != 1:
         raise unknown("event label", wanted, present)
     return alike or [ELSE]
 
 
 def _class_name(name: str) -> str:
-    return name.lower() if name.lower() in (REST, STOP) else name
+    return name.lower() if name.lower() in (REST, STOP) else one_spelling(name)
 
 
 def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
@@ -236,7 +234,7 @@ def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _class_in_name(name: str, classes: Sequence[str]) -> int:
-    lower = name.casefold()
+    lower = one_spelling(name).casefold()
     inside = [c for c in classes if c.casefold() in lower]
     words = [
         c for c in inside if re.search(rf"(?<![a-z]){re.escape(c.casefold())}(?![a-z])", lower)
@@ -252,6 +250,14 @@ def _class_in_name(name: str, classes: Sequence[str]) -> int:
 def _cues(recording: Recording, targets: Mapping[str, int], filler: int | None) -> list[Cue]:
     inside = [e for e in recording.events if e.label in targets and e.onset < recording.duration]
     cues = [Cue(t, min(d, recording.duration - t), targets[label]) for t, d, label in inside]
+    # A cue that was lengthened ends where one of another class begins.
+    for i, (cue, later) in enumerate(pairwise(cues)):
+        if (
+            cue.onset < later.onset < cue.end - _SLACK
+            and cue.target != later.target
+            and cue.end <= later.end
+        ):
+            cues[i] = cue._replace(duration=later.onset - cue.onset)
     if filler is not None and all(cue.duration for cue in cues):
         starts = [0.0, *(cue.end for cue in cues)]
         ends = [*(cue.onset for cue in cues), recording.duration]

@@ -142,5 +142,5 @@ class TrainingSet:
             )
         raise BetzError(
             f"{problem}. Each class needs cues longer than the window of {self.window:g} s: record "
-            "more, give markers a length with --event-duration, or shorten it with --set window=1."
+            "more, lengthen the cues with --event-duration, or shorten it with --set window=1."
         )

@@ -38,6 +38,7 @@ _SUMMARISED = {
     "rejected",
     "person",
 }
+SKETCH = "sketch"  # in `sample`, where there is one: codes by which its training data is known
 MAX_BYTES = 64 * 2**20
 _MAX_UNPACKED = 256 * 2**20
 # int8 kernels round differently from one processor to the next.

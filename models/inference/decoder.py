@@ -25,6 +25,7 @@ from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.inference.classifier import Classifier
 from betz.models.inference.guarding import guard_for, measures_for, with_leaning
 from betz.recordings.read import Source, read_recording
+from betz.recordings.recording import one_spelling
 
 _MAX_WAITING_MARKERS = 256
 _WEIGHT_WHILE_MOVING = 0.25
@@ -290,7 +291,7 @@ class Decoder:
 def other_events(bundle: Bundle, labels: Collection[str]) -> set[str]:
     """The labels in a recording that are no markers: all but the model's own, if it has those."""
     epochs = bundle.manifest.path.epochs
-    own = set(labels) & set(epochs.markers if epochs else ())
+    own = set(labels) & set(map(one_spelling, epochs.markers if epochs else ()))
     return set(labels) - own if own else set()
 
 

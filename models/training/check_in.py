@@ -147,7 +147,9 @@ def _aligned(bundle: Bundle, table: HopTable, today: Wearer) -> Bundle:
     }
     changes = {"path": path, "signature": now.model_copy(update=limits)}
     sample = make_sample(path, bundle.graph, bundle.sample["features"], len(bundle.classes))
-    return replace(bundle, manifest=manifest.model_copy(update=changes), sample=sample)
+    return replace(
+        bundle, manifest=manifest.model_copy(update=changes), sample={**bundle.sample, **sample}
+    )
 
 
 def _turns(before: Signature, now: Signature) -> Array:

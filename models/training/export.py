@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from betz.core.path import PathSpec
 from betz.core.wearer.familiar import familiar_bounds
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.data.overlap import sketch
 from betz.models.data.training_set import TrainingSet
-from betz.models.inference.bundle import Bundle, make_sample
+from betz.models.inference.bundle import SKETCH, Bundle, make_sample
 from betz.models.inference.classifier import predict
 from betz.models.inference.manifest import Manifest, Quantization
 from betz.models.recipes.base import Recipe
@@ -38,7 +40,7 @@ def export_bundle(
     examples = resting = training_set.features(fit.features, rows)
     if dataset.rest >= 0:
         resting = examples[training_set.labels(stride=recipe.hop)[rows] == dataset.rest]
-    return pack(
+    bundle = pack(
         fit,
         found.coupling,
         recipe.path(training_set, fit),
@@ -54,6 +56,9 @@ def export_bundle(
         anchor=resting.mean(axis=0) if recipe.log_features and len(resting) else None,
         **facts,
     )
+    codes = [sketch([take.recording for take in dataset.takes], bundle.channels[0])]
+    codes += [init.sample[SKETCH]] if init and SKETCH in init.sample else []
+    return replace(bundle, sample={**bundle.sample, SKETCH: np.concatenate(codes)})
 
 
 def _thinned(rows: Array, most: int) -> Array:

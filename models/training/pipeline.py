@@ -18,8 +18,9 @@ from betz.models.data.epochs import EpochTrainingSet
 from betz.models.data.labels import Dataset, as_list, load_dataset
 from betz.models.data.mixtures import refuse_mixed_tasks, sole_person
 from betz.models.data.montage import best_channels, choose_channels
+from betz.models.data.overlap import is_in_sketch
 from betz.models.data.training_set import TrainingSet, pairs
-from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.inference.bundle import SKETCH, Bundle, load_bundle
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.catalogue import configure, resolve
 from betz.models.recipes.muscle_switch import MuscleSwitch
@@ -217,12 +218,19 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
         dataset = dataset.pick(plan.channels)
     dataset = dataset.pick(init.channels)
     options = {**manifest.options, "sfreq": manifest.path.sfreq, **plan.options}
-    if set(dataset.fingerprints()) & set(manifest.trained_on):
+    if _has_seen(init, dataset):
         warn(
             "The --init model was trained on some of these recordings, so their "
             "scores are not held out."
         )
     return manifest.recipe, configure(manifest.recipe, options), dataset
+
+
+def _has_seen(model: Bundle, dataset: Dataset) -> bool:
+    if set(dataset.fingerprints()) & set(model.manifest.trained_on):
+        return True
+    known, channel = model.sample.get(SKETCH), model.channels[0]
+    return known is not None and any(is_in_sketch(r, channel, known) for r, _ in dataset.takes)
 
 
 def warn_of_weakness(bundle: Bundle, budget: float) -> None:

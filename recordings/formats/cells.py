@@ -16,6 +16,8 @@ _MISSING = ("", "n/a", "na", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([ap]m)?", re.IGNORECASE)
+_MINUTES = re.compile(r"\s*(\d{1,2}):(\d\d[.,]\d+)\s*")  # as a spreadsheet shows and saves a time
+_TO_THE_MINUTE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d+ \d{1,2}:\d\d( ?[ap]m)?\s*", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3})")
 
 
@@ -59,6 +61,14 @@ def to_number(cell: str, mark: str) -> float:
 
 def to_seconds(cells: Sequence[str]) -> Array:
     """Seconds from times of day, past midnight too. Dates are ambiguous, so they are not read."""
+    if cells and _MINUTES.fullmatch(cells[0]):
+        found = (_MINUTES.fullmatch(cell) for cell in cells)
+        within = [int(m[1]) * 60 + float(m[2].replace(",", ".")) if m else np.nan for m in found]
+        return _unwrapped(np.array(within), 3600)
+    if cells and _TO_THE_MINUTE.fullmatch(cells[0]):
+        turns = [i for i in range(1, len(cells)) if cells[i] != cells[i - 1]]
+        step = 60 / np.median(np.diff(turns)) if len(turns) > 1 else np.nan
+        return np.arange(len(cells)) * step
     seconds, has_clock = np.full(len(cells), np.nan), any(map(_CLOCK.search, cells[:5]))
     for i, cell in enumerate(cells):
         if clock := _CLOCK.search(cell):
@@ -69,6 +79,10 @@ def to_seconds(cells: Sequence[str]) -> Array:
             raise BetzError(
                 f"The time column holds {cell[:30]!r}, which is no time. Delete that row."
             )
+    return _unwrapped(seconds, 86_400)
+
+
+def _unwrapped(seconds: Array, period: float) -> Array:
     known = np.isfinite(seconds)
-    seconds[known] = np.unwrap(seconds[known], period=86_400)
+    seconds[known] = np.unwrap(seconds[known], period=period)
     return seconds

@@ -1,62 +1,113 @@
-"""EDF, EDF+, BDF and BDF+, through edfio: a replaying board must not need MNE."""
+"""EDF, EDF+, BDF and BDF+, a few records at a time.
+
+edfio holds a whole BDF three times over and refuses annotations that are not UTF-8, and a
+replaying board must not need MNE.
+"""
 
 from __future__ import annotations
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import edfio
 import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
-from betz.recordings.channels import is_eeg
-from betz.recordings.formats.events import events_in_codes, place, tidy_label
+from betz.core.files.reading import decode_bytes
+from betz.recordings.formats.events import events_in_codes, merged, place, tidy_label
 from betz.recordings.formats.options import ReadOptions, check_size, microvolts_in
 from betz.recordings.formats.own_bdf import FORMAT_VERSION, MISSING
+from betz.recordings.formats.sorting import Sorter
 from betz.recordings.recording import Event, Gap, Recording
 
-_STIMULUS = re.compile(r"status|trigger|trig|sti ?\d*|stim|markers?", re.IGNORECASE)
+_BLOCK_BYTES = 2**21
+_ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)")
+
+
+class _Signal(NamedTuple):
+    label: str
+    unit: str
+    gain: float  # the value is (stored + offset) * gain
+    offset: float
+    n_samples: int  # those in a record
+    start: int  # its first byte in a record
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.endswith("Annotations")
+
+
+def _number(field: bytes) -> float:
+    return float(field.replace(b",", b".").strip(b" \0"))
 
 
 class _Header:
-    """What edfio does not tell: the sizes before it loads anything, and when each record starts."""
-
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
             fixed = file.read(256)
             n = int(fixed[252:256])
             check_size(path.name, n - 2, 0)
-            signals = file.read(256 * n)
+            fields = file.read(256 * n)
         self.path, self.size = path, 256 * (n + 1)
-        self.bdf, self.broken = fixed[0] == 0xFF, fixed[195:197] == b"+D"
-        self.n_records, self.seconds = int(fixed[236:244]), float(fixed[244:252])
-        self.labels = [signals[16 * i : 16 * i + 16].strip() for i in range(n)]
-        self.counts = [int(signals[216 * n + 8 * i :][:8]) for i in range(n)]
-        self.offsets = (3 if self.bdf else 2) * np.cumsum([0, *self.counts])
-        self.n_present = int((path.stat().st_size - self.size) // self.offsets[-1])
+        self.width, self.broken = 3 if fixed[0] == 0xFF else 2, fixed[195:197] == b"+D"
+        self.n_records, self.seconds = int(fixed[236:244]), _number(fixed[244:252])
         own = re.search(rb" betz_(\d+) ", fixed[88:168])
         self.version = int(own[1]) if own else None
+        self.signals: list[_Signal] = []
+        self.record_bytes = 0
+        for i in range(n):
+            label = fields[16 * i :][:16].decode("latin-1").strip(" \0")
+            unit, *ranges, count = (
+                fields[at * n + 8 * i :][:8] for at in (96, 104, 112, 120, 128, 216)
+            )
+            signal = _Signal(
+                label, unit.decode("latin-1").strip(" \0"), 1.0, 0.0, int(count), self.record_bytes
+            )
+            self.signals.append(signal if signal.is_annotations else _calibrated(signal, ranges))
+            self.record_bytes += self.width * signal.n_samples
+        if min(signal.n_samples for signal in self.signals) < 0:
+            raise ValueError("a signal has a negative number of samples")
+        self.n_present = (path.stat().st_size - self.size) // self.record_bytes
 
-    def record_starts(self) -> Array:
-        signal = next(i for i, label in enumerate(self.labels) if label.endswith(b"Annotations"))
-        starts = []
+    def blocks(self) -> Iterator[tuple[int, Array]]:
+        """Each block's first record, and its `(n_records, record_bytes)` bytes."""
+        step = max(1, _BLOCK_BYTES // self.record_bytes)
         with self.path.open("rb") as file:
-            for record in range(self.n_present):
-                file.seek(self.size + record * self.offsets[-1] + self.offsets[signal])
-                starts.append(float(file.read(40).split(b"\x14")[0]))
-        return np.array(starts)
+            file.seek(self.size)
+            for first in range(0, self.n_present, step):
+                content = file.read(min(step, self.n_present - first) * self.record_bytes)
+                yield first, np.frombuffer(content, np.uint8).reshape(-1, self.record_bytes)
+
+    def part(self, block: Array, signal: _Signal) -> Array:
+        return block[:, signal.start : signal.start + self.width * signal.n_samples]
+
+    def stored(self, block: Array, signal: _Signal) -> Array:
+        """A signal's whole numbers in a block."""
+        if self.width == 2:
+            return np.ascontiguousarray(self.part(block, signal)).view("<i2").ravel()
+        # Four bytes are read from each third, so a sample is the upper three of a whole number.
+        content = np.empty(len(block) * 3 * signal.n_samples + 1, np.uint8)
+        content[1:].reshape(len(block), -1)[:] = self.part(block, signal)
+        return np.asarray(np.ndarray(len(content) // 3, "<i4", content, strides=(3,)) >> 8)
+
+
+def _calibrated(signal: _Signal, ranges: Sequence[bytes]) -> _Signal:
+    low, high, stored_low, stored_high = map(_number, ranges)
+    if low == high or stored_low == stored_high:
+        return signal
+    gain = (high - low) / (stored_high - stored_low)
+    return signal._replace(gain=gain, offset=high / gain - stored_high)
 
 
 def _check(header: _Header, options: ReadOptions) -> None:
     name = header.path.name
     if (header.version or 0) > FORMAT_VERSION:
         raise BetzError(f"{name} was recorded by a newer betz. Upgrade betz to read it.")
-    if all(label.endswith(b"Annotations") for label in header.labels):
+    if all(signal.is_annotations for signal in header.signals):
         raise BetzError(f"{name} has no signal, only annotations. Give the recording beside it.")
     if header.n_present < 1:
         raise BetzError(f"{name} has no samples: it ends after its header. Copy it again.")
@@ -66,48 +117,93 @@ def _check(header: _Header, options: ReadOptions) -> None:
         if not options.salvage:
             raise BetzError(f"{problem}. Copy it again, or read what is there with --salvage.")
         warn(f"{problem}.")
-    check_size(name, 1, header.n_present * sum(header.counts))
+    check_size(name, 1, header.n_present * header.record_bytes // header.width)
 
 
-def _choose(name: str, signals: Sequence[Any]) -> list[Any]:
-    voltages = [s for s in signals if microvolts_in(s.physical_dimension or "uV")]
-    eeg = [s for s in voltages if is_eeg(s.label)]
-    if not eeg:
-        labels = ", ".join(f"{s.label} ({s.physical_dimension})" for s in signals)
-        raise BetzError(f"{name} has no EEG channel, in volts or parts of one. It has: {labels}.")
-    rates = Counter(s.sampling_frequency for s in eeg)
-    sfreq = max(rates, key=lambda rate: (rates[rate], rate))
-    if others := [s.label for s in eeg if s.sampling_frequency != sfreq]:
+def _sorter(header: _Header, signals: Sequence[_Signal], options: ReadOptions) -> Sorter:
+    name, labels = header.path.name, [signal.label for signal in signals]
+    if header.version:  # betz wrote it, so all of it is EEG
+        own = dict.fromkeys((label.casefold() for label in labels), "EEG")
+        options = replace(options, described={**own, **options.described})
+    units = {i: s.unit for i, s in enumerate(signals) if not microvolts_in(s.unit or "uV")}
+    sorter = Sorter(name, labels, options, {i: f"in {unit}" for i, unit in units.items()})
+    sorter.use_label_column()
+    sorter.require_eeg()
+    counts = Counter(signals[place].n_samples for place in sorter.eeg)
+    usual = max(counts, key=lambda count: (counts[count], count))
+    if others := [labels[place] for place in sorter.eeg if signals[place].n_samples != usual]:
+        sfreq = usual / header.seconds
         warn(f"{name}: left out, for not being at {sfreq:g} Hz: {', '.join(others)}.")
-    return [s for s in eeg if s.sampling_frequency == sfreq]
+        sorter.left_out |= dict.fromkeys(others, "at another rate")
+        sorter.eeg = [place for place in sorter.eeg if signals[place].n_samples == usual]
+    return sorter
+
+
+def _annotations(records: Sequence[Sequence[bytes]]) -> tuple[list[Event], Array]:
+    """From each record's annotation signals: the events, and when each record starts."""
+    found, starts = [], []
+    for record in records:
+        lists = [own for content in record for own in _ANNOTATION.findall(content)]
+        starts += [float(onset) for onset, _, _ in lists[:1]]
+        for onset, duration, texts in lists:
+            labels = (tidy_label(decode_bytes(text)) for text in texts.split(b"\x14") if text)
+            found += [Event(float(onset), float(duration or 0), label) for label in labels]
+    first = starts[0] if starts else 0.0
+    return [event._replace(onset=round(event.onset - first, 12)) for event in found], np.array(
+        starts
+    )
+
+
+def _codes(header: _Header, signal: _Signal, stored: Array) -> Array:
+    if header.width == 3:
+        return stored & 0xFFFF  # BioSemi keeps the amplifier's own state in the top byte
+    return np.asarray(np.round((stored + signal.offset) * signal.gain))
 
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
     header = _Header(path)
     _check(header, options)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the record count, which `_check` has judged
-        read: Any = edfio.read_bdf if header.bdf else edfio.read_edf
-        file = read(path, header_encoding="latin-1")
-    signals = _choose(path.name, file.signals)
-    sfreq, per_record = signals[0].sampling_frequency, signals[0].samples_per_data_record
-    data = np.empty((len(signals), header.n_present * per_record))
-    for row, signal in zip(data, signals, strict=True):
-        np.multiply(signal.data, options.scale(signal.physical_dimension), out=row)
-        if header.version:
-            row[signal.digital == MISSING] = np.nan
+    signals = [signal for signal in header.signals if not signal.is_annotations]
+    notes = [signal for signal in header.signals if signal.is_annotations]
+    sorter = _sorter(header, signals, options)
+    eeg, markers = ([signals[place] for place in own] for own in (sorter.eeg, sorter.markers))
+    per_record = eeg[0].n_samples
+    sfreq, scales = round(per_record / header.seconds, 9), [options.scale(own.unit) for own in eeg]
 
-    gaps = []
-    if header.broken:
-        lost = np.diff(header.record_starts()) - header.seconds
-        gaps = [
-            Gap((i + 1) * per_record, max(s, 0)) for i, s in enumerate(lost) if abs(s) * sfreq > 0.5
-        ]
-    notes = [Event(a.onset, a.duration or 0.0, tidy_label(a.text)) for a in file.annotations]
-    events = place(notes, gaps, sfreq)
-    for signal in file.signals:
-        if _STIMULUS.fullmatch(signal.label):
-            # BioSemi keeps the amplifier's own state in the top byte.
-            codes = signal.digital & 0xFFFF if header.bdf else np.round(signal.data)
-            events += events_in_codes(codes, signal.sampling_frequency)
-    return Recording(data, sfreq, [s.label for s in signals], events, gaps, path.name)
+    data = np.empty((len(eeg), header.n_present * per_record))
+    marks: list[list[Array]] = [[] for _ in markers]
+    records: list[list[bytes]] = []
+    for first, block in header.blocks():
+        for row, signal, scale in zip(data, eeg, scales, strict=True):
+            stored = header.stored(block, signal)
+            values = row[first * per_record :][: len(stored)]
+            np.multiply(stored + signal.offset, signal.gain, out=values)
+            if scale != 1:
+                values *= scale
+            if header.version:
+                values[stored == MISSING] = np.nan
+        for parts, signal in zip(marks, markers, strict=True):
+            parts.append(header.stored(block, signal))
+        by_signal = (header.part(block, signal) for signal in notes)
+        records += (
+            [part.tobytes().rstrip(b"\0") for part in own] for own in zip(*by_signal, strict=True)
+        )
+
+    noted, starts = _annotations(records)
+    lost = np.diff(starts) - header.seconds if header.broken else np.empty(0)
+    gaps = [
+        Gap((i + 1) * per_record, max(s, 0)) for i, s in enumerate(lost) if abs(s) * sfreq > 0.5
+    ]
+    coded = (
+        events_in_codes(
+            _codes(header, signal, np.concatenate(parts)), signal.n_samples / header.seconds
+        )
+        for signal, parts in zip(markers, marks, strict=True)
+    )
+    events = merged([place(noted, gaps, sfreq), *coded])
+    data = sorter.keep(data)
+    names = [signal.label for signal in eeg] if header.version else sorter.names()
+    unit = float(np.median(scales))
+    return Recording(
+        data, sfreq, names, events, gaps, path.name, left_out=sorter.left_out, file_unit=unit
+    )

@@ -5,14 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
-from pathlib import Path
+from itertools import groupby
 
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.errors import BetzError, warn
-from betz.recordings.formats.table import Table
+from betz.core.errors import warn
 from betz.recordings.recording import Event, Gap, Recording
 
 GAP_LABEL = "BAD_gap"  # betz's own, followed by the seconds lost; MNE skips labels that start BAD
@@ -20,6 +18,9 @@ PADDING_LABEL = "BAD_ACQ_SKIP"  # MNE's label for samples that were filled in
 LEAD_IN_LABEL = "BAD_lead_in"  # in a black box's part: the samples before its first whole hop
 _BREAK = re.compile(r"(?:(?:bad|edge) )?boundary|new segment/?|bad_gap(?: ([\d.]+))?", re.I)
 _DECIMAL = re.compile(r"-?\d+[.,]\d*(e[-+]?\d+)?", re.IGNORECASE)
+_JOINED = re.compile(r"\d+(\s*:\s*\d+)+")
+_LONGEST_PULSE = 0.25  # seconds
+_MOST_CODES = 64
 
 
 def tidy_label(text: str) -> str:
@@ -33,23 +34,89 @@ def events_in_labels(labels: Iterable[str], sfreq: float, *, zero_is_label: bool
     """One event for each run of a label. A single sample is a marker, with no duration."""
     events, start = [], 0
     for label, run in groupby(labels):
-        length = sum(1 for _ in run)
+        length = len(list(run))
         if label.lower() not in ("", "nan", "n/a") and (zero_is_label or label != "0"):
             events.append(Event(start / sfreq, length / sfreq if length > 1 else 0.0, label))
         start += length
     return events
 
 
+def events_in_marker_column(cells: Sequence[str], sfreq: float, *, joined: bool) -> list[Event]:
+    """With `joined`, `768:786` is two events at one sample, as OpenViBE writes them."""
+    events = events_in_labels(cells, sfreq, zero_is_label=False)
+    is_gapless = round(sum(max(e.duration * sfreq, 1) for e in events)) == len(cells)
+    if is_gapless and all(event.label.isdecimal() and len(event.label) < 16 for event in events):
+        idle = _idle_level(np.array(cells, dtype=np.int64), sfreq)
+        events = [event for event in events if int(event.label) != idle]
+    if not joined:
+        return events
+    return [
+        event._replace(label=code.strip())
+        for event in events
+        for code in (event.label.split(":") if _JOINED.fullmatch(event.label) else [event.label])
+    ]
+
+
+def _runs(codes: Array) -> tuple[Array, Array]:
+    """Where each run of one value starts, and its length."""
+    starts = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
+    return starts, np.diff(np.r_[starts, len(codes)])
+
+
+def _idle_level(codes: Array, sfreq: float) -> float:
+    """The value that means no event. Inputs with nothing plugged in are pulled high."""
+    starts, lengths = _runs(codes)
+    values = codes[starts]
+    if not values.all():
+        return 0
+    always_high = int(np.bitwise_and.reduce(values.astype(np.int64)))
+    if always_high and not always_high & 0xFF and always_high in values:
+        return always_high
+    held = values[lengths > _LONGEST_PULSE * sfreq]
+    return float(held[0]) if len(set(held.tolist())) == 1 else 0
+
+
 def events_in_codes(codes: Array, sfreq: float) -> list[Event]:
-    """One event each time a stimulus channel takes a value other than zero."""
+    """One event each time a stimulus channel, `(n_times,)`, leaves its idle level or changes."""
     codes = np.nan_to_num(codes)
-    edges = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
+    if not len(codes):
+        return []
+    starts, lengths = _runs(codes)
+    if len(starts) > len(codes) / 2 and len(np.unique(codes[starts])) > _MOST_CODES:
+        warn("A stimulus channel changes all the time, so it holds no codes, and gives no events.")
+        return []
+    idle = _idle_level(codes, sfreq)
     return [
         # A trigger held for a few samples is still an instant.
-        Event(a / sfreq, (b - a) / sfreq if b - a > 0.25 * sfreq else 0.0, f"{codes[a]:.10g}")
-        for a, b in pairwise(edges)
-        if b > a and codes[a]
+        Event(
+            start / sfreq, n / sfreq if n > _LONGEST_PULSE * sfreq else 0.0, f"{codes[start]:.10g}"
+        )
+        for start, n in zip(starts.tolist(), lengths.tolist(), strict=True)
+        if codes[start] != idle
     ]
+
+
+def merged(lists: Iterable[Sequence[Event]]) -> list[Event]:
+    """What two marker channels both say happened once."""
+    events: list[Event] = []
+    for own in lists:
+        known = {(event.onset, event.label) for event in events}
+        events += [event for event in own if (event.onset, event.label) not in known]
+    return events
+
+
+def epochs_as_stretches(
+    epochs: Array, sfreq: float, labels: Sequence[str], lead: float = 0.0
+) -> tuple[Array, list[Event], list[Gap]]:
+    """`(n_epochs, n_channels, n_times)` end to end. Each label starts `lead` seconds in."""
+    n_times = epochs.shape[2]
+    events = [
+        Event(i * n_times / sfreq + lead, n_times / sfreq - lead, label)
+        for i, label in enumerate(labels)
+    ]
+    gaps = [Gap(i * n_times, 0.0) for i in range(1, len(epochs))]
+    data = np.array(epochs.transpose(1, 0, 2), dtype=float, order="C")
+    return data.reshape(len(data), -1), events, gaps
 
 
 def trim_padding(recording: Recording) -> Recording:
@@ -96,45 +163,3 @@ def place(events: Iterable[Event], gaps: Sequence[Gap], sfreq: float) -> list[Ev
         if end > start or not np.any((starts <= onset) & (onset < ends)):
             placed.append(Event(start, round(end - start, 9), label))
     return placed
-
-
-def events_file(path: Path, *, has_events: bool) -> Path | None:
-    """The BIDS events file that belongs to a recording."""
-    stem = re.sub(r"_(eeg|ieeg|raw)$", "", path.stem)
-    for name in (f"{stem}_events.tsv", f"{path.stem}_events.tsv", f"{stem}.events.tsv"):
-        if path.with_name(name).is_file():
-            return path.with_name(name)
-    if not (bare := path.with_name("events.tsv")).is_file() or bare == path:
-        return None
-    if any(
-        other.suffix == path.suffix and other not in (path, bare) for other in path.parent.iterdir()
-    ):
-        use = "was not used" if has_events else "was used"
-        warn(
-            f"events.tsv could be another recording's, and {use} for {path.name}. If it is "
-            f"this one's, name it {stem}_events.tsv."
-        )
-        return None if has_events else bare
-    return bare
-
-
-def read_events_file(path: Path, label_column: str | None) -> list[Event]:
-    table = Table(path.name, lambda: path.open("rb"), min_numeric=0.01)
-    onset, duration = table.column("onset"), table.column("duration")
-    choices = [label_column] if label_column else ["trial_type", "value", "event_type", "label"]
-    labels = [column for name in choices if (column := table.column(name)) is not None]
-    if onset is None or not labels:
-        raise BetzError(
-            f"{path} needs a header with the columns onset and {choices[0]}. Add them, or name "
-            "the column of labels with --label-column."
-        )
-    numbers, texts = table.read([onset] if duration is None else [onset, duration], labels)
-    durations = np.nan_to_num(numbers[1]) if duration is not None else np.zeros(numbers.shape[1])
-    events = []
-    for t, length, *cells in zip(numbers[0], durations, *texts, strict=True):
-        named = [cell for cell in map(tidy_label, cells) if cell.lower() not in ("", "n/a")]
-        if named and np.isfinite(t):
-            events.append(Event(t, max(length, 0.0), named[0]))
-        elif named:
-            warn(f"An event {named[0]!r} in {path.name} has no onset, and was left out.")
-    return events

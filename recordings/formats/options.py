@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from betz.core.errors import BetzError, unknown
 
@@ -25,6 +26,12 @@ class ReadOptions:
     label_column: str | None = None
     event_duration: float | None = None
     salvage: bool = False
+    as_eeg: Sequence[str] = ()
+    signal: str | None = None
+    axes: Sequence[str] | None = None
+    has_events_file: bool = False  # if so, `label_column` is one of its columns
+    # From a BIDS channels.tsv, by name in lower case: the type, or `bad`.
+    described: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.units is not None and microvolts_in(self.units) is None:
@@ -63,3 +70,25 @@ def check_size(name: str, n_channels: int, n_times: int) -> None:
                 f"{name} needs {8 * n_values / 2**30:.1f} GiB of memory, and this machine has "
                 f"{memory / 2**30:.1f} GiB. Split the file, or read it on a larger machine."
             )
+
+
+def check_expansion(
+    name: str, members: Sequence[zipfile.ZipInfo], ratio: int = MAX_ZIP_RATIO
+) -> None:
+    """zipfile never reads past a member's stated size, so the statement can be trusted."""
+    size, packed = (sum(getattr(m, key) for m in members) for key in ("file_size", "compress_size"))
+    if size > min(MAX_FILE_BYTES, max(2**20, ratio * packed)):
+        raise BetzError(
+            f"{name} expands to {size / 2**20:,.0f} MiB, past the limit of {ratio} times its size. "
+            "If it is a real recording, save it unpacked."
+        )
+
+
+def choose_part(name: str, what: str, offered: Mapping[str, str], wanted: str | None) -> str:
+    """The stream, sheet or array that `--signal` names, or the only one. Each has a description."""
+    matching = [key for key in offered if wanted is None or key.casefold() == wanted.casefold()]
+    if len(matching) == 1:
+        return matching[0]
+    listing = ", ".join(f"{key} ({text})" for key, text in list(offered.items())[:30])
+    problem = f"has no {what} {wanted}" if wanted and not matching else f"has more than one {what}"
+    raise BetzError(f"{name} {problem}. It holds: {listing}. Choose one with --signal NAME.")

@@ -4,100 +4,168 @@ from __future__ import annotations
 
 import zipfile
 from collections.abc import Sequence
-from itertools import compress
+from dataclasses import replace
+from itertools import compress, cycle
 from pathlib import Path
 
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.errors import BetzError, warn
+from betz.core.errors import BetzError
+from betz.recordings.channels import numbered
 from betz.recordings.formats import timing
-from betz.recordings.formats.cells import to_seconds
-from betz.recordings.formats.events import events_in_labels, tidy_label
+from betz.recordings.formats.cells import is_number, to_seconds
+from betz.recordings.formats.events import (
+    events_in_labels,
+    events_in_marker_column,
+    merged,
+    tidy_label,
+)
 from betz.recordings.formats.layouts import LAYOUTS, Layout, bare_numbers
-from betz.recordings.formats.options import MAX_FILE_BYTES, MAX_ZIP_RATIO, ReadOptions, check_size
+from betz.recordings.formats.options import ReadOptions, check_expansion, check_size, choose_part
+from betz.recordings.formats.rows import read_rows
+from betz.recordings.formats.sorting import LIKE_LABELS, MOST_LABELS, Sorter, reason_by_name
 from betz.recordings.formats.table import Table, column_key
-from betz.recordings.recording import Recording
+from betz.recordings.recording import Event, Gap, Recording
 
 _SLOWEST = 30.0  # Hz: under this, a table holds band powers or snapshots
+_SPREADSHEET_DAYS = 20_000, 80_000  # since 1900
 
 
 def read_text_file(path: Path, options: ReadOptions) -> Recording:
-    return _read(Table(path.name, lambda: path.open("rb")), options)
+    return read_table(Table(path.name, lambda: path.open("rb")), options)
 
 
 def read_zip(path: Path, options: ReadOptions) -> Recording:
     with zipfile.ZipFile(path) as archive:
-        tables = [
-            member
+        tables = {
+            member.filename: member
             for member in archive.infolist()
             if member.filename.lower().endswith((".csv", ".tsv", ".txt"))
             and not Path(member.filename).name.startswith(".")
-        ]
-        if len(tables) != 1:
-            raise BetzError(
-                f"{path.name} holds {len(tables)} tables, not one. Unzip it and name the recording."
-            )
-        # zipfile never reads past the stated size, so the statement can be trusted.
-        limit = min(MAX_FILE_BYTES, max(2**20, MAX_ZIP_RATIO * tables[0].compress_size))
-        if tables[0].file_size > limit:
-            raise BetzError(
-                f"{path.name} expands to {tables[0].file_size / 2**20:,.0f} MiB, past the limit of "
-                f"{MAX_ZIP_RATIO} times its size. If it is a real recording, unzip it first."
-            )
-        return _read(Table(path.name, lambda: archive.open(tables[0])), options)
+        }
+        if not tables:
+            raise BetzError(f"{path.name} holds no table. Unzip it and name the recording.")
+        sizes = {name: f"{member.file_size:,} bytes" for name, member in tables.items()}
+        chosen = tables[choose_part(path.name, "table", sizes, options.signal)]
+        check_expansion(path.name, [chosen])
+        return read_table(Table(path.name, lambda: archive.open(chosen)), options)
 
 
-def _read(table: Table, options: ReadOptions) -> Recording:
+def read_table(table: Table, options: ReadOptions) -> Recording:
     if not table.sample:
         raise BetzError(f"{table.name} has no samples: no row of it holds numbers. Record again.")
     found = (layout for find in LAYOUTS if (layout := find(table, options)))
     layout = next(found, None) or bare_numbers(table, options)
-    if not (n_eeg := len(layout.eeg)):
-        raise BetzError(f"{table.name} has no EEG column. It has: {', '.join(table.header)}.")
+    # Columns that may turn out to hold labels further down.
+    unused = (
+        layout.sorter.left_out_as("empty") if layout.sorter else _overrule(table, layout, options)
+    )
+    n_eeg = len(layout.eeg)
     check_size(table.name, n_eeg, 0)
+
     numeric_time = layout.time is not None and table.is_numeric(layout.time)
     extras = [c for c in (layout.counter, layout.time if numeric_time else None) if c is not None]
     clock = [] if layout.time is None or numeric_time else [layout.time]
     tagged = [*layout.markers, *layout.labels]
-    numbers, texts = table.read([*layout.eeg, *extras], [*tagged, *clock], n_signals=n_eeg)
-    first = int(numbers.shape[1] > 1 and layout.starts_with_zeros and not numbers[:n_eeg, 0].any())
-    numbers, texts = numbers[:, first:], [cells[first:] for cells in texts]
-
+    columns = [*tagged, *unused, *clock]
+    numbers, texts = read_rows(table, [*layout.eeg, *extras], columns, n_signals=n_eeg)
+    if numbers.shape[1] > 1 and layout.starts_with_zeros and not numbers[:n_eeg, 0].any():
+        numbers, texts = numbers[:, 1:], [cells[1:] for cells in texts]
     if layout.time is not None:  # with a clock, a row with no samples only notes an event
         numbers, texts = _without_empty_rows(numbers, texts, n_eeg, len(layout.markers))
 
     times = numbers[-1] if numeric_time else to_seconds(texts[-1]) if clock else np.empty(0)
-    times = _in_seconds(table, layout, times, options.sfreq)
-    gaps = timing.gaps_in_times(times)
-    sfreq = _rate(
-        table.name, layout, timing.measured_rate(times, gaps) if len(times) else 0, options
+    times = _in_seconds(table, layout, times, options.sfreq if numeric_time else None)
+    counter = None if layout.counter is None else numbers[n_eeg]
+    sfreq, gaps = _rate_and_gaps(table.name, layout, times, counter, options)
+    events = merged(
+        _events(table, column, cells, sfreq, is_label=column in layout.labels)
+        for column, cells in zip(tagged, texts, strict=False)
     )
-    if layout.counter is not None:
-        gaps = timing.merge_gaps(timing.gaps_in_counter(numbers[n_eeg], sfreq), gaps)
+    recording = _recording(table, layout, numbers[:n_eeg], sfreq, options)
+    left_out = dict(recording.left_out)
+    for name, cells in zip(unused.values(), texts[len(tagged) :], strict=False):
+        if _like_labels(cells):
+            left_out[name] = LIKE_LABELS
+    return replace(recording, events=events, gaps=gaps, left_out=left_out)
 
-    events = []
-    for column, cells in zip(tagged, texts, strict=False):
-        tidy = {cell: tidy_label(cell) for cell in set(cells)}
-        labels = map(tidy.__getitem__, cells)
-        events += events_in_labels(labels, sfreq, zero_is_label=column in layout.labels)
-    data = numbers[:n_eeg]
-    data *= np.array([[options.scale(unit)] for unit in layout.units or [""]])
-    return Recording(data, sfreq, layout.names, events, gaps, table.name)
+
+def _like_labels(cells: Sequence[str]) -> bool:
+    """A few words or whole numbers."""
+    labels = {tidy_label(cell) for cell in set(cells)}
+    measured = any(is_number(label) and not label.lstrip("-").isdecimal() for label in labels)
+    return 1 < len(labels) <= MOST_LABELS and not measured
+
+
+def _overrule(table: Table, layout: Layout, options: ReadOptions) -> dict[int, str]:
+    """Apply `--as-eeg` and `--label-column` to a program's own layout.
+
+    Returns the names of the columns that were added after the program's last.
+    """
+    names = [
+        table.header[i] if i < len(table.header) else f"column {i + 1}"
+        for i in range(max(table.width, len(table.header)))
+    ]
+    finder = Sorter(table.name, names, ReadOptions())
+    for column in (c for c in map(finder.place_of, options.as_eeg) if c not in layout.eeg):
+        layout.eeg, layout.names = [*layout.eeg, column], [*layout.names, names[column]]
+    if options.label_column and not options.has_events_file:
+        layout.markers, layout.labels = [], [finder.place_of(options.label_column)]
+    used = [*layout.eeg, *layout.markers, *layout.labels, layout.time, layout.counter]
+    for column in range(table.width):
+        if column not in used:
+            layout.left_out[names[column]] = reason_by_name(names[column]) or "no EEG input"
+    last = max(column for column in used if column is not None)
+    added = range(last + 1, table.width)
+    return {c: names[c] for c in added if not reason_by_name(names[c]) and len(added) <= 3}
+
+
+def _recording(
+    table: Table, layout: Layout, data: Array, sfreq: float, options: ReadOptions
+) -> Recording:
+    names, left_out = layout.names, layout.left_out
+    scales = dict(zip(layout.eeg, map(options.scale, cycle(layout.units or [""])), strict=False))
+    if sorter := layout.sorter:
+        data = sorter.keep(data)
+        names = sorter.names() if names else numbered(len(data))
+        scales = {column: scales[column] for column in sorter.eeg}
+        used = {sorter.label_of(c) for c in (*layout.labels, layout.time) if c is not None}
+        left_out = {name: why for name, why in sorter.left_out.items() if name not in used}
+    for row, scale in zip(data, scales.values(), strict=True):
+        if scale != 1:
+            row *= scale
+    unit = float(np.median(list(scales.values())))
+    return Recording(data, sfreq, names, name=table.name, left_out=left_out, file_unit=unit)
+
+
+def _events(
+    table: Table, column: int, cells: list[str], sfreq: float, *, is_label: bool
+) -> list[Event]:
+    tidy = {cell: tidy_label(cell) for cell in set(cells)}
+    labels = [tidy[cell] for cell in cells]
+    joined = column == table.column("event id")
+    if is_label and not joined:
+        return events_in_labels(labels, sfreq, zero_is_label=True)
+    return events_in_marker_column(labels, sfreq, joined=joined)
 
 
 def _without_empty_rows(
     numbers: Array, texts: list[list[str]], n_eeg: int, n_markers: int
 ) -> tuple[Array, list[list[str]]]:
     """A marker on such a row moves to the next sample."""
-    empty = np.asarray(np.isnan(numbers[:n_eeg]).all(axis=0))
+    empty = np.isnan(numbers[0])
+    empty[empty] = np.isnan(numbers[:n_eeg, empty]).all(axis=0)
     if not empty.any():
         return numbers, texts
     for row in np.flatnonzero(empty[:-1]):
         for cells in texts[:n_markers]:
             if tidy_label(cells[row + 1]) in ("", "0"):
                 cells[row + 1] = cells[row]
-    return numbers[:, ~empty], [list(compress(cells, ~empty)) for cells in texts]
+    n_kept = np.count_nonzero(~empty)
+    for values in numbers:
+        values[:n_kept] = values[~empty]
+    return numbers[:, :n_kept], [list(compress(cells, ~empty)) for cells in texts]
 
 
 def _in_seconds(table: Table, layout: Layout, times: Array, sfreq: float | None) -> Array:
@@ -114,15 +182,37 @@ def _in_seconds(table: Table, layout: Layout, times: Array, sfreq: float | None)
         return times / 1e3
     if times[0] > 1e11:  # Unix time in milli-, micro- or nanoseconds
         return np.asarray(times / 1000.0 ** (int(np.log10(times[0]) - 8) // 3))
-    if sfreq and times[-1] > times[0]:
-        thousands = round(np.log10((times[-1] - times[0]) / len(times) * sfreq) / 3)
+    if times[0] > 1e9:
+        return times
+    step = (times[-1] - times[0]) / len(times)
+    if _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and 0 < step < 2e-5:
+        return times * 86_400
+    if sfreq and step > 0:
+        thousands = round(np.log10(step * sfreq) / 3)
         return np.asarray(times / 1000.0**thousands)
     return times
 
 
+def _rate_and_gaps(
+    name: str, layout: Layout, times: Array, counter: Array | None, options: ReadOptions
+) -> tuple[float, list[Gap]]:
+    gaps = timing.gaps_in_times(times)
+    measured = timing.measured_rate(times, gaps) if len(times) else 0.0
+    if counter is not None:  # what it shows to be lost does not lower the rate
+        timed = {gap.sample for gap in gaps}
+        lost = sum(n for sample, n in timing.gaps_in_counter(counter, 1) if sample not in timed)
+        measured *= 1 + (lost / len(counter) if lost < 0.2 * len(counter) else 0)
+    sfreq = _rate(name, layout, measured, options)
+    timing.check_rate(name, sfreq, measured, len(times))
+    if counter is not None:
+        gaps = timing.merge_gaps(timing.gaps_in_counter(counter, sfreq), gaps)
+    return sfreq, gaps
+
+
 def _rate(name: str, layout: Layout, measured: float, options: ReadOptions) -> float:
     rates: Sequence[float] = [options.sfreq] if options.sfreq else layout.rates
-    if 0 < measured < _SLOWEST and not options.sfreq:
+    # A known program's clock is to be believed. Any other may be in a unit of its own.
+    if 0 < measured < _SLOWEST and (layout.rates or not options.sfreq):
         other = "" if layout.rates else " If its time column is not in seconds, give --sfreq."
         raise BetzError(
             f"{name} has {measured:.2g} samples a second, so it is no raw EEG. "
@@ -131,11 +221,5 @@ def _rate(name: str, layout: Layout, measured: float, options: ReadOptions) -> f
     if not measured and len(rates) != 1:
         raise BetzError(f"{name} does not say its sampling rate. Give it with --sfreq, in Hz.")
     if not rates:
-        return timing.usual_rate(measured)
-    sfreq = min(rates, key=lambda rate: abs(np.log(rate / (measured or rate))))
-    if measured and abs(measured / sfreq - 1) > 0.1:
-        warn(
-            f"{name} is read at {sfreq:g} Hz, but its timestamps run at {measured:.0f} Hz. "
-            "If they are right, give that rate with --sfreq."
-        )
-    return sfreq
+        return timing.rate_by_timestamps(name, measured)
+    return min(rates, key=lambda rate: abs(np.log(rate / (measured or rate))))

@@ -8,9 +8,28 @@ from itertools import pairwise
 import numpy as np
 
 from betz.core.arrays import Array
+from betz.core.errors import warn
 from betz.recordings.recording import Gap
 
-_USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+_USUAL_RATES: tuple[int, ...] = (
+    100,
+    125,
+    128,
+    160,
+    200,
+    220,
+    250,
+    256,
+    300,
+    400,
+    500,
+    512,
+    600,
+    1000,
+    1024,
+)
+_USUAL_RATES += (1200, 2000, 2048, 2400, 4000, 4096, 5000, 8000, 10_000, 16_000, 16_384, 20_000)
+_MOST_DRIFT, _LONGEST_BURST = 0.02, 0.5  # a share, and seconds
 _LOOK = 2.0  # seconds either side of a jump in which late samples may catch up
 
 
@@ -61,6 +80,29 @@ def usual_rate(measured: float) -> float:
     return float(nearest) if abs(nearest - measured) < 0.01 * nearest else round(measured, 2)
 
 
+def check_rate(name: str, sfreq: float, measured: float, n_samples: int) -> None:
+    """Warn if the timestamps disagree by more than their bursts can explain."""
+    allowed = min(_MOST_DRIFT + _LONGEST_BURST * sfreq / max(n_samples, 1), 0.1)
+    if measured and abs(measured / sfreq - 1) > allowed:
+        lost = " If not, samples were lost, and nothing says where." if measured < sfreq else ""
+        warn(
+            f"{name} is read at {sfreq:g} Hz, but its timestamps run at {measured:.0f} Hz. "
+            f"If they are right, give that rate with --sfreq.{lost}"
+        )
+
+
+def rate_by_timestamps(name: str, measured: float) -> float:
+    """For a file that states no rate. One a little off a usual rate suggests lost samples."""
+    sfreq = usual_rate(measured)
+    higher = [rate for rate in _USUAL_RATES if measured < rate < 1.15 * measured]
+    if sfreq not in _USUAL_RATES and higher:
+        warn(
+            f"{name} is read at {sfreq:g} Hz, by its timestamps, and that is no usual rate. If its "
+            f"amplifier ran at {higher[0]} Hz, samples were lost: add --sfreq {higher[0]}."
+        )
+    return sfreq
+
+
 def gaps_in_counter(counter: Array, sfreq: float) -> list[Gap]:
     """Where a packet counter skips. A column that does not count steadily says nothing."""
     steps = np.diff(counter)
@@ -69,8 +111,8 @@ def gaps_in_counter(counter: Array, sfreq: float) -> list[Gap]:
     step = float(np.median(steps))
     if step not in (1, 2) or np.mean(steps == step) < 0.9:
         return []
-    if counter.max() in (254, 255) and steps.min() < 0:
-        steps %= 256
+    if counter.max() in (126, 127, 254, 255) and steps.min() < 0:
+        steps %= 128 if counter.max() < 128 else 256
     lost = np.maximum(steps // step - 1, 0)
     return [Gap(int(i) + 1, float(lost[i] / sfreq)) for i in np.flatnonzero(lost)]
 

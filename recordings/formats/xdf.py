@@ -8,12 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
-from betz.recordings.channels import is_eeg, numbered
+from betz.recordings.channels import numbered
 from betz.recordings.formats import timing
-from betz.recordings.formats.events import tidy_label
-from betz.recordings.formats.options import ReadOptions, check_size
+from betz.recordings.formats.events import events_in_codes, merged, tidy_label
+from betz.recordings.formats.options import ReadOptions, check_size, choose_part
+from betz.recordings.formats.sorting import Sorter, is_marker, is_unix_time, reason_by_name
 from betz.recordings.recording import Event, Recording
+
+_EEG_TYPES = ("eeg", "exg")
+_VAGUE_TYPES = ("", "signal", "signals", "data", "raw", "unknown", "analog", "eeg data", "raweeg")
+_SLOWEST = 30.0  # Hz
+_NEAR = 0.25  # seconds from a marker to the nearest sample
 
 
 def _field(node: Any, *names: str) -> Any:
@@ -23,26 +30,95 @@ def _field(node: Any, *names: str) -> Any:
     return node or ""
 
 
+def _says(stream: Any, key: str) -> str:
+    return str(_field(stream["info"], key))
+
+
+def _nominal_rate(stream: Any) -> float:
+    return float(_says(stream, "nominal_srate") or 0)
+
+
+def _described(stream: Any) -> list[Any]:
+    """Each channel's XML, or blanks if they do not fit."""
+    n = int(_says(stream, "channel_count"))
+    described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
+    return described if len(described) == n else [{}] * n
+
+
 def _is_marker_stream(stream: Any) -> bool:
-    kind = _field(stream["info"], "type").lower()
-    return "marker" in kind or _field(stream["info"], "channel_format") == "string"
+    kind = _says(stream, "type")
+    return (
+        "marker" in kind.lower() or is_marker(kind) or _says(stream, "channel_format") == "string"
+    )
 
 
-def _eeg_stream(name: str, streams: list[Any]) -> Any:
-    signals = [s for s in streams if len(s["time_stamps"]) > 1 and not _is_marker_stream(s)]
-    eeg = [s for s in signals if _field(s["info"], "type").lower() in ("eeg", "exg")]
-    if not eeg:
-        kinds = ", ".join(
-            f"{_field(s['info'], 'name')} ({_field(s['info'], 'type')})" for s in streams
+def _eeg_stream(name: str, streams: list[Any], wanted: str | None) -> Any:
+    signals = {}
+    for stream in (s for s in streams if len(s["time_stamps"]) > 1 and not _is_marker_stream(s)):
+        key = _says(stream, "name")
+        shared = sum(_says(other, "name") == key for other in streams) > 1
+        key = f"{key}/{_says(stream, 'type')}" if shared else key
+        signals[f"{key}/{stream['info']['stream_id']}" if key in signals else key] = stream
+    eeg = {key: s for key, s in signals.items() if _says(s, "type").lower() in _EEG_TYPES}
+    if eeg and wanted is None:
+        largest = max(eeg, key=lambda key: eeg[key]["time_series"].size)
+        if len(eeg) > 1:
+            warn(
+                f"{name} has the EEG streams {', '.join(eeg)}. Read the largest, "
+                f"{largest}. Choose another with --signal."
+            )
+        return eeg[largest]
+    if wanted is None:
+        vague = {key: s for key, s in signals.items() if _says(s, "type").lower() in _VAGUE_TYPES}
+        signals = {key: s for key, s in vague.items() if _nominal_rate(s) >= _SLOWEST}
+    if not signals:
+        kinds = ", ".join(f"{_says(s, 'name')} ({_says(s, 'type')})" for s in streams) or "none"
+        raise BetzError(
+            f"{name} has no EEG stream with samples in it. It has: {kinds}. If one of those is "
+            "EEG, name it with --signal."
         )
-        raise BetzError(f"{name} has no EEG stream with samples in it. It has: {kinds or 'none'}.")
-    largest = max(eeg, key=lambda stream: stream["time_series"].size)
-    if len(eeg) > 1:
+    facts = {
+        key: f"{_says(s, 'type')}, {_says(s, 'channel_count')} channels at {_nominal_rate(s):g} Hz"
+        for key, s in signals.items()
+    }
+    return signals[choose_part(name, "stream", facts, wanted)]
+
+
+def _markers(stream: Any) -> list[tuple[float, str]]:
+    """Each one's time and label. Of several channels, Emotiv's second holds the marker."""
+    labels = [str(_field(own, "label")) for own in _described(stream)]
+    column = next((i for i, label in enumerate(labels) if is_marker(label)), 0)
+    times, values = stream["time_stamps"], [own[column] for own in stream["time_series"]]
+    if _says(stream, "channel_format") != "string" and _nominal_rate(stream) >= _SLOWEST:
+        sfreq = _nominal_rate(stream)  # a stimulus channel, which is 0 between its events
+        events = events_in_codes(np.array(values, float), sfreq)
+        return [(times[round(event.onset * sfreq)], event.label) for event in events]
+    found = zip(times, (tidy_label(str(value)) for value in values), strict=True)
+    return [(t, label) for t, label in found if label]
+
+
+def _clock(times: Array) -> str:
+    kind = "Unix time" if is_unix_time(times) else "LSL's clock"
+    return f"{times.min():.0f} to {times.max():.0f} s, by {kind}"
+
+
+def _placed(name: str, stream: Any, times: Array, sfreq: float) -> tuple[list[Event], list[str]]:
+    """A marker stream's events, and the labels of those that no signal lies near."""
+    events, stray, rising, markers = [], [], np.maximum.accumulate(times), _markers(stream)
+    for t, label in markers:
+        sample = min(int(np.searchsorted(rising, t - 0.5 / sfreq)), len(times) - 1)
+        if abs(rising[sample] - t) < _NEAR:
+            events.append(Event(sample / sfreq, 0.0, label))
+        else:
+            stray.append(label)
+    if len(stray) > len(events):
+        count = f"{len(stray)} of the {len(markers)}" if events else f"all {len(stray)}"
         warn(
-            f"{name} has {len(eeg)} EEG streams. Read the largest, "
-            f"{_field(largest['info'], 'name')}."
+            f"In {name}, {count} markers of {_says(stream, 'name')} lie outside the signal's time, "
+            f"and cannot be used. They run from {_clock(np.array([t for t, _ in markers]))}, and "
+            f"the signal from {_clock(times)}. Stamp markers with LSL's local_clock()."
         )
-    return largest
+    return events, stray
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
@@ -50,33 +126,43 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
 
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    stream = _eeg_stream(path.name, streams)
+    stream = _eeg_stream(path.name, streams, options.signal)
     if not stream.get("footer"):
         warn(f"{path.name} was not closed properly, so its end may be missing.")
-    times, series = stream["time_stamps"], stream["time_series"]
+    times, series, described = stream["time_stamps"], stream["time_series"], _described(stream)
     check_size(path.name, series.shape[1], len(series))
-    described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
-    described = described if len(described) == series.shape[1] else [{}] * series.shape[1]
     labels = [
         _field(d, "label") or n for d, n in zip(described, numbered(len(described)), strict=True)
     ]
-    kinds = [_field(d, "type").lower() or "eeg" for d in described]
-    picks = [i for i, label in enumerate(labels) if is_eeg(label) and kinds[i] in ("eeg", "exg")]
-    if not picks:
-        raise BetzError(f"{path.name} has no EEG channel. It has: {', '.join(labels)}.")
-    scales = np.array([[options.scale(_field(described[i], "unit"))] for i in picks])
+    kinds = {i: str(_field(own, "type")) for i, own in enumerate(described)}
+    others = {
+        i: kind for i, kind in kinds.items() if kind.lower() not in (*_EEG_TYPES, *_VAGUE_TYPES)
+    }
+    stated = {i: f"of the type {kind}" for i, kind in others.items()}
+    marked = [i for i, kind in others.items() if is_marker(kind) and not reason_by_name(labels[i])]
+    sorter = Sorter(path.name, labels, options, stated, marked=marked)
+    sorter.use_label_column()
+    sorter.require_eeg()
 
     gaps = timing.gaps_in_times(times, least=0.1)  # LSL stamps samples when the sender gets to it
-    nominal = float(_field(stream["info"], "nominal_srate") or 0)
-    sfreq = options.sfreq or nominal or timing.usual_rate(timing.measured_rate(times, gaps))
-    events, stray, rising = [], [], np.maximum.accumulate(times)
-    for markers in filter(_is_marker_stream, streams):
-        for t, values in zip(markers["time_stamps"], markers["time_series"], strict=True):
-            label = tidy_label(str(values[0]))
-            sample = min(int(np.searchsorted(rising, t - 0.5 / sfreq)), len(times) - 1)
-            if abs(rising[sample] - t) < 0.25:
-                events.append(Event(sample / sfreq, 0.0, label))
-            else:
-                stray.append(label)
-    data = np.ascontiguousarray(series.T[picks] * scales)
-    return Recording(data, sfreq, [labels[i] for i in picks], events, gaps, path.name, stray)
+    measured = timing.measured_rate(times, gaps)
+    sfreq = options.sfreq or _nominal_rate(stream) or timing.rate_by_timestamps(path.name, measured)
+    timing.check_rate(path.name, sfreq, measured, len(times))
+    placed = [_placed(path.name, own, times, sfreq) for own in streams if _is_marker_stream(own)]
+    coded = (events_in_codes(series[:, i].astype(float), sfreq) for i in sorter.markers)
+    events = merged([*(own for own, _ in placed), *coded])
+    stray = [label for _, own in placed for label in own]
+    scales = np.array([options.scale(_field(described[i], "unit")) for i in sorter.eeg])
+    data = sorter.keep(np.ascontiguousarray(series.T[sorter.eeg] * scales[:, None]))
+    unit = float(np.median(scales))
+    return Recording(
+        data,
+        sfreq,
+        sorter.names(),
+        events,
+        gaps,
+        path.name,
+        stray,
+        left_out=sorter.left_out,
+        file_unit=unit,
+    )

@@ -81,6 +81,8 @@ class Driver:
         """With no class for straight ahead, it weaves there by turns."""
         if wanted not in self._labels:
             wanted = self._track.wanted(STOP, 0.0, 0.0)
+        if wanted == "forward" and wanted not in self._labels:  # dead ahead: either side will do
+            wanted = "left"
         return self._labels.get(wanted, REST)
 
     def _persist(self, t: float, label: str, message: Mapping[str, Any]) -> str:

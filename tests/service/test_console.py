@@ -202,9 +202,12 @@ def test_commands_stop_with_the_lights(page, with_console, mosquitto, tmp_path, 
         assert messages[-1]["reason"] == "lights_off"
         add_person(page, service.console_url)
         page.get_by_role("link", name="Drive").click()
+        service._loop.feed.board.imagine("rest")
         page.get_by_role("button", name="Arm").click()
         page.get_by_role("button", name="Show the lights").click()
         page.get_by_role("button", name="I agree").click()
+        until(lambda: messages[-1]["reason"] == "rest")
+        service._loop.feed.board.imagine("13Hz")
         until(lambda: messages[-1]["command"] == "13Hz", 60)
         times, opacity = np.array(page.evaluate(FRAMES)).T
         assert opacity**2.2 == pytest.approx(

@@ -7,6 +7,7 @@ import pytest
 
 from betz.firmware_bridge.boards.cyton_emulator import CytonEmulator
 from betz.recordings.channels import MOTOR_CHANNELS
+from betz.recordings.simulate import SimulatedSubject
 from betz.service.console.wording import for_console
 from betz.service.setup.stored import Choices
 from tests.support import ROOT, until
@@ -23,9 +24,10 @@ def model_of(service):
     return (service.status()["model"] or {}).get("id")
 
 
-def test_a_board_is_tried_before_it_is_kept_and_outlasts_a_restart(with_console, imagery, bundle):
+def test_a_board_is_tried_before_it_is_kept_and_outlasts_a_restart(with_console, bundle, tmp_path):
     montage = list(MOTOR_CHANNELS)
-    with CytonEmulator(imagery[2], daisy=True) as cyton:
+    signal = SimulatedSubject([*montage, "O1", "Oz", "O2", "P3", "P4"], 125).read(8000)
+    with CytonEmulator(signal, port := tmp_path / "port"):
         with with_console(black_box={"enabled": True}) as service:
             for choice, message in (
                 ({"name": "cyton"}, "Choose its port under Set-up"),
@@ -40,7 +42,7 @@ def test_a_board_is_tried_before_it_is_kept_and_outlasts_a_restart(with_console,
                     "simulated",
                     bundle.id,
                 )
-            ask(service, "board", name="cyton-daisy", serial_port=cyton.port, channels=montage)
+            ask(service, "board", name="cyton-daisy", serial_port=str(port), channels=montage)
             status = service.status()
             assert (status["armed"], status["board"]["sfreq"], model_of(service)) == (
                 False,

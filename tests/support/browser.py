@@ -56,7 +56,7 @@ class Refused(Exception):
     pass
 
 
-def ask(service, action, **body):
+def ask(service, action, /, **body):
     reply = json.loads(fetch(f"{service.console_url}api/{action}", body)[1])
     if "error" in reply:
         raise Refused(reply["error"])

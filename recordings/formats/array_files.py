@@ -1,0 +1,87 @@
+"""The variables in `.npy`, `.npz` and `.mat` files, as plain arrays. Nothing is ever unpickled."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.errors import BetzError, warn
+from betz.recordings.formats.options import check_expansion
+
+_DEEPEST = 6  # structs within structs
+_MOST_EXPANSION = 1000  # a column of zeros shrinks far more than text does
+
+
+def _pickled(what: str) -> str:
+    return f"{what} holds Python objects, which betz never loads: a pickle can run any code."
+
+
+def read_npy(path: Path) -> Array:
+    try:
+        array: Array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "object" not in str(error).lower() and "pickle" not in str(error):
+            raise
+        raise BetzError(f"{_pickled(path.name)} Save plain arrays with numpy.savez.") from None
+    return array
+
+
+def _npz(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        check_expansion(path.name, archive.infolist(), _MOST_EXPANSION)
+    found = {}
+    with np.load(path, allow_pickle=False) as arrays:
+        for name in arrays.files:
+            try:
+                found[name] = arrays[name]
+            except ValueError as error:
+                if "pickle" not in str(error):
+                    raise
+                warn(f"{_pickled(f'{name} in {path.name}')} It is left out.")
+    return found
+
+
+def _mat(path: Path) -> Any:
+    from scipy.io import loadmat
+
+    try:
+        return loadmat(path, simplify_cells=True)
+    except NotImplementedError:  # version 7.3, which is HDF5
+        from pymatreader import read_mat
+
+        return read_mat(path)
+
+
+def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Array]]:
+    """A struct's fields get names such as `data.2.X`, counting from 1 as MATLAB does."""
+    if hasattr(value, "_fieldnames"):
+        value = {field: getattr(value, field) for field in value._fieldnames}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel().tolist()
+    if isinstance(value, list) and not all(isinstance(own, str | int | float) for own in value):
+        value = {str(number): own for number, own in enumerate(value, 1)}
+    if isinstance(value, Mapping):
+        for key in (key for key in value if not key.startswith("__") and depth < _DEEPEST):
+            yield from _flattened(f"{name}.{key}".lstrip("."), value[key], depth + 1)
+        return
+    with suppress(ValueError, TypeError):
+        array = np.asarray(value)
+        if array.dtype.kind in "biufUS" and array.size:
+            yield name, array.astype(str) if array.dtype.kind == "S" else array
+
+
+def variables_in(path: Path) -> dict[str, Array]:
+    """Numbers and text, by name."""
+    with path.open("rb") as file:
+        start = file.read(6)
+    if start == b"\x93NUMPY":
+        return dict(_flattened(path.stem.replace(".", "_"), read_npy(path), 0))
+    if not start.startswith(b"PK") and path.suffix.lower() in (".npy", ".npz"):
+        raise BetzError(f"{path.name} is no NumPy file, or is a pickle. Save it with numpy.save.")
+    return dict(_flattened("", _npz(path) if start.startswith(b"PK") else _mat(path), 0))
