@@ -5,7 +5,7 @@ import sys
 import time
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -32,6 +32,7 @@ SIXTEEN = (
     "CP2",
     "CP6",
 )
+OCCIPITAL = ("Oz", "O1", "O2", "PO3", "POz", "PO7", "PO8", "PO4")
 _ROWS, _COLUMNS = ("C", "FC", "CP", "F", "P", "AF", "PO", "Fp"), ("z", *"12345678")
 
 
@@ -45,17 +46,25 @@ def header(*cells):
     row(*["---"] * len(cells))
 
 
+def seconds_a_call(work, seconds):
+    work()
+    calls, started = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - started) < seconds:
+        work()
+        calls += 1
+    return elapsed / calls
+
+
 def race(contenders, *, seconds=0.05, rounds=9):
-    """Seconds a call, one value a round. The contenders take turns, so noise hits them alike."""
+    """Seconds a call, one value a round. The contenders take turns, so noise hits them alike.
+
+    One that runs in another process times itself, by its own `seconds_a_call`.
+    """
     times = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, work in contenders.items():
-            work()
-            calls, started = 0, time.perf_counter()
-            while (elapsed := time.perf_counter() - started) < seconds:
-                work()
-                calls += 1
-            times[name].append(elapsed / calls)
+            timer = getattr(work, "seconds_a_call", partial(seconds_a_call, work))
+            times[name].append(timer(seconds))
     return {name: np.array(own) for name, own in times.items()}
 
 
@@ -69,9 +78,12 @@ def spread(seconds):
 
 @cache
 def simulated_model(recipe="fbcsp-lda", n_channels=16, sfreq=250, **options):
-    """A model of rest, left and right that decides ten times a second."""
+    """A model of rest, and of left and right or three lights, that decides ten times a second."""
     names = SIXTEEN if n_channels == 16 else [r + c for r in _ROWS for c in _COLUMNS][:n_channels]
-    recording = simulate_imagery(8, channels=names, sfreq=sfreq)
+    classes = ("left", "right")
+    if recipe == "ssvep":
+        names, classes = OCCIPITAL[:n_channels], ("13Hz", "17Hz", "21Hz")
+    recording = simulate_imagery(4 * len(classes), classes=classes, channels=names, sfreq=sfreq)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BetzWarning)
         bundle = train(
@@ -81,7 +93,8 @@ def simulated_model(recipe="fbcsp-lda", n_channels=16, sfreq=250, **options):
             options={"sfreq": sfreq, "hop": 0.1, "folds": 2, **options},
         )
     # Neither unfamiliar signal nor a score from so few trials may cut a timed decision short.
-    bounds = bundle.manifest.bounds + np.array([[-99], [99]])
+    bounds = bundle.manifest.bounds
+    bounds = None if bounds is None else bounds + np.array([[-99], [99]])
     return replace(
         bundle, manifest=bundle.manifest.model_copy(update={"bounds": bounds, "held_out": None})
     )

@@ -1,12 +1,15 @@
 """The same work as betz's, written as a careful user of each other library would write it."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy import signal
 from sklearn import config_context
+from sklearn.cross_decomposition import CCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+from benchmarks.batched import Windows
 from betz.core.design import PASS
 from betz.core.quality import _probes
 from betz.models.classifiers.coupling import PairwiseCoupling
@@ -153,14 +156,18 @@ class PeerDecoder:
         power = self.window_sum(np.einsum("bkt,bkt->bk", y, y)).reshape(-1, self.spec.group)
         return np.log(power / power.sum(axis=1, keepdims=True))
 
-    def push(self, x):
-        clean, spatial = self.is_clean(x), self.spec.spatial
+    def hop_features(self, x):
+        spatial = self.spec.spatial
         if spatial.shape[1] <= spatial.shape[2]:
             y = np.array([band(part) for band, part in zip(self.bands, spatial @ x, strict=True)])
         else:
             y = spatial @ np.array([band(x) for band in self.bands])
+        return self.features(y)
+
+    def push(self, x):
+        clean = self.is_clean(x)
         with config_context(assume_finite=True):
-            odds = self.classifier.decision_function(self.features(y).reshape(1, -1))
+            odds = self.classifier.decision_function(self.hop_features(x).reshape(1, -1))
         support = 1 / np.exp(odds.reshape(self.n_classes, -1)).sum(axis=1)
         return clean, support / support.sum()
 
@@ -176,3 +183,61 @@ class PyRiemannDecoder(PeerDecoder):
         return upper(
             logm((1 - a) * covariance + a * np.trace(covariance) / len(y[0]) * np.eye(len(y[0])))
         )
+
+
+class CcaDecoder:
+    """The usual way to tell lights apart: scikit-learn's CCA on a band-passed window, per target."""
+
+    def __init__(self, bundle):
+        path = bundle.manifest.path
+        n_times = round(2 * path.sfreq)
+        sos = signal.butter(4, (8, 48), "bandpass", fs=path.sfreq, output="sos")
+        self.band = ScipyFilters(sos, path.sfreq)
+        self.window, self.references = np.zeros((len(path.channels), n_times)), []
+        for frequency in bundle.manifest.frequencies.values():
+            angles = 2 * np.pi * frequency * np.outer(np.arange(n_times) / path.sfreq, (1, 2, 3))
+            self.references.append(np.hstack([np.sin(angles), np.cos(angles)]))
+
+    def push(self, x):
+        self.window = np.hstack([self.window[:, x.shape[1] :], self.band(x)])
+        with config_context(assume_finite=True):
+            pairs = [CCA(1).fit_transform(self.window.T, waves) for waves in self.references]
+        return True, [np.corrcoef(a[:, 0], b[:, 0])[0, 1] for a, b in pairs]
+
+
+class BlendDecoder(PeerDecoder):
+    """`auto` from SciPy, pyRiemann and scikit-learn. Each band is filtered once for all members."""
+
+    def __init__(self, bundle):
+        path = bundle.manifest.path
+        self.kinds, self.hop = path.features, path.hop
+        first = path.model_copy(update={"features": path.features[:1]})
+        super().__init__(
+            replace(bundle, manifest=bundle.manifest.model_copy(update={"path": first}))
+        )
+        bands = {sos.tobytes(): sos for kind in self.kinds for sos in kind.sos}
+        self.bands = [ScipyFilters(sos, path.sfreq) for sos in bands.values()]
+        self.own = [[list(bands).index(sos.tobytes()) for sos in kind.sos] for kind in self.kinds]
+        n = len(path.channels)
+        self.lengths = sorted({kind.n_hops for kind in self.kinds})
+        self.windows = Windows(self.lengths, len(bands) * n * n)
+
+    def hop_features(self, x):
+        from pyriemann.geometry.base import logm
+        from pyriemann.geometry.tangentspace import upper
+
+        y = np.array([band(x) for band in self.bands])
+        sums = self.windows(y @ y.swapaxes(1, 2)).reshape(len(self.lengths), len(y), len(x), -1)
+        found = []
+        for kind, own in zip(self.kinds, self.own, strict=True):
+            half = (
+                kind.spatial @ sums[self.lengths.index(kind.n_hops), own] / (kind.n_hops * self.hop)
+            )
+            if kind.kind == "tangent":
+                covariances, a = half @ kind.spatial.swapaxes(1, 2), kind.shrinkage
+                n = covariances.shape[1]
+                ridge = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / n * np.eye(n)
+                found.append(upper(logm((1 - a) * covariances + a * ridge)).ravel())
+            else:
+                found.append(np.log((half * kind.spatial).sum(axis=2)).ravel())
+        return np.concatenate(found)

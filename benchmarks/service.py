@@ -38,7 +38,7 @@ from tests.support import BETZ, Mosquitto, betz, process, resident_mb, subscribe
 @contextmanager
 def bench():
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as mosquitto:
-        simulated_model().save(folder / "m.betz")
+        simulated_model("auto").save(folder / "m.betz")
         yield folder, mosquitto
 
 
@@ -52,7 +52,8 @@ class HandFed(Board):
 
 
 def latency():
-    chunks, config = (chunks_for(simulated_model()) * 13)[:1030], load_config()
+    model = simulated_model("auto")
+    chunks, config = (chunks_for(model) * 13)[:1030], load_config()
     arrivals, heard, times = [], threading.Event(), {"betz": [], "paho": [], "decision": []}
 
     def receive(_):
@@ -65,9 +66,9 @@ def latency():
             Feed(board := HandFed()),
             Link(Broker(mosquitto.url), "lab", 500),
         )
-        decoders = DecoderGroup(main_decoder(simulated_model(), config, stream), config, stream)
+        decoders = DecoderGroup(main_decoder(model, config, stream), config, stream)
         loop = Loop(feed, decoders, Interlock(folder, link.boot, link.now_ms, armed=True), link)
-        bare, alone = Client(CallbackAPIVersion.VERSION2), Decoder(simulated_model())
+        bare, alone = Client(CallbackAPIVersion.VERSION2), Decoder(model)
         bare.connect("127.0.0.1", mosquitto.port)
         bare.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         bare.loop_start()

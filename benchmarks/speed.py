@@ -1,8 +1,12 @@
 """betz beside its peers on the same work, in one run: `make bench`. The signal is simulated."""
 
+import os
+import platform
 import re
 import subprocess
 import sys
+import tempfile
+import time
 import warnings
 from dataclasses import replace
 from itertools import cycle
@@ -11,7 +15,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from benchmarks import peers, service
+from benchmarks import batched, first_release, peers, service
 from benchmarks.common import WHOLE, chunks_for, header, race, row, run, simulated_model, spread
 from betz.core import FilterBank, bandpass, design
 from betz.core.features.statistics import Statistics
@@ -22,6 +26,9 @@ from betz.models.recipes.fbcsp_lda import NARROW_BANDS, FbcspLda
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
 
+COLUMNS = "Work", "betz", "Peer", "Its time", "Ratio", "Without the wearer checks", "Target"
+BATCHED, FIRST_RELEASE = "Batched NumPy", "The first release"
+OWN_METHOD = {"BrainFlow", "scikit-learn CCA"}  # their numbers cannot be the same as ours
 FILTERS = {
     "SciPy + scikit-learn": peers.ScipyFilters,
     "ezmsg-sigproc": peers.EzmsgFilters,
@@ -38,36 +45,39 @@ def feeding(decoder, chunks):
     return lambda: decoder.push(next(stream)), last
 
 
-def compare(work, contenders, target, **options):
+def compare(work, contenders, targets, **options):
+    """`targets` has the least ratio for some of the peers. Under "library", for the fastest one."""
     times = race(contenders, **options)
-    ours = times.pop("betz")
-    for rank, (name, theirs) in enumerate(
-        sorted(times.items(), key=lambda item: np.median(item[1]))
-    ):
-        ratio = np.median(theirs / ours)
-        verdict = f"{target}×: {'met' if ratio >= target else 'MISSED'}"
+    ours, unguarded = times.pop("betz"), times.pop("unguarded", None)
+    ranked = sorted(times, key=lambda name: np.median(times[name]))
+    fastest = next(name for name in ranked if name not in (BATCHED, FIRST_RELEASE))
+    for rank, name in enumerate(ranked):
+        ratio = np.median(times[name] / ours)
+        target = targets.get(name, targets.get("library") if name == fastest else None)
         row(
             *(("", "") if rank else (work, spread(ours))),
             name,
-            spread(theirs),
+            spread(times[name]),
             f"{ratio:.1f}×",
-            "" if rank else verdict,
+            "" if unguarded is None else f"{np.median(times[name] / unguarded):.1f}×",
+            f"{target}×: {'met' if ratio >= target else 'MISSED'}" if target else "",
         )
 
 
-def decision(work, bundle, target, others):
+def decision(work, bundle, targets, others, elsewhere=None):
     chunks = chunks_for(bundle)
     ours, (last,) = feeding(Decoder(bundle), chunks)
     assert last.reason in WHOLE
-    contenders = {"betz": ours}
+    unguarded, _ = feeding(Decoder(bundle, check_wearer=False), chunks)
+    contenders = {"betz": ours, "unguarded": unguarded, **(elsewhere or {})}
     for name, peer in others.items():
         contenders[name], (clean, probabilities) = feeding(peer, chunks)
-        # The peers have float32 weights where ours are int8, and BrainFlow designs its own filters.
+        # The peers have float32 weights where ours are int8.
         assert clean and (
-            name == "BrainFlow"
+            name in OWN_METHOD
             or np.allclose(probabilities, list(last.probabilities.values()), atol=0.02)
         ), name
-    compare(work, contenders, target)
+    compare(work, contenders, targets)
 
 
 def fitting():
@@ -118,30 +128,36 @@ def fitting():
             "betz": lambda: recipe.fit(recipe.prepare(dataset, 0)),
             "MNE + scikit-learn": theirs,
         }
-        compare("Fitting `fbcsp-lda` on three real runs", contenders, 5, rounds=3)
+        compare("Fitting `fbcsp-lda` on three real runs", contenders, {"library": 5}, rounds=3)
 
 
-def ratios():
-    header("Work", "betz", "Peer", "Its time", "Ratio", "Target")
-    for work, bundle, target in (
-        ("A decision: 16 channels, 250 Hz, 9 bands", simulated_model(), 25),
-        ("64 channels, 1,000 Hz", simulated_model(n_channels=64, sfreq=1000), 15),
-        ("44 channels, 30 bands", simulated_model(n_channels=44, bands="wide"), 15),
-    ):
+def decisions():
+    header(*COLUMNS)
+    auto, lights = simulated_model("auto"), simulated_model("ssvep", n_channels=8)
+    with first_release.auto_decision() as released:
         decision(
-            work,
-            bundle,
-            target,
-            {name: peers.PeerDecoder(bundle, kind) for name, kind in FILTERS.items()},
+            "`auto`: motor imagery, 16 channels",
+            auto,
+            {BATCHED: 4, FIRST_RELEASE: 2},
+            {BATCHED: batched.BatchedBlend(auto), "SciPy + pyRiemann": peers.BlendDecoder(auto)},
+            {FIRST_RELEASE: released},
         )
-    bundle = simulated_model("riemann")
     decision(
-        "A `riemann` decision, 16 channels",
-        bundle,
-        8,
-        {"pyRiemann": peers.PyRiemannDecoder(bundle)},
+        "`auto`: 3 lights, 8 channels",
+        lights,
+        {BATCHED: 4, "library": 25},
+        {BATCHED: batched.BatchedFlicker(lights), "scikit-learn CCA": peers.CcaDecoder(lights)},
     )
+    for work, bundle, targets in (
+        ("`fbcsp-lda`: 16 channels, 9 bands", simulated_model(), {}),
+        ("64 channels, 1,000 Hz", simulated_model(n_channels=64, sfreq=1000), {"library": 20}),
+        ("44 channels, 30 bands", simulated_model(n_channels=44, bands="wide"), {"library": 20}),
+    ):
+        libraries = {name: peers.PeerDecoder(bundle, kind) for name, kind in FILTERS.items()}
+        decision(work, bundle, targets, {BATCHED: batched.BatchedFbcsp(bundle), **libraries})
 
+
+def long_bank():
     long, sos = (
         np.random.default_rng(0).normal(size=(16, 150_000)),
         design.stack([bandpass(*b, 250) for b in NARROW_BANDS]),
@@ -150,8 +166,16 @@ def ratios():
         "betz": lambda: FilterBank(sos, 16)(long),
         "`scipy.signal.sosfilt`": lambda: [signal.sosfilt(s, long) for s in sos],
     }
-    compare("9 bands over 10 minutes of 16 channels", contenders, 4, rounds=5)
+    compare("9 bands over 10 minutes of 16 channels", contenders, {"library": 5}, rounds=5)
 
+
+def other_work():
+    header(*COLUMNS)
+    long_bank()
+    bundle = simulated_model("riemann")
+    pyriemann = {"pyRiemann": peers.PyRiemannDecoder(bundle)}
+    decision("A `riemann` decision, 16 channels", bundle, {"library": 8}, pyriemann)
+    long = np.random.default_rng(0).normal(size=(4, 256))
     lowpass, block = signal.cheby1(6, 0.5, 50, fs=256, output="sos"), aligned(32, 8)
     block[:, :4] = long[:4, :32].T
     spec = Statistics(
@@ -162,8 +186,42 @@ def ratios():
         "betz": lambda: update(1, False, True),
         "NumPy + SciPy": lambda: peers.numpy_statistics(window, lowpass),
     }
-    compare("The 414 window statistics", contenders, 20)
+    compare("The 414 window statistics", contenders, {"library": 20})
     fitting()
+
+
+def narrow():
+    """The same with numba, NumPy and OpenBLAS held to SSE: a Pi's 128 bits, and no fused add."""
+    from numpy._core._multiarray_umath import __cpu_dispatch__
+
+    if platform.machine() != "x86_64":
+        print("\nThis processor's vectors are 128 bits wide already.")
+        return
+    wide = [name for name in __cpu_dispatch__ if re.search("AVX|FMA|F16C|X86_V[34]", name)]
+    held = {
+        "NUMBA_CPU_NAME": "nehalem",
+        "NUMBA_CPU_FEATURES": "+sse4.2",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(wide),
+        "OPENBLAS_CORETYPE": "Nehalem",
+    }
+    print("\nWith vectors held to 128 bits:", flush=True)
+    command = [sys.executable, "-m", "benchmarks.speed", "decisions", "other_work"]
+    subprocess.run(command, env=os.environ | held, check=True)
+
+
+def compiling():
+    """What the installer runs, into an empty cache."""
+    header("Compiling every kernel", "Time", "Of all cores")
+    with first_release.unpacked() as released:
+        for title, place in (("betz", {"env": os.environ}), (FIRST_RELEASE, released)):
+            with tempfile.TemporaryDirectory() as cache:
+                started, before = time.perf_counter(), os.times().children_user
+                place = place | {"env": place["env"] | {"NUMBA_CACHE_DIR": cache}}
+                subprocess.run(
+                    [sys.executable, "-m", "betz.deploy.precompile"], check=True, **place
+                )
+                used = os.times().children_user - before
+                row(title, f"{time.perf_counter() - started:.1f} s", f"{used:.1f} s")
 
 
 def scaling():
@@ -181,7 +239,6 @@ def scaling():
             update={"path": base.manifest.path.model_copy(update={"features": features})}
         )
         bundles[f"a window of {seconds} s"] = replace(base, manifest=manifest)
-    bundles["the `auto` recipe"] = simulated_model("auto")
     for name, seconds in race(
         {n: feeding(Decoder(b), chunks_for(b))[0] for n, b in bundles.items()}
     ).items():
@@ -202,10 +259,10 @@ def scaling():
 
 VECTOR_PROBE = """
 import re, numba, numpy as np
-from betz.core.filters import run_sections
-kernel = numba.njit(error_model="numpy")(run_sections.py_func)
-kernel(np.zeros((1, 8)), np.zeros((1, 1, 8, 8)), False, np.zeros((1, 8)))
-print(*re.findall(r"vfmadd\\w+pd\\s[^\\n]*%[yz]mm|fmla\\s+v\\d+\\.2d", *kernel.inspect_asm().values()), sep="\\n")
+from betz.core.bank import _filter
+kernel, x = numba.njit(error_model="numpy")(_filter.py_func), np.zeros((1, 1, 16), np.float32)
+kernel(x, np.zeros((1, 1, 6, 16), np.float32), np.zeros((0, 9), int), x, False)
+print(*re.findall(r"vfmadd\\w+ps\\s[^\\n]*%[yz]mm|fmla\\s+v\\d+\\.4s", *kernel.inspect_asm().values()), sep="\\n")
 """
 
 
@@ -223,4 +280,13 @@ def vectors():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers' deprecations
     with threadpool_limits(1):
-        run(ratios, scaling, vectors, service.latency, service.footprint)
+        run(
+            decisions,
+            other_work,
+            narrow,
+            compiling,
+            scaling,
+            vectors,
+            service.latency,
+            service.footprint,
+        )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,13 +14,19 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
+# No kernel allocates. Without numba's reference counts they compile and start sooner.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 
 def kernel(function: _F) -> _F:
     """Compile once and keep the result on disk.
 
     No fast-math: the quality checks must see NaN, and sums must not be reordered.
     """
-    compiled = numba.njit(cache=True, error_model="numpy")(function)
+    # The cache goes by the file's path, and a unit reaches one version through several links.
+    source = os.path.realpath(function.__code__.co_filename)
+    function.__code__ = function.__code__.replace(co_filename=source)
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
     if cache := getattr(compiled, "_cache", None):
         _forgive_damage(cache)
     return cast(_F, compiled)
@@ -41,4 +49,13 @@ def _forgive_damage(cache: Any) -> None:
 
 def inline(function: _F) -> _F:
     """A helper of kernels, merged into its caller so that the call itself is free."""
-    return cast(_F, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(_F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def bind(compiled: Any, *fixed: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
+    """A kernel with its first arguments given, and the rest to be of the same types as `then`.
+
+    This compiles or loads it at once, and its calls skip the search for their arguments' types,
+    which takes longer than a small kernel does.
+    """
+    return partial(compiled.compile(tuple(map(numba.typeof, (*fixed, *then)))), *fixed)

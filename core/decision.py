@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from betz.core.arrays import Array, inline, kernel
+from betz.core.arrays import Array, bind, inline, kernel
 from betz.core.reasons import Reason
 from betz.core.spec import Spec
 
@@ -42,7 +42,8 @@ _SUREST = 0.999
 _LEAST_LIKELIHOOD = 1e-4  # so that no single window can rule a class out
 _HIGHEST_PROBABILITY = 1.001  # float32 rounding may pass 1
 
-# Kernels take records, which have named fields and can be changed in place.
+# Kernels take records, which have named fields and can be changed in place. Each comes in an array
+# of one, which numba takes over from Python ten times sooner than a bare record.
 _RULES = np.dtype(
     [
         ("gain", float),  # the weight of one hop's evidence
@@ -192,7 +193,8 @@ def _end_command(rules: Any, state: Any) -> None:
 
 
 @kernel
-def _interrupt(rules: Any, belief: Array, state: Any, forget: bool) -> None:
+def _interrupt(rule_box: Array, belief: Array, state_box: Array, forget: bool) -> None:
+    rules, state = rule_box[0], state_box[0]
     if state.command != NO_CLASS:
         _end_command(rules, state)
     elif state.hops_to_wait > 0:
@@ -204,10 +206,11 @@ def _interrupt(rules: Any, belief: Array, state: Any, forget: bool) -> None:
 
 
 @kernel
-def _step(rules: Any, belief: Array, state: Any, probabilities: Array) -> int:
+def _step(rule_box: Array, belief: Array, state_box: Array, probabilities: Array) -> int:
+    rules, state = rule_box[0], state_box[0]
     preferred = _preferred_class(probabilities)
     if preferred == NO_CLASS:
-        _interrupt(rules, belief, state, True)
+        _interrupt(rule_box, belief, state_box, np.bool_(True))
         return UNSURE
     _count_rest(rules, state, preferred)
     window = belief[_WINDOW]
@@ -250,20 +253,18 @@ def _step(rules: Any, belief: Array, state: Any, probabilities: Array) -> int:
 
 
 @kernel
-def _run(rules: Any, belief: Array, state: Any, probabilities: Array, clean: Array) -> Array:
-    choices = np.full(len(probabilities), UNSURE)
+def _run(
+    rules: Array, belief: Array, state: Array, probabilities: Array, clean: Array, choices: Array
+) -> None:
     for t in range(len(choices)):
-        if math.isnan(probabilities[t, 0]):
-            _interrupt(rules, belief, state, True)
-        elif not clean[t]:
-            _interrupt(rules, belief, state, False)
+        if math.isnan(probabilities[t, 0]) or not clean[t]:
+            _interrupt(rules, belief, state, math.isnan(probabilities[t, 0]))
         else:
             choices[t] = _step(rules, belief, state, probabilities[t])
-    return choices
 
 
 def _rules_for(settings: DecisionSettings, rest: int, hop: float) -> Any:
-    rules = np.zeros(1, _RULES)[0]
+    rules = np.zeros(1, _RULES)
     rules["gain"] = min(1.0, settings.gain * hop)
     rules["switch"] = min(0.5, settings.switch_rate * hop)
     rules["threshold"] = settings.threshold
@@ -284,7 +285,7 @@ def _rules_for(settings: DecisionSettings, rest: int, hop: float) -> Any:
 
 
 class Policy:
-    """`step(probabilities)` returns the class to command, or a key of `STOP_REASONS`.
+    """The decision logic, with its state. Call `step` once a hop.
 
     `interrupt(forget)` stands for a hop with nothing to go by: any command ends, and with
     `forget` the evidence so far is dropped as well. `priors`, `(n_classes,)`, are the shares that
@@ -295,12 +296,16 @@ class Policy:
         n = len(priors)
         at_start = np.full(n, 1 / n) if rest == NO_CLASS else np.eye(n)[rest]
         belief = np.array([priors, at_start, at_start, at_start, priors], dtype=float)
-        self._state = np.zeros(1, _STATE)[0]
+        self._state = np.zeros(1, _STATE)
         arguments = _rules_for(settings, rest, hop), belief, self._state
-        self.step = partial(_step, *arguments)
-        self.interrupt = partial(_interrupt, *arguments)
+        self._step = bind(_step, *arguments, then=(np.zeros(n, np.float32),))
+        self.interrupt = bind(_interrupt, *arguments, then=(True,))
         self._run = partial(_run, *arguments)
         self.reset()
+
+    def step(self, probabilities: Array) -> int:
+        """For `(n_classes,)`: the class to command, or a key of `STOP_REASONS`."""
+        return int(self._step(np.ascontiguousarray(probabilities, np.float32)))
 
     def reset(self) -> None:
         """Back to the start: no command, no evidence, and nothing remembered."""
@@ -315,4 +320,6 @@ class Policy:
 
         A row of NaN is a hop on which the classifier did not run.
         """
-        return self._run(np.ascontiguousarray(probabilities, np.float32), clean)
+        choices = np.full(len(probabilities), UNSURE)
+        self._run(np.ascontiguousarray(probabilities, np.float32), clean, choices)
+        return choices

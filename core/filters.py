@@ -1,4 +1,4 @@
-"""Causal filter banks that keep their state.
+"""Causal filter banks in float64, which keep their state. Live bands have `core.bank` instead.
 
 Inside the core a block of signal is `(n_times, n_lanes)`: time runs down, and the lanes, padded
 to whole vectors, run across. An IIR filter cannot be vectorised along time, only across lanes.
@@ -86,9 +86,9 @@ def _add_both(value: Any, weights: Any, sums: Any) -> Any:
     return fma(value, weights[0], sums[0]), fma(value, weights[1], sums[1])
 
 
-@inline
-def _settle(x: Array, sections: Array) -> None:
-    """Set the delays as if the first sample had always been there: boards have large offsets."""
+@kernel
+def settle(x: Array, sections: Array) -> None:
+    """Set the delays as if `(n_times, n_lanes)`'s first sample had always been there."""
     for lane in range(len(sections) * WIDTH):
         value = x[0, lane % x.shape[1]]
         for s in range(sections.shape[1]):
@@ -128,14 +128,12 @@ def _unit_biquad(k: Any, z: Any, value: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def run_sections(x: Array, sections: Array, restart: bool, out: Array) -> None:
+def run_sections(x: Array, sections: Array, out: Array) -> None:
     """Filter a `(n_times, n_lanes)` block through sections from `lay_sections`.
 
     Where `out` is wider than `x`, the lanes of `x` repeat across it. Each sample waits for the one
     before, so four vectors go through side by side.
     """
-    if restart:
-        _settle(x, sections)
     last = len(sections) - 1
     for v0 in range(0, len(sections), 4):
         v1, v2, v3 = min(v0 + 1, last), min(v0 + 2, last), min(v0 + 3, last)
@@ -177,18 +175,7 @@ def run_sections(x: Array, sections: Array, restart: bool, out: Array) -> None:
 
 
 @kernel
-def sum_squares(x: Array, out: Array) -> None:
-    """Each lane's energy over a `(n_times, n_lanes)` block, into `(n_lanes,)`."""
-    for lane in range(0, x.shape[1], WIDTH):
-        even = odd = splat(0.0)
-        for t in range(len(x)):
-            value = load(x, (t, lane))
-            even, odd = odd, fma(value, value, even)
-        store(out, (lane,), add(even, odd))
-
-
-@kernel
-def put_columns(chunk: Array, start: int, block: Array, filled: int) -> int:
+def put_columns(block: Array, filled: int, chunk: Array, start: int) -> int:
     """Copy `chunk[:, start:]` into `block[filled:]` as far as both go, and return how far.
 
     `chunk` is `(n_channels, n_times)`, and `block` is `(hop, n_lanes)`.
@@ -222,18 +209,16 @@ def _put_rows(y: Array, lane: int, n: int, target: Array, start: int) -> None:
 
 
 @kernel
-def _filter_all(
-    data: Array, sections: Array, restart: bool, x: Array, y: Array, out: Array
-) -> None:
+def _filter_all(data: Array, sections: Array, x: Array, y: Array, out: Array) -> None:
     width = x.shape[1]
     together, vectors = y.shape[1] // width, width // WIDTH
     for start in range(0, data.shape[1], len(x)):
-        n = put_columns(data, start, x, 0)
+        n = put_columns(x, np.int64(0), data, start)
         for first in range(0, len(out), together):
             own = sections[first * vectors : (first + together) * vectors]
             for t in range(0, n, len(y)):
                 block = x[t : min(t + len(y), n)]
-                run_sections(block, own, restart and start + t == 0, y)
+                run_sections(block, own, y)
                 for band in range(first, min(first + together, len(out))):
                     _put_rows(y, (band - first) * width, len(block), out[band], start + t)
 
@@ -261,7 +246,10 @@ class FilterBank:
         chunk = as_chunk(chunk, self._shape[1])
         out = np.empty((*self._shape, chunk.shape[1]))
         if chunk.shape[1]:
-            _filter_all(chunk, self._sections, self._restart, self._x, self._y, out)
+            if self._restart:  # boards have large offsets
+                self._x[0, : len(chunk)] = chunk[:, 0]
+                settle(self._x, self._sections)
+            _filter_all(chunk, self._sections, self._x, self._y, out)
             self._restart = False
         return out
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from betz.core.arrays import Array
-from betz.core.features.base import Features
+from betz.core.features.base import Features, start_together
 from betz.core.features.burst import Burst
 from betz.core.features.covariance import Covariance, Tangent
 from betz.core.features.evoked import Epochs
@@ -121,17 +121,16 @@ class SignalPath:
             history = spec.epochs.history
             flat = np.zeros(history.size(spec.hop), dtype=np.float32)
             self._history = flat.reshape(spec.epochs.shape[0], -1)
-            self._updates = [history.start(self.hops.block, flat)]
+            kinds: list[Features] = [history]
             self._readers = [f.start(o) for f, o in zip(spec.epochs.features, outs, strict=True)]
-            lengths = [history.n_hops]
+            outs = [flat]
         else:
-            pairs = zip(spec.features, outs, strict=True)
-            self._updates = [features.start(self.hops.block, out) for features, out in pairs]
-            lengths = [features.n_hops for features in spec.features] or [1]
+            kinds = list(spec.features)
+        lengths = [kind.n_hops for kind in kinds] or [1]
         sizes = [measure.size(spec.hop) for measure in measures]
         self.measured = np.zeros(sum(sizes), dtype=np.float32)
-        for measure, end, size in zip(measures, np.cumsum(sizes), sizes, strict=True):
-            self._updates.append(measure.start(self.hops.block, self.measured[end - size : end]))
+        outs += np.split(self.measured, np.cumsum(sizes, dtype=int))[:-1]
+        self._updates = start_together([*kinds, *measures], self.hops.block, outs)
         self.clean = CleanHops(lengths, spec.min_clean)
         self.ready = False  # whether `features` describe enough clean signal
 
@@ -146,9 +145,9 @@ class SignalPath:
         quality, history = self.quality, self.clean
         for taken in self.hops.feed(chunk):
             restart = quality.update()
-            clean = not quality.fault
+            step, clean = history.count, not quality.fault
             for update in self._updates:
-                update(history.count, restart, clean)
+                update(step, restart, clean)
             self.ready = history.add(clean)
             yield taken
 

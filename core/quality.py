@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 from pydantic import model_validator
 
 from betz.core import design
-from betz.core.arrays import Array, inline, kernel
-from betz.core.filters import lay_sections, run_sections
+from betz.core.arrays import Array, bind, inline, kernel
+from betz.core.bank import delta_form, differences_of, filtering
 from betz.core.reasons import CHANNEL_FAULTS
-from betz.core.simd import WIDTH, aligned, fma, larger, load, mul, smaller, splat, store
+from betz.core.simd import (
+    LANES,
+    WIDTH,
+    aligned,
+    aligned32,
+    fma,
+    larger,
+    load,
+    mul,
+    smaller,
+    splat,
+    splat32,
+    store,
+)
 from betz.core.spec import Numbers, Spec
 from betz.core.windows import Hops
 
@@ -32,7 +44,7 @@ _RAIL = 100_000.0  # µV: a flat channel this far out sits on the amplifier's ra
 _QUIET_RATIO = 6.0  # times quieter than most other channels, both at 1-6 Hz and above 30 Hz
 _QUIET_HOPS = 8  # over which that is averaged
 _SLOW, _FAST, _SEEN = range(3)  # rows of the recent levels
-_PEAK, _LOW, _HIGH, _POISON = range(4, 8)  # rows of the levels array that are scratch space
+_LOW, _HIGH, _POISON = range(4, 7)  # rows of the levels array that are scratch space
 
 
 class Limits(Spec):
@@ -70,29 +82,38 @@ class Limits(Spec):
 
 
 @kernel
-def _measure(x: Array, y: Array, levels: Array) -> None:
-    width = x.shape[1]
-    for lane in range(0, width, WIDTH):
+def _measure(x: Array, y: Array, gains: Array, squares: Array, levels: Array) -> None:
+    """From the samples and the probes' output, which has a quarter of its vectors for each."""
+    for lane in range(0, x.shape[1], WIDTH):
         low = high = load(x, (0, lane))
-        poison = slow = fast = fifty = sixty = splat(0.0)
+        poison = splat(0.0)
         for t in range(len(x)):
             raw = load(x, (t, lane))
             low, high = smaller(low, raw), larger(high, raw)
             poison = fma(raw, splat(0.0), poison)  # NaN after any NaN or infinity
-            value = load(y, (t, lane))
-            slow = larger(slow, mul(value, value))
-            value = load(y, (t, width + lane))
-            fast = fma(value, value, fast)
-            value = load(y, (t, 2 * width + lane))
-            fifty = fma(value, value, fifty)
-            value = load(y, (t, 3 * width + lane))
-            sixty = fma(value, value, sixty)
-        store(levels, (_PEAK, lane), slow)
-        store(levels, (1, lane), fast)
-        store(levels, (2, lane), larger(fifty, sixty))
         store(levels, (_LOW, lane), low)
         store(levels, (_HIGH, lane), high)
         store(levels, (_POISON, lane), poison)
+    each = len(y) // 4
+    for v in range(each):
+        slow = fast = fifty = sixty = splat32(0.0)
+        for t in range(len(x)):
+            value = load(y, (v, t, 0))
+            slow = larger(slow, mul(value, value))
+            value = load(y, (each + v, t, 0))
+            fast = fma(value, value, fast)
+            value = load(y, (2 * each + v, t, 0))
+            fifty = fma(value, value, fifty)
+            value = load(y, (3 * each + v, t, 0))
+            sixty = fma(value, value, sixty)
+        mains = larger(mul(fifty, splat32(gains[2])), mul(sixty, splat32(gains[3])))
+        store(squares, (0, v * LANES), mul(slow, splat32(gains[0])))
+        store(squares, (1, v * LANES), mul(fast, splat32(gains[1])))
+        store(squares, (2, v * LANES), mains)
+    for c in range(x.shape[1]):
+        for k in range(3):
+            levels[k, c] = math.sqrt(squares[k, c])
+        levels[3, c] = levels[_HIGH, c] - levels[_LOW, c]
 
 
 @inline
@@ -130,31 +151,19 @@ def _is_quiet(recent: Array, c: int) -> bool:
 
 @kernel
 def _judge(
-    x: Array,
-    sections: Array,
-    y: Array,
-    levels: Array,
-    limits: Array,
-    recent: Array,
-    compare: bool,
-    faults: Array,
-    restart: bool,
+    x: Array, levels: Array, limits: Array, recent: Array, compare: bool, faults: Array
 ) -> int:
-    run_sections(x, sections, restart, y)
-    _measure(x, y, levels)
     # A bridged pair or two are common, and harmless. Most of a cap as one electrode is not.
     copies = 0
     for c in range(1, len(faults)):
-        if _is_copy(x, c, min(_BRIDGED_RANGE, 0.1 * (levels[_HIGH, c] - levels[_LOW, c]))):
+        if _is_copy(x, c, min(_BRIDGED_RANGE, 0.1 * levels[3, c])):
             copies += 1
     bridged = copies >= max(2, 0.7 * (len(faults) - 1))
     worst, worst_channel, worst_excess = OK, 0, 0.0
+    loudest = 0.0
     for c in range(len(faults)):
-        levels[0, c] = math.sqrt(levels[_PEAK, c])
-        levels[1, c] = math.sqrt(levels[1, c] / len(x))
-        levels[2, c] = math.sqrt(levels[2, c] / len(x))
-        levels[3, c] = levels[_HIGH, c] - levels[_LOW, c]
         _remember(levels, limits, recent, c)
+        loudest = max(loudest, recent[_FAST, c])
     for c in range(len(faults)):
         fault, excess = OK, 0.0
         for k in range(4):
@@ -166,7 +175,7 @@ def _judge(
             fault = NON_FINITE
         elif levels[3, c] < limits[4, c]:
             fault = RAILED if abs(levels[_HIGH, c]) > _RAIL else FLAT
-        elif compare and _is_quiet(recent, c):
+        elif compare and _QUIET_RATIO * recent[_FAST, c] < loudest and _is_quiet(recent, c):
             fault = QUIET
         elif bridged:
             fault = BRIDGED
@@ -195,15 +204,18 @@ class Quality:
     def __init__(self, block: Array, sfreq: float, limits: Limits, *, compare: bool = True) -> None:
         hop, width = block.shape
         n_channels = limits.levels.shape[1]
-        levels = aligned(8, width)
+        levels = aligned(7, width)
         self.levels = levels[:4, :n_channels]
         self.faults = np.zeros(n_channels, dtype=np.int64)
-        # The spare vector keeps rows from all falling into the same few cache sets.
-        sections, y = lay_sections(_probes(sfreq), width), aligned(hop, 4 * width + WIDTH)
+        x, self._differ = differences_of(block)
+        gains, probes = zip(*map(delta_form, _probes(sfreq)), strict=True)
+        y = aligned32(len(probes) * len(x), hop, LANES)
+        lanes = [sections for sections in probes for _ in range(len(x) * LANES)]
+        self._filter = filtering(x, np.arange(len(y)) % len(x), lanes, y)
+        to_squares = np.square(gains) / [1, hop, hop, hop]  # of a peak, and of three means
+        self._measure = bind(_measure, block, y, to_squares, aligned32(3, len(x) * LANES), levels)
         self._recent = np.zeros((3, n_channels))
-        self._judge = partial(
-            _judge, block, sections, y, levels, limits.levels, self._recent, compare, self.faults
-        )
+        self._judge = bind(_judge, block, levels, limits.levels, self._recent, compare, self.faults)
         self._short_hold = max(1, round(0.125 * sfreq / hop))
         self._long_hold = max(1, round(0.5 * sfreq / hop))
         self.reset()
@@ -217,7 +229,10 @@ class Quality:
     def update(self) -> bool:
         """Judge the hop. Returns whether filters must restart on it, the last one being broken."""
         restart = self._broken
-        verdict = self._judge(restart)
+        self._differ(restart)
+        self._filter(restart)
+        self._measure()
+        verdict = self._judge()
         if verdict:
             channel, fault = divmod(verdict, len(FAULTS))
             self._broken = fault >= SPIKE and fault != QUIET

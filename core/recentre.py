@@ -24,7 +24,7 @@ class Recentring:
     """Shifts features in place. It learns fast at first, then forgets over `memory` seconds."""
 
     def __init__(self, anchor: Array, hop: float, *, memory: float = 120.0) -> None:
-        self._anchor, self._shift = anchor, np.zeros_like(anchor)
+        self._anchor, self._shift = np.array(anchor, float), np.zeros(len(anchor))
         self._seen, self._most = 10 / hop, memory / hop  # training counts as ten seconds' worth
 
     def __call__(self, features: Array, weight: float) -> None:

@@ -9,10 +9,9 @@ import numpy as np
 
 from betz.core.arrays import Array, inline, kernel
 from betz.core.csp import POWER_FLOOR
-from betz.core.filters import mix
-from betz.core.simd import WIDTH, aligned, element, fma, load, mul, padded, splat, store
+from betz.core.simd import LANES, aligned32, element, fma, load, mul, padded, splat32, store, sub
 
-_LOG_TOLERANCE = 1e-7  # features go on as float32
+_LOG_TOLERANCE = 1e-5  # a little above what float32 arithmetic leaves
 
 
 def eigen_map(matrix: Array, function: Callable[[Array], Array]) -> Array:
@@ -39,100 +38,142 @@ def step_to_mean(whitening: Array, mean_tangent: Array) -> Array:
     return np.asarray(eigen_map(logarithm, lambda values: np.exp(-values / 2)) @ whitening)
 
 
+def plain_tangent_vectors(covariances: Array, shrinkage: float) -> Array:
+    """What `tangent_vectors` gives, by eigendecomposition and in float64, for `(..., n, n)`."""
+    n = covariances.shape[-1]
+    level = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / n + POWER_FLOOR
+    shrunk = (1 - shrinkage) * covariances + shrinkage * level * np.eye(n)
+    rows, columns = np.triu_indices(n)
+    weights = np.where(rows == columns, 1, math.sqrt(2))
+    return np.asarray(eigen_map(shrunk, np.log)[..., rows, columns] * weights)
+
+
+def matrices(count: int, n: int) -> Array:
+    """Room for `count` matrices of `n` by `n`, as the kernels here want them."""
+    return aligned32(count, n, padded(n, LANES))
+
+
 def tangent_workspace(n: int) -> Array:
-    """Scratch space for `tangent_vector` on matrices of `n` by `n`."""
-    return aligned(5, n, padded(n))
+    """Scratch space for `tangent_vectors` on matrices of `n` by `n`."""
+    return matrices(4, n)
 
 
 @kernel
-def scatter(y: Array, first_lane: int, out: Array) -> None:
-    """The sum over time of `y[t, i] * y[t, j]`, for `n` lanes from `first_lane`.
+def scatter(y: Array, out: Array) -> None:
+    """For each band, the sum over time of the product of every two of its lanes.
 
-    `y` is `(n_times, n_lanes)`, and `out` is `(n, padded(n))`.
+    `y` is `(n_vectors, n_times, LANES)` with the bands apart, and `out` comes from `matrices`.
     """
-    last = len(out) - 1
-    for lane in range(0, out.shape[1], WIDTH):
-        for i0 in range(0, len(out), 4):
+    last, per_band = out.shape[1] - 1, out.shape[2] // LANES
+    for v in range(len(y)):
+        band, lane = v // per_band, v % per_band * LANES
+        for i0 in range(0, last + 1, 4):
             i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-            s0 = s1 = s2 = s3 = splat(0.0)
-            for t in range(len(y)):
-                row = load(y, (t, first_lane + lane))
-                s0 = fma(element(y, (t, first_lane + i0)), row, s0)
-                s1 = fma(element(y, (t, first_lane + i1)), row, s1)
-                s2 = fma(element(y, (t, first_lane + i2)), row, s2)
-                s3 = fma(element(y, (t, first_lane + i3)), row, s3)
-            store(out, (i0, lane), s0)
-            store(out, (i1, lane), s1)
-            store(out, (i2, lane), s2)
-            store(out, (i3, lane), s3)
+            own = band * per_band + i0 // LANES
+            s0 = s1 = s2 = s3 = splat32(0.0)
+            for t in range(y.shape[1]):
+                row = load(y, (v, t, 0))
+                s0 = fma(element(y, (own, t, i0 % LANES)), row, s0)
+                s1 = fma(element(y, (own, t, i1 % LANES)), row, s1)
+                s2 = fma(element(y, (own, t, i2 % LANES)), row, s2)
+                s3 = fma(element(y, (own, t, i3 % LANES)), row, s3)
+            for i, total in ((i0, s0), (i1, s1), (i2, s2), (i3, s3)):
+                store(out, (band, i, lane), total)
 
 
-@inline
-def _blend(a: float, x: Array, b: float, y: Array, out: Array) -> None:
-    for i in range(len(x)):
-        for lane in range(0, x.shape[1], WIDTH):
-            part = mul(splat(b), load(y, (i, lane)))
-            store(out, (i, lane), fma(splat(a), load(x, (i, lane)), part))
-
-
-@inline
-def _invert(a: Array) -> None:
-    """Gauss-Jordan in place. A positive definite matrix needs no pivoting."""
-    for k in range(len(a)):
-        scale = splat(1 / a[k, k])
-        a[k, k] = 1.0
-        for lane in range(0, a.shape[1], WIDTH):
-            store(a, (k, lane), mul(scale, load(a, (k, lane))))
-        for i in range(len(a)):
-            if i != k:
-                factor = splat(-a[i, k])
-                a[i, k] = 0.0
-                for lane in range(0, a.shape[1], WIDTH):
-                    store(a, (i, lane), fma(factor, load(a, (k, lane)), load(a, (i, lane))))
+_TOTAL, _SQUARE, _NOW, _BEFORE = range(4)  # the matrices of a workspace
 
 
 @kernel
-def tangent_vector(sums: Array, count: float, shrinkage: float, work: Array, out: Array) -> None:
-    """The upper triangle of the logarithm of the shrunk covariance `sums / count`.
+def _next_term(work: Array, left: int, right: int, target: int, weight: float) -> None:
+    """Chebyshev's recurrence, `target = 2 left @ right - target`. Add `weight` of it up."""
+    last = work.shape[1] - 1
+    for lane in range(0, work.shape[2], LANES):
+        for i0 in range(0, last + 1, 4):
+            i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+            s0 = s1 = s2 = s3 = splat32(0.0)
+            for k in range(last + 1):
+                row = load(work, (right, k, lane))
+                s0 = fma(element(work, (left, i0, k)), row, s0)
+                s1 = fma(element(work, (left, i1, k)), row, s1)
+                s2 = fma(element(work, (left, i2, k)), row, s2)
+                s3 = fma(element(work, (left, i3, k)), row, s3)
+            for i in range(i0, i3 + 1):
+                term = fma(splat32(2.0), s0, mul(splat32(-1.0), load(work, (target, i, lane))))
+                store(work, (target, i, lane), term)
+                total = fma(splat32(weight), term, load(work, (_TOTAL, i, lane)))
+                store(work, (_TOTAL, i, lane), total)
+                s0, s1, s2 = s1, s2, s3
 
-    `sums` is `(n, padded(n))`. Shrinking bounds the eigenvalues, so `log A = 2 atanh((A - I) / (A +
-    I))` has a short Chebyshev series. Its few matrix products are faster than an
+
+@inline
+def _invert(work: Array, m: int) -> None:
+    """Gauss-Jordan in place. A positive definite matrix needs no pivoting.
+
+    The pivot's column turns into the inverse's through the identity in `_SQUARE`, since writing
+    single numbers into vectors that are about to be read stalls the processor.
+    """
+    n, width = work.shape[1], work.shape[2]
+    for k in range(n):
+        scale, lane = splat32(-1 / work[m, k, k]), k // LANES * LANES
+        for _ in range(0, width, LANES):
+            lane = lane + LANES if lane + LANES < width else 0  # the pivot's own vector comes last
+            unit = load(work, (_SQUARE, k, lane))
+            others = sub(splat32(1.0), unit)
+            row = mul(scale, fma(others, load(work, (m, k, lane)), unit))
+            for i in range(n):
+                kept = mul(others, load(work, (m, i, lane)))
+                store(work, (m, i, lane), fma(element(work, (m, i, k)), row, kept))
+            store(work, (m, k, lane), mul(splat32(-1.0), row))
+
+
+@kernel
+def tangent_vectors(sums: Array, shrinkage: float, work: Array, out: Array, count: float) -> None:
+    """For each band, the upper triangle of the logarithm of the shrunk covariance `sums / count`.
+
+    `sums` is `(n_bands, n, n_lanes)`. Shrinking bounds the eigenvalues, so `log A = 2 atanh((A - I)
+    / (A + I))` has a short Chebyshev series. Its few matrix products are faster than an
     eigendecomposition, allocate nothing, and always take the same time.
     """
-    n = len(sums)
-    now, before, square, product, total = work[0], work[1], work[2], work[3], work[4]
-    level = POWER_FLOOR * count
-    for i in range(n):
-        level += sums[i, i] / n
-    low, high = shrinkage, (1 - shrinkage) * n + shrinkage + 1e-9
+    n, width = sums.shape[1], sums.shape[2]
+    low, high = shrinkage, (1 - shrinkage) * n + shrinkage + 1e-6
     centre = math.sqrt(low * high)
     reach = (high - centre) / (high + centre)
     ratio = reach / (1 + math.sqrt(1 - reach * reach))
+    written = 0
+    for band in range(len(sums)):
+        level = POWER_FLOOR * count
+        for i in range(n):
+            level += sums[band, i, i] / n
+            for lane in range(0, width, LANES):
+                store(work, (_SQUARE, i, lane), splat32(0.0))
+            work[_SQUARE, i, i] = 1.0
+        scale, ridge = splat32((1 - shrinkage) / (level * centre)), splat32(shrinkage / centre + 1)
+        for i in range(n):
+            for lane in range(0, width, LANES):
+                diagonal = mul(ridge, load(work, (_SQUARE, i, lane)))
+                store(work, (_NOW, i, lane), fma(scale, load(sums, (band, i, lane)), diagonal))
+        _invert(work, _NOW)
+        for i in range(n):
+            for lane in range(0, width, LANES):
+                diagonal = mul(splat32(1 / reach), load(work, (_SQUARE, i, lane)))
+                first = fma(splat32(-2 / reach), load(work, (_NOW, i, lane)), diagonal)
+                store(work, (_NOW, i, lane), first)
+                store(work, (_BEFORE, i, lane), first)
+                store(work, (_TOTAL, i, lane), mul(splat32(4 * ratio), first))
 
-    _blend((1 - shrinkage) / (level * centre), sums, 0.0, sums, now)
-    for i in range(n):
-        now[i, i] += shrinkage / centre + 1
-    _invert(now)
-    _blend(-2 / reach, now, 0.0, now, now)
-    for i in range(n):
-        now[i, i] += 1 / reach
-    mix(now, now, square)
-    _blend(2.0, square, 0.0, square, square)
-    for i in range(n):
-        square[i, i] -= 1
-    _blend(1.0, now, 0.0, now, before)
-    _blend(4 * ratio, now, 0.0, now, total)
-    degree, power = 3, ratio**3
-    while 4 * power / degree > _LOG_TOLERANCE:
-        mix(square, now, product)
-        _blend(2.0, product, -1.0, before, before)
-        now, before = before, now
-        _blend(4 * power / degree, now, 1.0, total, total)
-        degree, power = degree + 2, power * ratio * ratio
+        # The second term first, which takes the series from each odd term to the next.
+        left, now, target = np.int64(_NOW), np.int64(_NOW), np.int64(_SQUARE)
+        degree, power, weight = 1, ratio, 0.0
+        while degree == 1 or weight > _LOG_TOLERANCE:
+            _next_term(work, left, now, target, weight)
+            now, target = (now, _BEFORE) if degree == 1 else (target, now)
+            left, degree, power = _SQUARE, degree + 2, power * ratio * ratio
+            weight = 4 * power / degree
 
-    shift, k = math.log(level * centre / count), 0
-    for i in range(n):
-        out[k] = total[i, i] + shift
-        for j in range(i + 1, n):
-            out[k + j - i] = total[i, j] * math.sqrt(2.0)
-        k += n - i
+        shift = math.log(level * centre / count)
+        for i in range(n):
+            out[written] = work[_TOTAL, i, i] + shift
+            for j in range(i + 1, n):
+                out[written + j - i] = work[_TOTAL, i, j] * np.float32(math.sqrt(2.0))
+            written += n - i

@@ -207,19 +207,22 @@ def _is_live(root: Path) -> bool:
     return root == Path("/") and Path("/run/systemd/system").is_dir()
 
 
-def _prove(root: Path, environment: Path) -> None:
+def _prove(root: Path, environment: Path, compiled: str) -> None:
     print("Trying it on this unit's configuration and model.", flush=True)
-    with tempfile.TemporaryDirectory() as cache:
-        _run(
-            *(environment / "bin/python", "-I", "-c", _PROOF),
-            *(root / "etc/betz/betz.toml", root / "var/lib/betz/models"),
-            fix="That version fails here, so the unit stays as it was.",
-            env={**os.environ, "NUMBA_CACHE_DIR": cache},
-        )
+    _run(
+        *(environment / "bin/python", "-I", "-c", _PROOF),
+        *(root / "etc/betz/betz.toml", root / "var/lib/betz/models"),
+        fix="That version fails here, so the unit stays as it was.",
+        env={**os.environ, "NUMBA_CACHE_DIR": compiled},
+    )
 
 
-def _activate(root: Path, environment: Path, *, restart: bool) -> bool:
-    """Make an environment current, and run it. Returns whether anything changed."""
+def _activate(root: Path, environment: Path, compiled: str, *, restart: bool) -> bool:
+    """Make an environment current, and run it. Returns whether anything changed.
+
+    Kernels are compiled into the folder `compiled`, which may hold some already. Root never loads
+    them from the service's own cache, since the service can write there.
+    """
     home, cache = root / "opt/betz", root / "var/cache/betz"
     files = next(environment.glob("lib/python3*/site-packages/betz/deploy/files"))
     changed, outputs = restart, list[str]()
@@ -242,8 +245,10 @@ def _activate(root: Path, environment: Path, *, restart: bool) -> bool:
             _run(
                 *(home / "current/bin/python", "-I", "-m", "betz.deploy.precompile"),
                 fix="Run betz doctor.",
-                env={**os.environ, "NUMBA_CACHE_DIR": str(cache)},
+                env={**os.environ, "NUMBA_CACHE_DIR": compiled},
             )
+            shutil.rmtree(cache, ignore_errors=True)
+            shutil.copytree(compiled, cache, dirs_exist_ok=True)
         _run("chown", "-R", "betz:", cache, fix="")
     if _is_live(root):
         _start(units, restart=changed or switched)
@@ -283,13 +288,14 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tu
     kept = {path: path.read_bytes() for path in etc.glob("*") if path.is_file()}
     before = _digest([etc])
     replaced = None if last == environment.resolve() else last
+    compiled = tempfile.mkdtemp()
     try:
-        advice = "" if settings is None else _configure(root, environment, settings)
+        advice = "" if settings is None else _configure(root, environment, settings, compiled)
         if replaced or (last is None and (environment / "own").exists()):
-            _prove(root, environment)
+            _prove(root, environment, compiled)
         if replaced:
             _link(fallback, replaced.name)
-        changed = _activate(root, environment, restart=_digest([etc]) != before)
+        changed = _activate(root, environment, compiled, restart=_digest([etc]) != before)
         if replaced:
             _require_staying_up(root)
             _link(home / "previous", replaced.name)
@@ -300,15 +306,17 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tu
             _protect(root)
             if (home / "current").resolve() != replaced:
                 print("Going back to the version before.", flush=True)
-            _activate(root, replaced, restart=False)
+            _activate(root, replaced, compiled, restart=False)
             fallback.unlink(missing_ok=True)
         raise
+    finally:
+        shutil.rmtree(compiled)
     fallback.unlink(missing_ok=True)
     return changed, advice
 
 
-def _configure(root: Path, environment: Path, settings: Sequence[str]) -> str:
-    env = {**os.environ, "NUMBA_CACHE_DIR": str(root / "var/cache/betz")}
+def _configure(root: Path, environment: Path, settings: Sequence[str], compiled: str) -> str:
+    env = {**os.environ, "NUMBA_CACHE_DIR": compiled}
     command = (environment / "bin/python", "-I", "-m", "betz.cli", "deploy", "configure")
     advice = _run(*command, root / "etc/betz", *settings, fix="", env=env)
     _protect(root)

@@ -1,53 +1,81 @@
-"""Compiles every kernel that a service can need, so that no start or push waits for it."""
+"""Compiles every kernel that a service can need, so that no start, push or calibration waits."""
 
 from __future__ import annotations
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
 from betz.core import design
-from betz.core.decision import DecisionSettings, Policy
+from betz.core.decision import DecisionSettings, Policy, leaning_of
+from betz.core.features.base import Features
 from betz.core.features.burst import Burst
 from betz.core.features.covariance import Tangent
-from betz.core.features.evoked import BinMeans, Epochs, TemplateTangent
+from betz.core.features.evoked import BinMeans
 from betz.core.features.flicker import Flicker
 from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
 from betz.core.features.waveform import Waveform
-from betz.core.path import PathSpec, SignalPath
-from betz.core.quality import Limits
+from betz.core.quality import Limits, Quality
 from betz.core.recentre import Recentring
-from betz.core.wearer.familiar import is_familiar
+from betz.core.resample import Resampler
+from betz.core.simd import WIDTH, aligned
+from betz.core.wearer.familiar import familiarity
 from betz.core.wearer.measures import Correlation, Signature
+from betz.core.windows import Hops
+
+_MEMORY_EACH = 500 * 2**20  # bytes for a compiling process, with room to spare
+_SOS, _SPATIAL = design.biquad("high", 1, 128)[None], np.eye(2)[None]
+
+
+def _run(*kinds: Features) -> None:
+    for kind in kinds:
+        kind.start(aligned(16, WIDTH), np.zeros(kind.size(16), np.float32))(0, True, True)
+
+
+def _float64_features() -> None:
+    Hops(2, 16, 128, 128)
+    _run(
+        Statistics(sos=_SOS, spatial=_SPATIAL, n_hops=8, lowpass=design.PASS, sfreq=128),
+        Waveform(sos=_SOS, spatial=_SPATIAL, n_hops=8),
+        Burst(sos=_SOS, spatial=_SPATIAL, n_hops=8),
+    )
+
+
+def _band_features() -> None:
+    _run(
+        LogVariance(sos=_SOS, spatial=_SPATIAL, n_hops=8),
+        Flicker(sos=_SOS, spatial=_SPATIAL, n_hops=8, cycles=(0.1,), windows=(8,)),
+        Tangent(sos=_SOS, spatial=_SPATIAL, n_hops=8),
+        Correlation.of(2, 128, 16),
+        Signature(sos=np.tile(_SOS, (4, 1, 1)), spatial=np.tile(_SPATIAL, (4, 1, 1)), n_hops=8),
+    )
+    Quality(aligned(16, WIDTH), 128, Limits.default(2))
+
+
+def _decisions() -> None:
+    Policy(DecisionSettings(), np.full(2, 0.5), 0, 0.125).run(np.zeros((1, 2)), np.ones(1, bool))
+    leaning_of(0.5)
+
+
+def _small_kernels() -> None:
+    features = np.zeros(4, np.float32)
+    Resampler(250, 128, 2)(np.zeros((2, 8)))
+    BinMeans(n_bins=2).start(features)(np.zeros((2, 8), np.float32))
+    Recentring(np.zeros(4), 0.125)(features, 1.0)
+    familiarity(np.zeros((2, 4)), features)
 
 
 def precompile() -> None:
-    sos, spatial = np.array([design.PASS]), np.eye(2)[None]
-    waveform = Waveform(sos=sos, spatial=spatial, n_hops=8)
-    features = (
-        LogVariance(sos=sos, spatial=spatial, n_hops=8),
-        Flicker(sos=sos, spatial=spatial, n_hops=8, cycles=(0.1,), windows=(8,)),
-        Burst(sos=sos, spatial=spatial, n_hops=8),
-        Tangent(sos=sos, spatial=spatial, n_hops=8),
-        Statistics(sos=sos, spatial=spatial, n_hops=8, lowpass=design.PASS, sfreq=128),
-    )
-    readers = BinMeans(n_bins=2), TemplateTangent(templates=np.ones((1, 32)), spatial=np.eye(3))
-    spec = PathSpec(
-        channels=("a", "b"), sfreq=128, hop=16, limits=Limits.default(2), features=features
-    )
-    epochs = Epochs(history=waveform, offset=0, n_times=32, features=readers)
-    signature = Signature(
-        sos=np.tile(sos, (4, 1, 1)), spatial=np.tile(spatial, (4, 1, 1)), n_hops=8
-    )
-    measures = Correlation.of(2, 128, 16), signature
-    for own in (spec, spec.model_copy(update={"features": (), "epochs": epochs})):
-        path = SignalPath(own, 250, measures=measures)
-        list(path.feed(np.random.default_rng(0).normal(0, 12, (2, 250))))
-    path.cut(64)
-    Recentring(np.zeros(len(path.features)), 0.125)(path.features, 1.0)
-    is_familiar(np.zeros((2, len(path.features))), path.features)
-    policy = Policy(DecisionSettings(), np.full(2, 0.5), 0, 0.125)
-    policy.step(np.full(2, 0.5, np.float32))
-    policy.reset()
+    """On as many cores as the memory allows. The parts share no kernel, so none is done twice."""
+    parts = _float64_features, _band_features, _decisions, _small_kernels
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    workers = max(1, min(len(parts), os.cpu_count() or 1, memory // _MEMORY_EACH))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+        for done in [pool.submit(part) for part in parts]:
+            done.result()
 
 
 if __name__ == "__main__":

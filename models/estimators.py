@@ -16,7 +16,7 @@ from betz.core.arrays import Array
 from betz.core.csp import class_covariance, fit_csp, log_variance
 from betz.core.filters import FilterBank
 from betz.core.lda import fit_lda
-from betz.core.riemann import step_to_mean, tangent_vector, tangent_workspace, whitener
+from betz.core.riemann import plain_tangent_vectors, step_to_mean, whitener
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.training_set import pairs
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS
@@ -132,16 +132,8 @@ class TangentSpace(TransformerMixin, BaseEstimator):
     def transform(self, X: Array) -> Array:
         """From `(n_epochs, n, n)` to `(n_epochs, n * (n + 1) / 2)`."""
         check_is_fitted(self)
-        n = len(self.whitening_)
-        sums, work, out = (
-            tangent_workspace(n)[0],
-            tangent_workspace(n),
-            np.empty((len(X), n * (n + 1) // 2)),
-        )
-        for covariance, row in zip(X, out, strict=True):
-            sums[:, :n] = self.whitening_ @ covariance @ self.whitening_.T
-            tangent_vector(sums, 1.0, float(self.shrinkage), work, row)
-        return out
+        whitened = self.whitening_ @ np.asarray(X, float) @ self.whitening_.T
+        return plain_tangent_vectors(whitened, self.shrinkage)
 
 
 class ShrinkageLDA(ClassifierMixin, BaseEstimator):

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from betz.core.arrays import Array, inline, kernel
+from betz.core.arrays import Array, bind, inline, kernel
 from betz.core.csp import POWER_FLOOR
-from betz.core.features.base import Features, Update
-from betz.core.filters import mix, run_sections, sum_squares
-from betz.core.simd import aligned
+from betz.core.features.base import LIKE_UPDATE, Features, Update
+from betz.core.simd import WIDTH, aligned, fma, load, splat, store
 
 QUIET = -10.0  # the output while no press may start
 _HYSTERESIS = math.log(1.5)
@@ -38,9 +36,6 @@ def _reached_by_most(powers: Array) -> float:
 
 @kernel
 def _update(
-    x: Array,
-    matrix: Array,
-    sections: Array,
     y: Array,
     powers: Array,
     n_views: int,
@@ -54,20 +49,24 @@ def _update(
     restart: bool,
     clean: bool,
 ) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
-    sum_squares(y, powers)
+    for lane in range(0, y.shape[1], WIDTH):
+        energy = splat(0.0)
+        for t in range(len(y)):
+            energy = fma(load(y, (t, lane)), load(y, (t, lane)), energy)
+        store(powers, (lane,), energy)
     weakest = math.inf
     for view in range(n_views):
         weakest = min(weakest, _reached_by_most(powers[view * n : (view + 1) * n]))
-    now = 0.5 * math.log(weakest / len(x) + POWER_FLOOR)
+    now = 0.5 * math.log(weakest / len(y) + POWER_FLOOR)
     if step == 0 or not clean or now > ceiling:
         state[0] = _WAITING
         recent[:] = math.inf
     else:
         recent[step % len(recent)] = now
 
-    lowest, highest = recent.min(), recent.max()
+    lowest, highest = math.inf, -math.inf
+    for value in recent:
+        lowest, highest = min(lowest, value), max(highest, value)
     calm = highest < level - _HYSTERESIS
     dying_away = now < highest - _RINGING
     if calm:
@@ -103,20 +102,9 @@ class Burst(Features):
 
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(1,)`."""
-        matrix, sections, y = self.lanes(len(block), whole_vectors=False)
         n_views, n, _ = self.spatial.shape
         state = np.zeros(self.n_hops), np.zeros(1, np.int64)
-        levels = self.level, self.ceiling
-        return partial(
-            _update,
-            block,
-            matrix,
-            sections,
-            y,
-            aligned(y.shape[1]),
-            n_views,
-            n,
-            *state,
-            *levels,
-            out,
+        rest = n_views, n, *state, self.level, self.ceiling, out
+        return self.after_filtering(
+            block, lambda y: bind(_update, y, aligned(y.shape[1]), *rest, then=LIKE_UPDATE)
         )

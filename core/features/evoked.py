@@ -11,9 +11,7 @@ from pydantic import Field, model_validator
 
 from betz.core.arrays import Array, kernel
 from betz.core.features.waveform import Waveform
-from betz.core.filters import lay_matrix, mix
-from betz.core.riemann import scatter, tangent_vector, tangent_workspace
-from betz.core.simd import aligned
+from betz.core.riemann import plain_tangent_vectors
 from betz.core.spec import Numbers, Spec
 
 
@@ -27,29 +25,6 @@ def _bin_means(n_bins: int, out: Array, epoch: Array) -> None:
             for t in range(start, stop):
                 total += epoch[c, t]
             out[c * n_bins + b] = total / max(stop - start, 1)
-
-
-@kernel
-def _template_tangent(
-    stacked: Array,
-    matrix: Array,
-    mixed: Array,
-    sums: Array,
-    shrinkage: float,
-    work: Array,
-    out: Array,
-    epoch: Array,
-) -> None:
-    first = stacked.shape[1] - len(epoch)
-    for c in range(len(epoch)):
-        mean = 0.0
-        for t in range(len(stacked)):
-            mean += epoch[c, t] / len(stacked)
-        for t in range(len(stacked)):
-            stacked[t, first + c] = epoch[c, t] - mean
-    mix(stacked, matrix, mixed)
-    scatter(mixed, 0, sums)
-    tangent_vector(sums, float(len(stacked)), shrinkage, work, out)
 
 
 class BinMeans(Spec):
@@ -85,13 +60,13 @@ class TemplateTangent(Spec):
 
     def start(self, out: Array) -> Callable[[Array], None]:
         """A function that reads an epoch into `out`, `(size,)`."""
-        rows, n_times = self.templates.shape
-        stacked = np.zeros((n_times, self.spatial.shape[1]))
-        stacked[:, :rows] = self.templates.T
-        matrix, n = lay_matrix(self.spatial), len(self.spatial)
-        mixed, sums = aligned(n_times, matrix.shape[1]), aligned(n, matrix.shape[1])
-        work = tangent_workspace(n)
-        return partial(_template_tangent, stacked, matrix, mixed, sums, self.shrinkage, work, out)
+
+        def read(epoch: Array) -> None:
+            centred = epoch - epoch.mean(axis=1, keepdims=True, dtype=float)
+            mixed = self.spatial @ np.vstack([self.templates, centred])
+            out[:] = plain_tangent_vectors(mixed @ mixed.T / mixed.shape[1], self.shrinkage)
+
+        return read
 
 
 class Epochs(Spec):

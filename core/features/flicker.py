@@ -3,110 +3,102 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from betz.core.arrays import Array, kernel
+from betz.core.arrays import Array, bind, inline, kernel
 from betz.core.csp import POWER_FLOOR
-from betz.core.features.base import Features, Update
-from betz.core.filters import mix, run_sections
-from betz.core.simd import WIDTH, add, aligned, fma, load, mul, splat, store
+from betz.core.features.base import LIKE_UPDATE, BandFeatures, Update
+from betz.core.simd import LANES, add, aligned32, fma, load, mul, splat32, store, sub
 
 _COS, _SIN, _POWER = range(3)
 
 
-@kernel
+@inline
 def _keep_hop(y: Array, waves: Array, turn: Array, hops: Array, slot: int) -> None:
     """Each lane's products with its cosine and sine, and its power, into `hops[slot]`.
 
     `waves` start at phase 0, so the sums are turned to the phase that this hop began at.
     """
-    for lane in range(0, y.shape[1], WIDTH):
-        cos = sin = power = splat(0.0)
-        for t in range(len(y)):
-            value = load(y, (t, lane))
+    for v in range(len(y)):
+        lane = v * LANES
+        cos = sin = power = splat32(0.0)
+        for t in range(y.shape[1]):
+            value = load(y, (v, t, 0))
             cos = fma(value, load(waves, (_COS, t, lane)), cos)
             sin = fma(value, load(waves, (_SIN, t, lane)), sin)
             power = fma(value, value, power)
         by_cos, by_sin = load(turn, (_COS, lane)), load(turn, (_SIN, lane))
-        store(hops, (slot, _COS, lane), fma(cos, by_cos, mul(mul(sin, by_sin), splat(-1.0))))
+        store(hops, (slot, _COS, lane), sub(mul(cos, by_cos), mul(sin, by_sin)))
         store(hops, (slot, _SIN, lane), fma(sin, by_cos, mul(cos, by_sin)))
         store(hops, (slot, _POWER, lane), power)
 
 
-@kernel
-def _shares(
-    sums: Array, n_samples: float, n_bands: int, n_outputs: int, pooled: bool, out: Array
-) -> None:
-    """Each two lanes are the real and the imaginary part of one spatial filter's output."""
-    n_filters = n_outputs // 2
-    for band in range(n_bands):
-        total = 0.0
-        for k in range(n_filters):
-            a = band * n_outputs + 2 * k
-            real = sums[_COS, a] + sums[_SIN, a + 1]
-            imaginary = sums[_COS, a + 1] - sums[_SIN, a]
-            power = sums[_POWER, a] + sums[_POWER, a + 1] + POWER_FLOOR
-            share = 2 * (real * real + imaginary * imaginary) / (n_samples * power)
-            total += share
-            if not pooled:
-                out[band * n_filters + k] = math.sqrt(share)
-        if pooled:
-            out[band] = math.sqrt(total / n_filters)
+@inline
+def _share(sums: Array, a: int) -> float:
+    """Times the samples, halved. Lanes `a` and `a + 1` are one filter's real and imaginary part."""
+    real = sums[_COS, a] + sums[_SIN, a + 1]
+    imaginary = sums[_COS, a + 1] - sums[_SIN, a]
+    power = sums[_POWER, a] + sums[_POWER, a + 1] + POWER_FLOOR
+    return float((real * real + imaginary * imaginary) / power)
 
 
 @kernel
 def _update(
-    x: Array,
-    matrix: Array,
-    sections: Array,
     y: Array,
     waves: Array,
     cycles: Array,
-    turn: Array,
     hops: Array,
     counts: Array,
     sums: Array,
     windows: Array,
     n_outputs: int,
-    pooled: bool,
+    pool: int,
     out: Array,
     step: int,
     restart: bool,
     clean: bool,
 ) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
+    """`pool` filters in a row give one value."""
+    slot, hop = step % len(hops), y.shape[1]
     if step == 0:
-        counts[:] = 0.0
-    slot = step % len(hops)
-    counts[slot] = len(x) if clean else 0
+        for earlier in range(len(counts)):
+            counts[earlier] = 0
+    counts[slot] = hop if clean else 0
     for band in range(len(cycles)):
-        phase = 2 * math.pi * (cycles[band] * len(x) * step % 1.0)
-        turn[_COS, band * n_outputs : (band + 1) * n_outputs] = math.cos(phase)
-        turn[_SIN, band * n_outputs : (band + 1) * n_outputs] = math.sin(phase)
-    _keep_hop(y, waves, turn, hops, slot)
+        turns = cycles[band] * hop * step
+        phase = 2 * math.pi * (turns - math.floor(turns))
+        cos, sin = math.cos(phase), math.sin(phase)
+        for lane in range(band * n_outputs, (band + 1) * n_outputs):
+            sums[_COS, lane], sums[_SIN, lane] = cos, sin
+    _keep_hop(y, waves, sums, hops, slot)
 
     # Going back from the newest hop, each window is the one before it and some more.
-    sums[:] = 0.0
-    n_samples, age, size = 0.0, 0, len(out) // len(windows)
+    for row in range(3):
+        for lane in range(0, sums.shape[1], LANES):
+            store(sums, (row, lane), splat32(0.0))
+    n_samples, age, size = 0, 0, len(out) // len(windows)
     for w in range(len(windows)):
         while age < windows[w]:
-            earlier = (slot - age) % len(hops)
-            if counts[earlier] > 0:
+            earlier = slot - age if slot >= age else slot - age + len(hops)
+            if counts[earlier]:
                 n_samples += counts[earlier]
-                for row in range(3):
-                    for lane in range(0, sums.shape[1], WIDTH):
+                for lane in range(0, sums.shape[1], LANES):
+                    for row in range(3):
                         total = add(load(sums, (row, lane)), load(hops, (earlier, row, lane)))
                         store(sums, (row, lane), total)
             age += 1
-        _shares(sums, max(n_samples, 1.0), len(cycles), n_outputs, pooled, out[w * size :])
+        scale = 2 / (max(n_samples, 1) * pool)
+        for i in range(size):
+            shares = 0.0
+            for k in range(i * pool, (i + 1) * pool):
+                shares += _share(sums, 2 * k)
+            out[w * size + i] = math.sqrt(shares * scale)
 
 
-class Flicker(Features):
+class Flicker(BandFeatures):
     """The square root of the share, for each window, band and spatial filter, in that order.
 
     A filter is complex, since the response reaches the electrodes at different phases: `spatial`
@@ -135,19 +127,14 @@ class Flicker(Features):
         """Shares do not depend on gain."""
         return np.zeros(self.size(hop))
 
-    def start(self, block: Array, out: Array) -> Update:
-        """Reads `(hop, n_lanes)`, and writes `(size,)`."""
-        hop, n_outputs = len(block), self.spatial.shape[1]
-        matrix, sections, y = self.lanes(hop, whole_vectors=False)
-        width, cycles = y.shape[1], np.array(self.cycles)
+    def read(self, y: Array, out: Array) -> Update:
+        """Reads `(n_vectors, hop, LANES)`, and writes `(size,)`."""
+        hop, width, n_outputs = y.shape[1], len(y) * LANES, self.spatial.shape[1]
+        cycles = np.array(self.cycles)
         angles = 2 * np.pi * np.outer(np.arange(hop), np.repeat(cycles, n_outputs))
-        waves = aligned(2, hop, width)
+        waves = aligned32(2, hop, width)
         waves[:, :, : angles.shape[1]] = np.cos(angles), np.sin(angles)
-        state = (
-            aligned(2, width),
-            aligned(self.n_hops, 3, width),
-            np.zeros(self.n_hops),
-            aligned(3, width),
-        )
-        shape = np.array(self.windows), n_outputs, self.pooled
-        return partial(_update, block, matrix, sections, y, waves, cycles, *state, *shape, out)
+        counts = np.zeros(self.n_hops, np.int64)
+        state = aligned32(self.n_hops, 3, width), counts, aligned32(3, width)
+        shape = np.array(self.windows), n_outputs, n_outputs // 2 if self.pooled else 1
+        return bind(_update, y, waves, cycles, *state, *shape, out, then=LIKE_UPDATE)

@@ -2,56 +2,49 @@
 
 from __future__ import annotations
 
-import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from betz.core.arrays import Array, kernel
+from betz.core.arrays import Array, bind, kernel
 from betz.core.csp import POWER_FLOOR
-from betz.core.features.base import Features, Update
-from betz.core.filters import mix, run_sections, sum_squares
-from betz.core.simd import aligned
+from betz.core.features.base import LIKE_UPDATE, BandFeatures, Update
+from betz.core.simd import LANES, add, fma, load, log, splat32, store
 from betz.core.windows import slide, sliding_sums
 
 
 @kernel
 def _update(
-    x: Array,
-    matrix: Array,
-    sections: Array,
-    y: Array,
-    sums: Array,
-    row: Array,
-    group: int,
-    out: Array,
-    step: int,
-    restart: bool,
-    clean: bool,
+    y: Array, sums: Array, row: Array, group: int, out: Array, step: int, restart: bool, clean: bool
 ) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
-    if clean:
-        sum_squares(y, row)
-        row[-1] = len(x)
-    else:
-        row[:] = 0.0
-    slide(sums, step, row)
-    per_sample = 1 / max(row[-1], 1.0)
+    for v in range(len(y)):
+        even = odd = splat32(0.0)  # two sums, so that neither waits for the other
+        for t in range(y.shape[1]):
+            value = load(y, (v, t, 0))
+            even, odd = odd, fma(value, value, even)
+        store(row, (v * LANES,), add(even, odd))
+    row[-1] = y.shape[1]
+    slide(sums, step, clean, row)
+
+    per_sample = splat32(1 / max(row[-1], 1.0))
+    for lane in range(0, len(out), LANES):
+        store(row, (lane,), fma(load(row, (lane,)), per_sample, splat32(POWER_FLOOR)))
+    if group:
+        for first in range(0, len(out), group):
+            total = np.float32(0.0)
+            for i in range(group):
+                total += row[np.uint64(first + i)]  # unsigned, an index is never tested for < 0
+            scale = np.float32(1.0) / total
+            for i in range(group):
+                row[np.uint64(first + i)] *= scale
+    for lane in range(0, len(out), LANES):
+        store(row, (lane,), log(load(row, (lane,))))
     for i in range(len(out)):
-        row[i] = row[i] * per_sample + POWER_FLOOR
-    for first in range(0, len(out), max(group, 1)):
-        total = 0.0 if group else 1.0
-        for i in range(first, first + group):
-            total += row[i]
-        scale = 1 / total
-        for i in range(first, first + max(group, 1)):
-            out[i] = math.log(np.float32(row[i] * scale))
+        out[i] = row[i]
 
 
-class LogVariance(Features):
+class LogVariance(BandFeatures):
     """`log(var)` of each output, or with `group`, `log(var / sum(var))` over each run of them."""
 
     kind: Literal["log-variance"] = "log-variance"
@@ -71,9 +64,7 @@ class LogVariance(Features):
         """Shares of a group's power stay as they are."""
         return np.full(self.size(hop), 0.0 if self.group else 1.0)
 
-    def start(self, block: Array, out: Array) -> Update:
-        """Reads `(hop, n_lanes)`, and writes `(n_bands * n_outputs,)`."""
-        matrix, sections, y = self.lanes(len(block), whole_vectors=False)
-        sums = sliding_sums(self.n_hops, y.shape[1] + 1)  # the last lane counts clean samples
-        row = aligned(sums.shape[1])
-        return partial(_update, block, matrix, sections, y, sums, row, self.group, out)
+    def read(self, y: Array, out: Array) -> Update:
+        """Reads `(n_vectors, hop, LANES)`, and writes `(n_bands * n_outputs,)`."""
+        sums, row = sliding_sums(self.n_hops, len(y) * LANES)
+        return bind(_update, y, sums, row, self.group, out, then=LIKE_UPDATE)

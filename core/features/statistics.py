@@ -13,8 +13,7 @@ import numpy as np
 
 from betz.core.arrays import Array, inline, kernel
 from betz.core.features.base import Features, Update
-from betz.core.filters import FilterBank, lay_matrix, mix, run_sections
-from betz.core.riemann import scatter
+from betz.core.filters import FilterBank, lay_matrix, mix
 from betz.core.simd import WIDTH, add, aligned, fma, larger, load, mul, smaller, splat, store
 from betz.core.spec import Numbers
 
@@ -118,7 +117,7 @@ def _statistics(
     _centre(window, centred, means)
     for i in range(4):
         _summarise(centred[i * n // 4 : (i + 1) * n // 4], quarters[i])
-    scatter(centred, 0, covariance)
+    mix(centred.T[:n_channels], centred, covariance)
     mix(centred.T[:n_channels], fourier, spectra)
     k = n_channels * _N_TIME
     for c in range(n_channels):
@@ -131,16 +130,12 @@ def _statistics(
 
 
 @kernel
-def _append(
-    x: Array, matrix: Array, sections: Array, y: Array, window: Array, restart: bool, clean: bool
-) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
-    kept = len(window) - len(x)
+def _append(y: Array, window: Array, clean: bool) -> None:
+    kept = len(window) - len(y)
     for lane in range(0, window.shape[1], WIDTH):
         for t in range(kept):
-            store(window, (t, lane), load(window, (t + len(x), lane)))
-        for t in range(len(x)):
+            store(window, (t, lane), load(window, (t + len(y), lane)))
+        for t in range(len(y)):
             store(window, (kept + t, lane), load(y, (t, lane)) if clean else splat(0.0))
 
 
@@ -158,15 +153,17 @@ class Statistics(Features):
 
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(size,)` in the order that the module gives."""
-        matrix, sections, y = self.lanes(len(block), whole_vectors=False)
-        n_times, width = self.n_hops * len(block), y.shape[1]
+        return self.after_filtering(block, lambda y: self._reader(y, out))
+
+    def _reader(self, y: Array, out: Array) -> Update:
+        n_times, width = self.n_hops * len(y), y.shape[1]
         n = self.spatial.shape[0] * self.spatial.shape[1]
         fourier = lay_matrix(self._filter_and_transform(n_times))
         window, centred = aligned(n_times, width), aligned(n_times, width)
         work = aligned(width), aligned(4, 6, width), aligned(n, width), aligned(n, fourier.shape[1])
 
         def update(step: int, restart: bool, clean: bool) -> None:
-            _append(block, matrix, sections, y, window, restart, clean)
+            _append(y, window, clean)
             _statistics(window, fourier, centred, *work, out)
 
         return update

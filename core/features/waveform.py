@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from betz.core.arrays import Array, kernel
-from betz.core.features.base import Features, Update
-from betz.core.filters import mix, run_sections
+from betz.core.arrays import Array, bind, kernel
+from betz.core.features.base import LIKE_UPDATE, Features, Update
 
 _MEAN, _VARIANCE, _COUNT = range(3)
 _VARIANCE_FLOOR = 1e-8
@@ -19,9 +17,6 @@ _VARIANCE_FLOOR = 1e-8
 
 @kernel
 def _update(
-    x: Array,
-    matrix: Array,
-    sections: Array,
     y: Array,
     span: int,
     moments: Array,
@@ -30,17 +25,15 @@ def _update(
     restart: bool,
     clean: bool,
 ) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
     if step == 0:
         window[:] = 0.0
         moments[:] = 0.0
-    kept = window.shape[1] - len(x)
+    kept = window.shape[1] - len(y)
     for c in range(len(window)):
         row, own = window[c], moments[c]
         for t in range(kept):
-            row[t] = row[t + len(x)]
-        for t in range(len(x)):
+            row[t] = row[t + len(y)]
+        for t in range(len(y)):
             value = y[t, c] if clean else 0.0
             if span and clean:
                 # A plain average until `span` samples are in, so the start needs no guess.
@@ -72,7 +65,8 @@ class Waveform(Features):
 
     def start(self, block: Array, out: Array) -> Update:
         """Reads `(hop, n_lanes)`, and writes `(n_outputs * n_times,)`, output after output."""
-        matrix, sections, y = self.lanes(len(block), whole_vectors=False)
         window = out.reshape(-1, self.n_hops * len(block))
         moments = np.zeros((len(window), 3))
-        return partial(_update, block, matrix, sections, y, self.span, moments, window)
+        return self.after_filtering(
+            block, lambda y: bind(_update, y, self.span, moments, window, then=LIKE_UPDATE)
+        )

@@ -6,9 +6,11 @@ features far outside the training data, and far from the boundary too.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from betz.core.arrays import Array, kernel
+from betz.core.arrays import Array, bind, kernel
 
 
 def familiar_bounds(examples: Array) -> Array:
@@ -19,10 +21,13 @@ def familiar_bounds(examples: Array) -> Array:
 
 
 @kernel
-def is_familiar(bounds: Array, features: Array) -> bool:
-    """Whether nearly all of `(n_features,)` lie within `(2, n_features)` bounds."""
+def _is_familiar(bounds: Array, features: Array) -> bool:
     outside = 0
     for i in range(len(features)):
-        if features[i] < bounds[0, i] or features[i] > bounds[1, i]:
-            outside += 1
+        outside += (features[i] < bounds[0, i]) | (features[i] > bounds[1, i])
     return outside <= len(features) // 50  # among hundreds, a few stray by chance
+
+
+def familiarity(bounds: Array, features: Array) -> Callable[[], bool]:
+    """The test of whether nearly all of `(n_features,)` now lie within `(2, n_features)` bounds."""
+    return bind(_is_familiar, np.array(bounds, np.float32), features)

@@ -33,19 +33,18 @@ _FURTHEST_FEATURES = 0.1  # their mean distance from rest, as a share of their b
 
 
 class Average:
-    """An exponential average over `n_hops`, and a plain one until that many are in."""
+    """An exponential average over `n_hops`, and a plain one until it has `settled` on so many."""
+
+    __slots__ = ("_n_hops", "_seen", "settled", "value")
 
     def __init__(self, n_hops: float) -> None:
-        self._n_hops, self._seen, self.value = n_hops, 0.0, 0.0
-
-    @property
-    def settled(self) -> bool:
-        """Whether it has seen enough to be as steady as it gets."""
-        return self._seen >= self._n_hops
+        self._n_hops, self._seen, self.value, self.settled = n_hops, 0.0, 0.0, False
 
     def add(self, value: float, weight: float = 1.0) -> float:
         """Take in one more hop, and return the average."""
-        self._seen = min(self._seen + weight, self._n_hops)
+        if not self.settled:
+            self._seen = min(self._seen + weight, self._n_hops)
+            self.settled = self._seen >= self._n_hops
         self.value += weight * (value - self.value) / self._seen
         return self.value
 
@@ -66,7 +65,9 @@ class Guard:
 
     def reset(self) -> None:
         """Forget everything, as after a gap."""
-        self._averages = [(Average(seconds / self._hop), room) for seconds, room in _AVERAGES]
+        self._averages = [
+            (Average(seconds / self._hop), self._stray * room) for seconds, room in _AVERAGES
+        ]
         self._lately = Average(_LATELY / self._hop)
         self._unusual = Average(ALPHA_MEMORY / self._hop)
         self.verdict: Reason | None = None
@@ -94,9 +95,9 @@ class Guard:
         weaker = stronger = 0.0
         for average, room in self._averages:
             value = average.add(level)
-            if average.settled and value - lately < -self._stray * room:
+            if average.settled and value - lately < -room:
                 weaker = min(weaker, value - lately)
-            if average.settled and value > self._stray * room:
+            if average.settled and value > room:
                 stronger = max(stronger, value)
         self.strength = weaker or stronger
         quickest, slowest = self._averages[0][0].value, self._averages[-1][0].value

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from betz.core import design
-from betz.core.arrays import Array, inline, kernel
+from betz.core.arrays import Array, bind, inline, kernel
 from betz.core.csp import POWER_FLOOR
-from betz.core.features.base import Features, Update
-from betz.core.filters import mix, run_sections
-from betz.core.riemann import scatter
-from betz.core.simd import WIDTH, aligned, fma, load, mul, padded, splat, store
+from betz.core.features.base import BandFeatures, Update
+from betz.core.riemann import matrices, scatter
+from betz.core.simd import LANES, element, fma, load, mul, splat32, store
 
 # Imagery changes the middle two, and leaves the outer two much as they are. In Hz.
 BANDS = ((4.0, 7.0), (8.0, 13.0), (14.0, 30.0), (34.0, 45.0))
@@ -31,110 +31,96 @@ def spread_over(n_channels: int) -> Array:
     return np.asarray(np.eye(n_channels)[np.linspace(0, n_channels - 1, n).round().astype(int)])
 
 
-@inline
-def _follow(hop_sums: Array, weight: float, mean: Array) -> None:
-    """Move `mean` towards one hop's covariance, scaled so that no loud hop weighs more."""
-    n, trace = len(mean), POWER_FLOOR
-    for i in range(n):
-        trace += hop_sums[i, i]
-    new, old = splat(weight * n / trace), splat(1 - weight)
-    for i in range(n):
-        for lane in range(0, mean.shape[1], WIDTH):
-            kept = mul(old, load(mean, (i, lane)))
-            store(mean, (i, lane), fma(new, load(hop_sums, (i, lane)), kept))
+@kernel
+def _follow(sums: Array, means: Array, weight: float) -> None:
+    """Move each band's mean towards a hop's covariance, scaled so that no loud hop weighs more."""
+    n = sums.shape[1]
+    for band in range(len(sums)):
+        trace = POWER_FLOOR
+        for i in range(n):
+            trace += sums[band, i, i]
+        new, old = splat32(weight * n / trace), splat32(1 - weight)
+        for i in range(n):
+            for lane in range(0, sums.shape[2], LANES):
+                kept = mul(old, load(means, (band, i, lane))) if weight < 1 else splat32(0.0)
+                store(means, (band, i, lane), fma(new, load(sums, (band, i, lane)), kept))
 
 
 @inline
-def _log_determinant(mean: Array, work: Array) -> float:
-    """Of the shrunk matrix, by elimination. A positive definite one needs no pivoting."""
-    n, product = len(mean), 1.0
-    for i in range(n):
-        for lane in range(0, mean.shape[1], WIDTH):
-            store(work, (i, lane), mul(splat(1 - _SHRINKAGE), load(mean, (i, lane))))
-        work[i, i] += _SHRINKAGE
+def _log_determinants(means: Array, work: Array) -> float:
+    """Their sum, for the shrunk matrices. Eliminating in a positive definite one needs no pivoting.
+
+    The bands take turns, so that none waits for its own last step.
+    """
+    n_bands, n, width = means.shape
+    for band in range(n_bands):
+        for i in range(n):
+            for lane in range(0, width, LANES):
+                scaled = mul(splat32(1 - _SHRINKAGE), load(means, (band, i, lane)))
+                store(work, (band, i, lane), scaled)
+    product = 1.0
     for k in range(n):
-        product *= work[k, k]
-        scale = -1 / work[k, k]
-        for i in range(k + 1, n):
-            factor = splat(work[k, i] * scale)
-            for lane in range(i // WIDTH * WIDTH, mean.shape[1], WIDTH):
-                store(work, (i, lane), fma(factor, load(work, (k, lane)), load(work, (i, lane))))
+        for band in range(n_bands):
+            pivot = work[band, k, k] + _SHRINKAGE
+            product *= pivot
+            for lane in range((k + 1) // LANES * LANES, width, LANES):
+                row = mul(splat32(-1 / pivot), load(work, (band, k, lane)))
+                for i in range(k + 1, min(n, lane + LANES)):
+                    less = fma(element(work, (band, k, i)), row, load(work, (band, i, lane)))
+                    store(work, (band, i, lane), less)
     return math.log(product)
 
 
-@inline
-def _weight_of_next(seen: Array, n_hops: int) -> float:
-    """A plain average until `n_hops` are in, so that the start needs no guess."""
-    seen[0] = min(seen[0] + 1, n_hops)
-    return float(1 / seen[0])
-
-
 @kernel
-def _sign(
-    x: Array,
-    matrix: Array,
-    sections: Array,
-    y: Array,
-    sums: Array,
-    means: Array,
-    seen: Array,
-    n_hops: int,
-    out: Array,
-    step: int,
-    restart: bool,
-    clean: bool,
-) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
-    if step == 0:
-        seen[0] = 0.0
-    if not clean:
-        return
-    weight = _weight_of_next(seen, n_hops)
-    n_bands, n, width = means.shape
-    distance = 0.0
+def _sign(sums: Array, means: Array, n_times: int, out: Array) -> None:
+    n_bands, n, _ = means.shape
     for band in range(n_bands):
-        scatter(y, band * width, sums)
-        level = 0.0
+        level, product = 0.0, 1.0
         for i in range(n):
-            level += math.log(np.float32(sums[i, i] / len(x) + POWER_FLOOR))
+            product *= sums[band, i, i] * (1 / n_times) + POWER_FLOOR
+            if i % 8 == 7 or i == n - 1:  # one logarithm for as many as a float64 can hold
+                level, product = level + math.log(product), 1.0
         out[band] = level / n
-        _follow(sums, weight, means[band])
-        distance -= _log_determinant(means[band], sums)
-    out[DISTANCE] = distance / (n * n_bands)
+    out[DISTANCE] = -_log_determinants(means, sums) / (n * n_bands)
 
 
 @kernel
-def _correlate(
-    x: Array,
-    matrix: Array,
-    sections: Array,
-    y: Array,
-    sums: Array,
-    mean: Array,
-    seen: Array,
-    n_hops: int,
-    out: Array,
-    step: int,
-    restart: bool,
-    clean: bool,
-) -> None:
-    mix(x, matrix, y)
-    run_sections(y, sections, restart, y)
-    if step == 0:
-        seen[0] = 0.0
-    if not clean:
-        return
-    scatter(y, 0, sums)
-    _follow(sums, _weight_of_next(seen, n_hops), mean)
-    n, total = len(mean), 0.0
+def _correlate(mean: Array, spare: Array, out: Array) -> None:
+    n, total = mean.shape[1], 0.0
     for i in range(n):
+        spare[0, 0, i] = 1 / (mean[0, i, i] + POWER_FLOOR)
+    for i in range(n):
+        row = np.float32(0.0)
         for j in range(i):
-            total += mean[i, j] ** 2 / (mean[i, i] * mean[j, j] + POWER_FLOOR)
+            row += mean[0, i, j] * mean[0, i, j] * spare[0, 0, j]
+        total += row * spare[0, 0, i]
     out[0] = total / max(n * (n - 1) // 2, 1)
 
 
-class Signature(Features):
+def _averaging(
+    y: Array, sums: Array, means: Array, n_hops: int, then: Callable[[], None]
+) -> Update:
+    """For each clean hop: take its `sums`, move the `means` towards them, and call `then`.
+
+    It is a plain average until `n_hops` are in, so that the start needs no guess.
+    """
+    of_hop, follow = bind(scatter, y, sums), bind(_follow, sums, means, then=(1.0,))
+    seen = 0
+
+    def update(step: int, restart: bool, clean: bool) -> None:
+        nonlocal seen
+        if step == 0:
+            seen = 0
+        if clean:
+            seen += seen < n_hops
+            of_hop()
+            follow(1 / seen)
+            then()
+
+    return update
+
+
+class Signature(BandFeatures):
     """How a wearer's EEG is spread over the electrodes in each of `BANDS`, and how strong it is.
 
     `spatial` whitens each band's covariance in training. The distance is how far the recent,
@@ -143,6 +129,8 @@ class Signature(Features):
 
     furthest: float = Field(default=1e9, gt=0)  # the distance beyond which it is someone else
     most_alpha: float = 1e9  # the alpha level, over the outer bands', that any command came with
+
+    bands_apart: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _check_bands(self) -> Signature:
@@ -154,15 +142,13 @@ class Signature(Features):
         """Each band's log power in the last clean hop, 0 as in training; then the distance."""
         return DISTANCE + 1
 
-    def start(self, block: Array, out: Array) -> Update:
-        """Reads `(hop, n_lanes)`, and writes `(5,)`. A bad hop leaves that as it was."""
-        n_bands, n, _ = self.spatial.shape
-        state = aligned(n, padded(n)), aligned(n_bands, n, padded(n)), np.zeros(1)
-        lanes = self.lanes(len(block), whole_vectors=True)
-        return partial(_sign, block, *lanes, *state, self.n_hops, out)
+    def read(self, y: Array, out: Array) -> Update:
+        """Reads `(n_vectors, hop, LANES)`, and writes `(5,)`. A bad hop leaves that as it was."""
+        sums, means = (matrices(*self.spatial.shape[:2]) for _ in range(2))
+        return _averaging(y, sums, means, self.n_hops, bind(_sign, sums, means, y.shape[1], out))
 
 
-class Correlation(Features):
+class Correlation(BandFeatures):
     """The mean squared correlation between channels at 8-30 Hz. It needs no training.
 
     Electrodes on one head share their sources. The noise of separate amplifiers shares nothing.
@@ -183,12 +169,10 @@ class Correlation(Features):
         """One number, from 0 to 1."""
         return 1
 
-    def start(self, block: Array, out: Array) -> Update:
-        """Reads `(hop, n_lanes)`, and writes `(1,)`. A bad hop leaves that as it was."""
-        n = self.spatial.shape[1]
-        state = aligned(n, padded(n)), aligned(n, padded(n)), np.zeros(1)
-        lanes = self.lanes(len(block), whole_vectors=True)
-        return partial(_correlate, block, *lanes, *state, self.n_hops, out)
+    def read(self, y: Array, out: Array) -> Update:
+        """Reads `(n_vectors, hop, LANES)`, and writes `(1,)`. A bad hop leaves that as it was."""
+        sums, mean = (matrices(1, self.spatial.shape[1]) for _ in range(2))
+        return _averaging(y, sums, mean, self.n_hops, bind(_correlate, mean, sums, out))
 
 
 def distance_of(covariances: Array) -> float:

@@ -19,7 +19,7 @@ from betz.core.path import SignalPath
 from betz.core.quality import FAULTS, SPIKE
 from betz.core.reasons import Reason
 from betz.core.recentre import Recentring
-from betz.core.wearer.familiar import is_familiar
+from betz.core.wearer.familiar import familiarity
 from betz.core.wearer.guard import gain_response, more_cautious
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.inference.classifier import Classifier
@@ -79,7 +79,8 @@ class Decoder:
         )
         if self._guard:
             self._settings = with_leaning(self._settings, manifest)
-            self._gain_response = gain_response(spec.features, spec.hop)
+            response = gain_response(spec.features, spec.hop)
+            self._gain_response = response if response is not None and response.any() else None
         else:
             self._settings = self._settings.model_copy(update={"usual_leaning": None})
         measures = measures_for(manifest) if self._guard else ()
@@ -95,16 +96,14 @@ class Decoder:
             )
         anchor = manifest.anchor if recentre else None
         self._recentring = None if anchor is None else Recentring(anchor, hop)
-        self._bounds, self._markers = manifest.bounds, list[int]()
+        bounds, self._markers = manifest.bounds, list[int]()
+        self._is_familiar = None if bounds is None else familiarity(bounds, self._path.features)
         self._seen = self._start = 0  # input samples in all, and before the last gap
         self._warming, self._last_fault, self._moving = Reason.WARMING_UP, (0, 0), False
         self._compile()
 
     def _compile(self) -> None:
         """Load the kernels that would otherwise first be needed in the middle of a stream."""
-        self._classifier.probabilities[:] = self.bundle.manifest.priors
-        self._policy.step(self._classifier.probabilities)
-        self._policy.reset()
         spec, n_hops = self._spec, self._path.clean.longest
         noise = np.random.default_rng(0).normal(0, 12, (len(spec.channels), round(self._sfreq / 2)))
         while self._path.clean.count <= n_hops:
@@ -114,8 +113,6 @@ class Decoder:
                 self._path.clean.count * spec.hop - spec.epochs.n_times - spec.epochs.offset
             )
         self._path.reset()
-        if self._bounds is not None:
-            is_familiar(self._bounds, self._path.features)
         if self._recentring:
             self._recentring(self._path.features, 0.0)
 
@@ -189,11 +186,12 @@ class Decoder:
             self._recentring(path.features, self._recentring_weight())
         self._classifier.run()
         values = self._classifier.probabilities
-        probabilities = dict(zip(self._classes, values.tolist(), strict=True))
+        numbers = values.tolist()
+        probabilities = dict(zip(self._classes, numbers, strict=True))
         if quality.fault:
             self._policy.interrupt(False)
             return self._bad_signal(t, probabilities)
-        if math.isnan(values[0]):
+        if math.isnan(numbers[0]):
             self._policy.interrupt(True)
             return Decision(t, STOP, Reason.ERROR)
         objection = self._objection()
@@ -218,9 +216,7 @@ class Decoder:
 
     def _at_the_usual_strength(self) -> Array | None:
         """The probabilities with the signal's strength put right, if that would change them."""
-        if not self._guard or self._guard.strength == 0:
-            return None
-        if self._gain_response is None or not self._gain_response.any():
+        if not self._guard or self._guard.strength == 0 or self._gain_response is None:
             return None
         features = self._path.features
         seen = features.copy()
@@ -241,7 +237,7 @@ class Decoder:
         verdict = self._guard.verdict if self._guard else None
         if verdict:
             return verdict
-        if self._bounds is not None and not is_familiar(self._bounds, self._path.features):
+        if self._is_familiar and not self._is_familiar():
             return Reason.UNFAMILIAR
         return Reason.CHANCE_MODEL if self._at_chance else None
 

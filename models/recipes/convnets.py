@@ -18,6 +18,7 @@ from betz.models.recipes.base import Recipe
 from betz.models.recipes.state import StateRecipe
 
 Augmentation = Literal["patch", "hemisphere", "shift", "recombine"]
+Schedule = Literal["steady", "cosine"]
 
 
 class NetworkRecipe(Recipe):
@@ -26,6 +27,7 @@ class NetworkRecipe(Recipe):
     epochs: int = Field(default=30, ge=1)
     batch: int = Field(default=32, ge=2)
     learning_rate: float = Field(default=1e-3, gt=0)
+    schedule: Schedule = "steady"  # cosine: the rate falls to 0 by the last epoch
     dropout: float = Field(default=0.5, ge=0, lt=1)
     validation: float = Field(default=0.0, ge=0, le=0.5)  # share set aside to choose the best epoch
     patience: int = Field(default=20, ge=1)  # epochs without gain on it before training stops
@@ -65,6 +67,7 @@ class _MotorNetwork(NetworkRecipe):
     l_freq: float = 4.0
     h_freq: float | None = 40.0  # None: no low-pass
     span: int = Field(default=1000, ge=2)  # samples of exponential moving standardisation
+    tune_learning_rate: float = Field(default=3e-4, gt=0)
 
     def describe(self, training_set: TrainingSet) -> Any:
         table = training_set.table
@@ -93,13 +96,13 @@ class ShallowConvNet(_MotorNetwork):
 
 
 class DeepConvNet(_MotorNetwork):
-    """Schirrmeister et al. (2017), as Miani trained it."""
+    """Schirrmeister et al. (2017). The published rate of 1e-4 needs thousands of trials."""
 
     architecture = "deep-convnet"
-    h_freq: float | None = None
-    epochs: int = Field(default=60, ge=1)
-    learning_rate: float = Field(default=1e-4, gt=0)
-    validation: float = Field(default=0.1, ge=0, le=0.5)
+    sfreq: float | None = Field(default=128.0, ge=32, le=20_000)
+    learning_rate: float = Field(default=3e-3, gt=0)
+    schedule: Schedule = "cosine"
+    augment: tuple[Augmentation, ...] = ("recombine",)
 
 
 class StateCnn(StateRecipe, NetworkRecipe):

@@ -48,6 +48,7 @@ def test_covariance():
         last_features(Covariance(sos=SOS, spatial=SPATIAL, n_hops=16)),
         covariances().ravel(),
         rtol=1e-5,
+        atol=1e-4,
     )
 
 
@@ -59,7 +60,7 @@ def test_tangent_vectors_match_pyriemann(shrinkage):
         (1 - shrinkage) * c + shrinkage * np.trace(c) / 10 * np.eye(10) for c in covariances()
     ]
     ours = last_features(Tangent(sos=SOS, spatial=SPATIAL, n_hops=16, shrinkage=shrinkage))
-    np.testing.assert_allclose(ours, tangent_space(np.array(shrunk), np.eye(10)).ravel(), atol=1e-5)
+    np.testing.assert_allclose(ours, tangent_space(np.array(shrunk), np.eye(10)).ravel(), atol=1e-4)
 
 
 def test_features_stay_finite_with_no_rank_at_all():

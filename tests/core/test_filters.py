@@ -112,8 +112,10 @@ def test_laplacians_subtract_the_right_rings():
 
 @pytest.mark.parametrize("n_hops", [1, 2, 7])
 def test_sliding_sums_are_right_and_forget_a_huge_value(n_hops):
-    rows, sums = NOISE[:8, :40].T.copy(), sliding_sums(n_hops, 8)
+    rows, (sums, row) = np.abs(NOISE[:8, :40].T), sliding_sums(n_hops, 8)
     rows[3] = 1e18
-    for step, row in enumerate(rows.copy()):
-        slide(sums, step, row)
-        np.testing.assert_allclose(row, rows[max(0, step - n_hops + 1) : step + 1].sum(axis=0))
+    for step, hop in enumerate(rows):
+        row[:8] = hop
+        slide(sums, step, True, row)
+        expected = rows[max(0, step - n_hops + 1) : step + 1].sum(axis=0)
+        np.testing.assert_allclose(row[:8], expected, rtol=1e-6)

@@ -28,6 +28,20 @@ def _with_output(blocks: list[Any], n_inputs: int, n_classes: int) -> Any:
     return nn.Sequential(*blocks, nn.Sequential(nn.Flatten(), nn.Linear(width, n_classes))).train()
 
 
+class _Dropout(nn.Dropout):
+    """Four decisions from each random number: on a CPU, drawing them is most of dropout's cost."""
+
+    def forward(self, x: Any) -> Any:
+        if not self.training or not self.p:
+            return x
+        words = torch.empty(x.numel() // 4 + 1, dtype=torch.int64, device=x.device)
+        draws = words.random_(-(2**63), 2**63 - 1).view(torch.int16).as_strided(x.shape, x.stride())
+        return x * (draws >= round(2**16 * self.p) - 2**15).to(x.dtype).div_(1 - self.p)
+
+    def plain(self) -> Any:
+        return nn.Identity()
+
+
 class _TimeThenSpace(nn.Module):
     """Temporal kernels, then spatial kernels over all channels, with nothing between.
 
@@ -102,7 +116,7 @@ def deep_convnet(
 
     def block(*first: Any, width: int) -> Any:
         return nn.Sequential(
-            *first, nn.BatchNorm1d(width), nn.ELU(), nn.MaxPool1d(pool), nn.Dropout(dropout)
+            *first, nn.BatchNorm1d(width), nn.ELU(), nn.MaxPool1d(pool), _Dropout(dropout)
         )
 
     entry = nn.Unflatten(1, (n_channels, n_times)), _TimeThenSpace(n_channels, 25, length)
@@ -130,7 +144,7 @@ def shallow_convnet(
         _TimeThenSpace(n_channels, 40, length),
         nn.BatchNorm1d(40),
         _LogPower(pool, stride),
-        nn.Dropout(dropout),
+        _Dropout(dropout),
     )
     return _with_output([block], n_channels * n_times, n_classes)
 
@@ -148,7 +162,7 @@ def eegnet(n_channels: int, n_times: int, n_classes: int, sfreq: float, dropout:
         nn.BatchNorm1d(16),
         nn.ELU(),
         nn.AvgPool1d(4),
-        nn.Dropout(dropout),
+        _Dropout(dropout),
     )
     separable = nn.Sequential(
         _SharedKernels(16, 1, 17),
@@ -156,7 +170,7 @@ def eegnet(n_channels: int, n_times: int, n_classes: int, sfreq: float, dropout:
         nn.BatchNorm1d(16),
         nn.ELU(),
         nn.AvgPool1d(8),
-        nn.Dropout(dropout),
+        _Dropout(dropout),
     )
     return _with_output([first, separable], n_channels * n_times, n_classes)
 
@@ -180,18 +194,19 @@ def state_cnn(n_channels: int, n_times: int, n_classes: int, sfreq: float, dropo
     """Năsui (2020): six small convolutions over the window statistics as an image."""
 
     def conv(n_in: int, n_out: int, stride: int = 1) -> list[Any]:
-        return [nn.Conv2d(n_in, n_out, 2, stride), nn.ReLU()]
+        return [nn.Conv2d(n_in, n_out, 2, stride), nn.ReLU(inplace=True)]
 
     same = nn.ZeroPad2d((0, 1, 0, 1))
     blocks = [
-        [Image(), same, *conv(1, 32), *conv(32, 32), nn.BatchNorm2d(32), nn.Dropout(0.3)],
-        [same, *conv(32, 64, 2), *conv(64, 64), nn.BatchNorm2d(64), nn.Dropout(0.25)],
+        [Image(), same, *conv(1, 32), *conv(32, 32), nn.BatchNorm2d(32), _Dropout(0.3)],
+        [same, *conv(32, 64, 2), *conv(64, 64), nn.BatchNorm2d(64), _Dropout(0.25)],
         [*conv(64, 128, 2), *conv(128, 256), nn.BatchNorm2d(256)],
-        [nn.Flatten(), nn.Linear(2304, 256), nn.ReLU(), nn.Dropout(dropout)],
+        [nn.Flatten(), nn.Linear(2304, 256), nn.ReLU(inplace=True), _Dropout(dropout)],
     ]
-    return _with_output(
+    network = _with_output(
         [nn.Sequential(*block) for block in blocks], n_channels * n_times, n_classes
     )
+    return network.to(memory_format=torch.channels_last)  # as a CPU's convolutions want it
 
 
 ARCHITECTURES: dict[str, Callable[[int, int, int, float, float], Any]] = {

@@ -136,7 +136,9 @@ def _descend(
     torch.backends.cudnn.deterministic = True
     frozen = _frozen_blocks(network, recipe.freeze if tuning else 0)
     rate = recipe.tune_learning_rate if tuning else recipe.learning_rate
-    optimiser = torch.optim.Adam([p for p in network.parameters() if p.requires_grad], rate)
+    optimiser = torch.optim.Adam(
+        [p for p in network.parameters() if p.requires_grad], rate, fused=True
+    )
     # Classes weigh the same here; the coupling puts their real shares back.
     criterion = nn.CrossEntropyLoss(torch.tensor(1 / counts, dtype=torch.float32, device=device))
 
@@ -145,7 +147,10 @@ def _descend(
         return criterion(logits, torch.as_tensor(y, device=device))
 
     best, best_state, stale = math.inf, None, 0
-    for _ in range(recipe.epochs):
+    for epoch in range(recipe.epochs):
+        if recipe.schedule == "cosine":
+            for group in optimiser.param_groups:
+                group["lr"] = rate * (1 + math.cos(math.pi * epoch / recipe.epochs)) / 2
         network.train()
         for block in frozen:
             block.eval()
