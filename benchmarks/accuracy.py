@@ -10,7 +10,9 @@ from scipy import signal
 
 from benchmarks.common import header, row, run
 from betz.core import BetzWarning
-from betz.models import evaluate, train
+from betz.core.decision import DecisionSettings
+from betz.core.reasons import CHANNEL_FAULTS
+from betz.models import decode, evaluate, train
 from betz.models.data.labels import load_dataset
 from betz.models.metrics.commands import commands
 from betz.models.metrics.replay import trace_of
@@ -23,10 +25,17 @@ from tests.support import DATA, EVENTS, runs
 SUBJECTS = (1, 3, 4, 42)
 TASKS = {"left, right": (4, 8, 12), "fists, feet": (6, 10, 14)}
 EXECUTED = {"left, right, executed": (3, 7, 11), "fists, feet, executed": (5, 9, 13)}
-CLASSES, KEYS = (
-    ("rest", "left", "right"),
-    ("trial_accuracy", "hit_rate", "wrong_rate", "false_per_min"),
+CLASSES = "rest", "left", "right"
+KEYS = (
+    "trial_accuracy",
+    "hit_rate",
+    "wrong_rate",
+    "false_per_min",
+    "time_to_command",
+    "time_to_stop",
+    "unasked_share",
 )
+HOP = 0.125
 
 
 def each(function, cases):
@@ -44,20 +53,45 @@ def betz_traces(recordings, **arguments):
     ], evaluation.scores["rejected"]
 
 
-def peer_commands(probabilities, threshold):
+def artifact_gate(training, **arguments):
+    """betz's checks of each channel, with their limits from `training`, for a peer to use.
+
+    It takes a recording and the times of decisions, and says which of those were clean.
+    """
+    model = train(training, **arguments)
+
+    def clean(recording, times):
+        decisions = list(decode(model, recording, allow_chance=True, check_wearer=False))
+        at = np.searchsorted([d.t for d in decisions], times - 1e-6).clip(max=len(decisions) - 1)
+        return np.array([d.reason not in CHANNEL_FAULTS for d in decisions])[at]
+
+    return clean
+
+
+def peer_commands(probabilities, clean, threshold):
+    """Smoothing and hysteresis, with betz's dwell and refractory period."""
+    ours = DecisionSettings()
+    dwell, refractory = round(ours.dwell / HOP), round(ours.refractory / HOP)
     smooth = signal.lfilter([0.2], [1, -0.8], probabilities, axis=0)
-    out, current = np.full(len(smooth), -1), -1
+    out, current, candidate, held, waiting = np.full(len(smooth), -1), -1, -1, 0, 0
     for i, p in enumerate(smooth):
-        if current > 0 and p[current] < 0.7 * threshold:
-            current = -1
-        elif current < 0 and p[1:].max() > threshold:
-            current = 1 + p[1:].argmax()
+        best = 1 + p[1:].argmax()
+        if current > 0:
+            if not clean[i] or p[current] < 0.7 * threshold:
+                current, held, waiting = -1, 0, refractory
+        elif waiting:
+            waiting -= 1
+        elif clean[i] and p[best] > threshold:
+            candidate, held = best, held + 1 if best == candidate else 1
+            current = best if held > dwell else -1
+        else:
+            held = 0
         out[i] = current
     return out
 
 
 def peer_traces(paths, kind):
-    """Causal 8-30 Hz, 2 s windows every 0.125 s, smoothing and hysteresis, one run left out."""
+    """Causal 8-30 Hz, 2 s windows every 0.125 s, one run left out."""
     import mne
     from pyriemann.estimation import Covariances
     from pyriemann.tangentspace import TangentSpace
@@ -67,7 +101,8 @@ def peer_traces(paths, kind):
 
     mne.set_log_level("error")
     windows, labels, blanks = [], [], []
-    for recording, cues in load_dataset(paths, EVENTS, None).pick(MOTOR_CHANNELS).takes:
+    takes = load_dataset(paths, EVENTS, None).pick(MOTOR_CHANNELS).takes
+    for recording, cues in takes:
         data = recording.data[:, : np.flatnonzero(recording.data.any(axis=0))[-1]]
         band = signal.sosfilt(signal.butter(4, (8, 30), "bandpass", fs=160, output="sos"), data)
         ends = np.arange(320, band.shape[1] + 1, 20)
@@ -92,20 +127,23 @@ def peer_traces(paths, kind):
             probabilities=make_pipeline(*stages).fit(x, y).predict_proba(windows[held]),
         )
 
-    def at(trace, threshold):
-        return replace(trace, commands=peer_commands(trace.probabilities, threshold))
+    def at(trace, clean, threshold):
+        commands = peer_commands(trace.probabilities, clean, threshold)
+        return replace(trace, commands=commands, believed=clean)
 
     traces = []
     for held in range(3):
         first, second = (i for i in range(3) if i != held)
-        inner, chosen = [predicted([first], second), predicted([second], first)], 1.0
+        gate = artifact_gate([paths[first], paths[second]], events=EVENTS, channels=MOTOR_CHANNELS)
+        clean = [gate(take.recording, blank.t) for take, blank in zip(takes, blanks, strict=True)]
+        inner = [(predicted([i], j), clean[j]) for i, j in ((first, second), (second, first))]
+        chosen = 1.0
         for threshold in 1 / (1 + np.exp(np.linspace(-6, 0.5, 40))):
-            if (
-                given := commands([at(trace, threshold) for trace in inner], 0)
-            ).n_false > given.rest_minutes:
+            given = commands([at(*own, threshold) for own in inner], 0)
+            if given.n_false > given.rest_minutes:
                 break
             chosen = threshold
-        traces.append(at(predicted([first, second], held), chosen))
+        traces.append(at(predicted([first, second], held), clean[held], chosen))
     return traces, None
 
 
@@ -138,7 +176,7 @@ def motor():
                     if rejected[0] is None
                     else f"{np.mean(rejected):.1%}, at most {max(rejected):.1%}"
                 )
-                row(task, name, *(f"{pooled[key]:.3f}" for key in KEYS), by_subject, bad)
+                row(task, name, *(f"{pooled[key] or 0:.3f}" for key in KEYS), by_subject, bad)
     started = time.perf_counter()
     train(runs(42, 4, 8), events=EVENTS, channels=MOTOR_CHANNELS)
     print(f"\n`auto` trains on two runs in {time.perf_counter() - started:.1f} s.")

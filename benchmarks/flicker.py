@@ -1,7 +1,7 @@
 """Flickering targets on real EEG, one run left out: `python -m benchmarks.flicker`.
 
-The peers get 2 s windows and betz's own decision logic. Their thresholds come from their training
-runs, for the same budget of false commands.
+The peers get 2 s windows, and betz's own decision logic and artifact gate. Their thresholds come
+from their training runs, for the same budget of false commands.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.accuracy import each
+from benchmarks.accuracy import artifact_gate, each
 from benchmarks.common import header, row
 from betz.models import evaluate, train
 from betz.models.data.labels import load_dataset
@@ -127,13 +127,13 @@ def peer(describe, person):
             np.concatenate([x[i][y >= 0] for i, y in training]),
             np.concatenate([y[y >= 0] for _, y in training]),
         )
-        return replace(blanks[held], probabilities=model.predict_proba(x[held])), np.ones(
-            len(x[held]), bool
-        )
+        return replace(blanks[held], probabilities=model.predict_proba(x[held]))
 
     traces, terms = [], (np.full(4, 0.25), 0, HOP / SFREQ)
     for held in range(len(own)):
         training, inner = [(i, y) for i, y in enumerate(labels) if i != held], []
+        gate = artifact_gate([own[i].recording for i, _ in training], events=EVENTS)
+        clean = [gate(take.recording, blank.t) for take, blank in zip(own, blanks, strict=True)]
         for half in (0, 1):  # every other cue of the training runs
             spared, kept = [], []
             for i, y in training:
@@ -143,10 +143,9 @@ def peer(describe, person):
                 spared.append((i, cues))
                 kept.append((i, y))
             for i, cues in spared:
-                trace, clean = predicted(kept, i)
-                inner.append((replace(trace, cues=cues), clean))
+                inner.append((replace(predicted(kept, i), cues=cues), clean[i]))
         settings = tune(inner, Ssvep.decision, *terms, 1.0, TypicalRest(0.5, 0.0))
-        traces.append(replay(*predicted(training, held), settings, *terms))
+        traces.append(replay(predicted(training, held), clean[held], settings, *terms))
     return traces
 
 

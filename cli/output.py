@@ -6,11 +6,15 @@ import json
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from betz.cli.hints import with_login
+
+Report = Callable[[float, float | None], None]
+_SECONDS_BETWEEN_LINES = 15.0
 
 
 def plain(text: object) -> str:
@@ -35,18 +39,43 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         )
 
 
+def progress_bar(title: str) -> AbstractContextManager[Report]:
+    """Gives the function that is told how many steps are done, and of how many."""
+    return _bar(title) if sys.stderr.isatty() else _lines(title)
+
+
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
+def _bar(title: str) -> Iterator[Report]:
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
-    quiet = not sys.stderr.isatty()
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, disable=quiet, redirect_stdout=False
-    ) as bar:
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def _lines(title: str) -> Iterator[Report]:
+    """For a log or a pipe. Lines come by the clock, because one step may take minutes."""
+    started, finished, steps = time.monotonic(), threading.Event(), "starting"
+
+    def report(done: float, total: float | None) -> None:
+        nonlocal steps
+        steps = f"{done:g} of {total:g} steps done" if total else f"{done:g} steps done"
+
+    def tell() -> None:
+        while not finished.wait(_SECONDS_BETWEEN_LINES):
+            note(f"{title}: {steps}, after {time.monotonic() - started:.0f} s.")
+
+    teller = threading.Thread(target=tell, daemon=True)
+    teller.start()
+    try:
+        yield report
+    finally:
+        finished.set()
+        teller.join()
 
 
 def stop_signal() -> threading.Event:

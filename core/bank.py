@@ -81,26 +81,32 @@ def _add_both(value: Any, left: Any, right: Any, sums: Any) -> Any:
 
 @kernel
 def _mix(x: Array, weights: Array, inputs: Array, y: Array) -> None:
-    """Two vectors by four samples at a time. `inputs` counts each pair's channels, and lists them.
+    """Two vectors by four samples at a time. At an edge the last one is simply done twice.
 
-    At an edge the last sample or vector is simply done twice.
+    `x` is flat. A row of `inputs` counts a pair's channels, then says where each begins in `x`.
     """
-    last = x.shape[1] - 1
+    last = y.shape[1] - 1
     for pair in range(len(inputs)):
         first, second = 2 * pair, min(2 * pair + 1, len(y) - 1)
         for t0 in range(0, last + 1, 4):
             t1, t2, t3 = min(t0 + 1, last), min(t0 + 2, last), min(t0 + 3, last)
             s0 = s1 = s2 = s3 = splat32(0.0), splat32(0.0)
-            for i in range(inputs[pair, 0, 0]):
-                v, c = inputs[pair, i + 1, 0], inputs[pair, i + 1, 1]
-                left, right = load(weights, (pair, i, 0, 0)), load(weights, (pair, i, 1, 0))
-                s0 = _add_both(element(x, (v, t0, c)), left, right, s0)
-                s1 = _add_both(element(x, (v, t1, c)), left, right, s1)
-                s2 = _add_both(element(x, (v, t2, c)), left, right, s2)
-                s3 = _add_both(element(x, (v, t3, c)), left, right, s3)
-            for t, sums in ((t0, s0), (t1, s1), (t2, s2), (t3, s3)):
-                store(y, (second, t, 0), sums[1])
-                store(y, (first, t, 0), sums[0])
+            for i in range(inputs[pair, 0]):
+                start = inputs[pair, i + 1]
+                left = load(weights, (pair, 2 * LANES * i))
+                right = load(weights, (pair, 2 * LANES * i + LANES))
+                s0 = _add_both(element(x, (start + t0 * LANES,)), left, right, s0)
+                s1 = _add_both(element(x, (start + t1 * LANES,)), left, right, s1)
+                s2 = _add_both(element(x, (start + t2 * LANES,)), left, right, s2)
+                s3 = _add_both(element(x, (start + t3 * LANES,)), left, right, s3)
+            store(y, (second, t0, 0), s0[1])
+            store(y, (second, t1, 0), s1[1])
+            store(y, (second, t2, 0), s2[1])
+            store(y, (second, t3, 0), s3[1])
+            store(y, (first, t0, 0), s0[0])
+            store(y, (first, t1, 0), s1[0])
+            store(y, (first, t2, 0), s2[0])
+            store(y, (first, t3, 0), s3[0])
 
 
 @inline
@@ -181,13 +187,13 @@ def _mixing(x: Array, matrix: Array, y: Array) -> Callable[[], None]:
         -1, 2, LANES, n_channels
     )
     weights = aligned32(len(pairs), n_channels, 2, LANES)
-    inputs = np.zeros((len(pairs), n_channels + 1, 2), np.int64)
+    inputs = np.zeros((len(pairs), n_channels + 1), np.int64)
     for p, pair in enumerate(pairs):
         used = np.flatnonzero(pair.any(axis=(0, 1)))
         weights[p, : len(used)] = pair[:, :, used].transpose(2, 0, 1)
-        inputs[p, 0, 0] = len(used)
-        inputs[p, 1 : len(used) + 1] = np.column_stack(np.divmod(used, LANES))
-    return bind(_mix, x, weights, inputs, y)
+        inputs[p, 0] = len(used)
+        inputs[p, 1 : len(used) + 1] = used // LANES * x[0].size + used % LANES
+    return bind(_mix, x.ravel(), weights.reshape(len(pairs), -1), inputs, y)
 
 
 class Bands(NamedTuple):

@@ -59,8 +59,8 @@ def tangent_workspace(n: int) -> Array:
 
 
 @kernel
-def scatter(y: Array, out: Array) -> None:
-    """For each band, the sum over time of the product of every two of its lanes.
+def scatter(y: Array, spacing: int, out: Array) -> None:
+    """For each band, the sum of the product of every two lanes, over samples `spacing` apart.
 
     `y` is `(n_vectors, n_times, LANES)` with the bands apart, and `out` comes from `matrices`.
     """
@@ -71,14 +71,16 @@ def scatter(y: Array, out: Array) -> None:
             i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
             own = band * per_band + i0 // LANES
             s0 = s1 = s2 = s3 = splat32(0.0)
-            for t in range(y.shape[1]):
+            for t in range(0, y.shape[1], spacing):
                 row = load(y, (v, t, 0))
                 s0 = fma(element(y, (own, t, i0 % LANES)), row, s0)
                 s1 = fma(element(y, (own, t, i1 % LANES)), row, s1)
                 s2 = fma(element(y, (own, t, i2 % LANES)), row, s2)
                 s3 = fma(element(y, (own, t, i3 % LANES)), row, s3)
-            for i, total in ((i0, s0), (i1, s1), (i2, s2), (i3, s3)):
-                store(out, (band, i, lane), total)
+            store(out, (band, i0, lane), s0)
+            store(out, (band, i1, lane), s1)
+            store(out, (band, i2, lane), s2)
+            store(out, (band, i3, lane), s3)
 
 
 _TOTAL, _SQUARE, _NOW, _BEFORE = range(4)  # the matrices of a workspace
@@ -173,7 +175,8 @@ def tangent_vectors(sums: Array, shrinkage: float, work: Array, out: Array, coun
 
         shift = math.log(level * centre / count)
         for i in range(n):
+            for j in range(n - i):  # unsigned, an index is never tested for < 0
+                entry = work[_TOTAL, i, np.uint64(i + j)]
+                out[np.uint64(written + j)] = entry * np.float32(math.sqrt(2.0))
             out[written] = work[_TOTAL, i, i] + shift
-            for j in range(i + 1, n):
-                out[written + j - i] = work[_TOTAL, i, j] * np.float32(math.sqrt(2.0))
             written += n - i

@@ -29,7 +29,7 @@ def _window_sums(features: BandFeatures, y: Array) -> tuple[Array, Callable[[int
     size = n_bands * n * padded(n, LANES)
     sums, row = sliding_sums(features.n_hops, size)
     bands = row[:size].reshape(n_bands, n, -1)
-    of_hop = bind(scatter, y, bands)
+    of_hop = bind(scatter, y, 1, bands)
     over_window = bind(_over_window, sums, row, y.shape[1], then=(0, True))
 
     def renew(step: int, clean: bool) -> float:

@@ -23,6 +23,7 @@ DISTANCE = len(BANDS)  # in a signature's output, after each band's level
 SHAPE_MEMORY = 2.0  # seconds over which covariances are averaged
 MOST_CHANNELS = 24  # of a larger cap, so many are enough to tell people apart
 _SHRINKAGE = 0.05
+_ENOUGH_SAMPLES = 25  # of a hop, which lasts a fifth of a second at most
 
 
 def spread_over(n_channels: int) -> Array:
@@ -97,6 +98,11 @@ def _correlate(mean: Array, spare: Array, out: Array) -> None:
     out[0] = total / max(n * (n - 1) // 2, 1)
 
 
+def _spacing(y: Array) -> int:
+    """These bands end at 45 Hz, so at a high rate every few samples say as much as all."""
+    return int(max(1, y.shape[1] // _ENOUGH_SAMPLES))
+
+
 def _averaging(
     y: Array, sums: Array, means: Array, n_hops: int, then: Callable[[], None]
 ) -> Update:
@@ -104,7 +110,8 @@ def _averaging(
 
     It is a plain average until `n_hops` are in, so that the start needs no guess.
     """
-    of_hop, follow = bind(scatter, y, sums), bind(_follow, sums, means, then=(1.0,))
+    of_hop = bind(scatter, y, _spacing(y), sums)
+    follow = bind(_follow, sums, means, then=(1.0,))
     seen = 0
 
     def update(step: int, restart: bool, clean: bool) -> None:
@@ -145,7 +152,8 @@ class Signature(BandFeatures):
     def read(self, y: Array, out: Array) -> Update:
         """Reads `(n_vectors, hop, LANES)`, and writes `(5,)`. A bad hop leaves that as it was."""
         sums, means = (matrices(*self.spatial.shape[:2]) for _ in range(2))
-        return _averaging(y, sums, means, self.n_hops, bind(_sign, sums, means, y.shape[1], out))
+        n_times = len(range(0, y.shape[1], _spacing(y)))
+        return _averaging(y, sums, means, self.n_hops, bind(_sign, sums, means, n_times, out))
 
 
 class Correlation(BandFeatures):

@@ -17,6 +17,8 @@ from betz.deploy.mosquitto import write_broker
 from betz.deploy.stand_alone import Kit
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.operator import control
+from betz.models import train
+from betz.recordings import simulate_imagery
 from betz.service import keygen, load_config, push, running
 from betz.service.transport.embedded_broker import free_port, guarded_broker
 from tests.support import BETZ, ROOT, Mosquitto, betz, listens, process, until
@@ -308,3 +310,19 @@ def test_a_running_service_reaches_only_its_broker_and_leaves_no_id(
     calls = [line for line in (tmp_path / "calls").read_text().splitlines() if "AF_INET" in line]
     assert calls and all('"127.0.0.1"' in line for line in calls)
     assert not [path for path in home.rglob("*") if "onnx" in path.name.lower()]
+
+
+def test_after_precompiling_no_service_compiles(files, jaw, helper_files, tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache := tmp_path / "cache")}
+    subprocess.run([sys.executable, "-m", "betz.deploy.precompile"], env=env, check=True)
+    compiled = set(cache.rglob("*.nbc"))
+    train([simulate_imagery(6, seed=seed) for seed in range(2)]).save(tmp_path / "auto.betz")
+    helpers = {"jaw": jaw, "mood": helper_files / "mood.betz", "error": helper_files / "error.betz"}
+    (tmp_path / "betz.toml").write_text(
+        "".join(f'[decoders.{name}]\nmodel = "{path}"\n' for name, path in helpers.items())
+    )
+    serve = ["serve", "--config", tmp_path / "betz.toml", "--replay", files / "run.bdf"]
+    for model in (tmp_path / "auto.betz", files / "motor.betz"):
+        done = betz(*serve, "--model", model, "--speed=0", "--armed", "--console-port=0", env=env)
+        assert done.returncode == 0, done.stderr
+    assert compiled and set(cache.rglob("*.nbc")) == compiled
