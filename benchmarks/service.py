@@ -31,6 +31,7 @@ from betz.service.live.decoders import DecoderGroup
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
 from betz.service.safety.interlock import Interlock
+from betz.service.transport.embedded_broker import free_port
 from betz.service.transport.link import Link
 from tests.support import BETZ, Mosquitto, betz, process, resident_mb, subscriber, until
 
@@ -117,10 +118,13 @@ def footprint():
         "Of that, the busiest thread but the loop",
         "Resident",
         "Start to first decision",
+        "Targets: 1.5 %, 200 MB",
     )
     with bench() as (folder, mosquitto):
         write_playback_file(recording := simulate_imagery(6, channels=SIXTEEN), folder / "p.csv")
         write_recording(recording, folder / "p.bdf")
+        port = free_port(0)
+        viewer = sys.executable, "-c", VIEWER, f"http://127.0.0.1:{port}/", "live", 1
         replay, external = ["--replay", folder / "p.bdf"], ["--broker", mosquitto.url]
         playback = [
             "--board=playback",
@@ -129,7 +133,8 @@ def footprint():
         ]
         for title, flags in (
             ("A replay, Mosquitto", [*replay, *external]),
-            ("A replay, the embedded broker", replay),
+            ("A replay, the built-in broker", replay),
+            ("The same, with the console open", [*replay, f"--console-port={port}"]),
             (
                 "BrainFlow's playback board, Mosquitto",
                 [*playback, "--board-option=master_board=synthetic", *external],
@@ -147,12 +152,16 @@ def footprint():
                 )
                 with subscriber(address, "betz/+/command") as (messages, _):
                     until(lambda messages=messages: messages and messages[-1]["state"])
-                    first, before = time.monotonic() - started, cpu_seconds(child.pid)
-                    time.sleep(20)
-                    after, memory = cpu_seconds(child.pid), resident_mb(child.pid)
+                    first = time.monotonic() - started
+                    with process(*(viewer if "console" in title else ["true"])):
+                        time.sleep(3)
+                        before = cpu_seconds(child.pid)
+                        time.sleep(20)
+                        after, memory = cpu_seconds(child.pid), resident_mb(child.pid)
             shares = [(seconds - before.get(thread, 0)) / 20 for thread, seconds in after.items()]
             costs = f"{sum(shares):.1%}", f"{max(shares[1:]):.1%}", f"{memory:.0f} MB"
-            row(title, *costs, f"the 2 s window + {first - 2:.1f} s")
+            met = ("met" if good else "MISSED" for good in (sum(shares) <= 0.015, memory <= 200))
+            row(title, *costs, f"the 2 s window + {first - 2:.1f} s", ", ".join(met))
     print(f"\n`betz --help`: {spread(race({'': lambda: betz('--help')}, seconds=0.01)[''])}")
 
 
@@ -202,7 +211,7 @@ async def view(session):
             await (socket.receive() if sys.argv[2] == "live" else asyncio.sleep(0.1))
 async def main():
     async with aiohttp.ClientSession() as session:
-        await asyncio.gather(*(view(session) for _ in range(4)))
+        await asyncio.gather(*(view(session) for _ in range(int(sys.argv[3]))))
 asyncio.run(main())
 """
 
@@ -227,7 +236,7 @@ def console():
             ):
                 with process(
                     *(
-                        [sys.executable, "-c", VIEWER, service.console_url, kind]
+                        [sys.executable, "-c", VIEWER, service.console_url, kind, 4]
                         if kind
                         else ["true"]
                     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,16 +20,6 @@ StateDir = Annotated[Path | None, Option(help="Where the latch, models and profi
 ConsolePort = Annotated[
     int | None, Option(min=0, max=65_535, help="The console's port; 0 is any. [default: 8750]")
 ]
-
-
-def _load_numba_without_blas() -> None:
-    """numba loads SciPy's BLAS if it can. No kernel of ours uses it, and it takes 30 MB."""
-    if "scipy.linalg" not in sys.modules:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-        try:
-            import numba.np.arraymath  # noqa: F401
-        finally:
-            del sys.modules["scipy.linalg"]
 
 
 def serve(
@@ -54,7 +43,6 @@ def serve(
 ) -> None:
     """Run the service: decode a board's stream, and publish commands."""
     stop = stop_signal()
-    _load_numba_without_blas()
     from betz.service.app import serve
 
     # With a replay, --board says which board made the file.

@@ -28,13 +28,18 @@ def kernel(function: _F) -> _F:
     function.__code__ = function.__code__.replace(co_filename=source)
     compiled = numba.njit(cache=True, **_OPTIONS)(function)
     if cache := getattr(compiled, "_cache", None):
-        _forgive_damage(cache)
+        _load_lightly(cache)
     return cast(_F, compiled)
 
 
-def _forgive_damage(cache: Any) -> None:
-    """numba raises on a cache file that a power cut has damaged. Compile afresh in that case."""
-    load = cache.load_overload
+def _load_lightly(cache: Any) -> None:
+    """Change two things about how numba reads its cache.
+
+    It first sets up its whole compiler and runtime, which takes 40 MB that a finished kernel
+    without reference counts never uses. And it raises on a file that a power cut has damaged,
+    where it could compile afresh.
+    """
+    load = getattr(cache, "_load_overload", cache.load_overload)
 
     def load_or_forget(*arguments: Any) -> Any:
         try:

@@ -106,13 +106,17 @@ class DeepConvNet(_MotorNetwork):
 
 
 class StateCnn(StateRecipe, NetworkRecipe):
-    """Năsui (2020). Its dropout rates are part of the architecture."""
+    """Năsui (2020). Its dropout rates are part of the architecture.
+
+    It learns within a few epochs, so a short falling schedule replaces the published early
+    stopping. `patience` and `plateau` are the published ones, for when `validation` is set.
+    """
 
     architecture = "state-cnn"
     min_clean: float = Field(default=1.0, ge=1, le=1)
-    epochs: int = Field(default=100, ge=1)
+    epochs: int = Field(default=10, ge=1)
     learning_rate: float = Field(default=7e-4, gt=0)
-    validation: float = Field(default=0.1, ge=0, le=0.5)
+    schedule: Schedule = "cosine"
     patience: int = Field(default=12, ge=1)
     plateau: float = Field(default=0.07, gt=0, le=1)
     augment: tuple[Augmentation, ...] = Field(default=(), max_length=0)

@@ -27,7 +27,6 @@ QUICK = {
         "dropout": 0.1,
         "validation": 0,
     },
-    "state-cnn": {"epochs": 10, "validation": 0},
 }
 STATES = [(state, 30) for state in ("relaxed", "neutral", "concentrating") * 2]
 RUN_WITHOUT_TRAINING_LIBRARIES = """
