@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 # pip would compile on one core, the libraries' own tests too. Some ship files for newer Pythons.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 
-.PHONY: demo kernels test lint bench accuracy faults verify-systemd verify-arm verify-first-boot
+.PHONY: demo docs kernels test lint bench accuracy faults verify-systemd verify-arm verify-first-boot
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -43,6 +43,9 @@ lint: .venv/dev
 	cd .venv/typing && MYPYPATH=. ../bin/mypy --config-file betz/pyproject.toml \
 		$(addprefix -p betz.,$(PACKAGES))
 	$(BIN)/lint-imports
+
+docs: .venv/dev
+	$(BIN)/python docs/write_api.py
 
 bench: .venv/bench kernels
 	$(BIN)/python -m benchmarks.speed

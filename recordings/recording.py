@@ -23,12 +23,16 @@ def one_spelling(label: object) -> str:
 
 
 class Event(NamedTuple):
+    """A cue or a marker. Its onset and its duration are in seconds."""
+
     onset: float  # seconds of signal; time lost in gaps does not count
     duration: float
     label: str
 
 
 class Gap(NamedTuple):
+    """A break in the signal: `duration` seconds were lost just before this sample."""
+
     sample: int  # the first sample after it
     duration: float  # seconds lost, or 0 where the file does not say
 
@@ -71,13 +75,16 @@ class Recording:
 
     @property
     def n_samples(self) -> int:
+        """How many each channel has."""
         return int(self.data.shape[1])
 
     @property
     def duration(self) -> float:
+        """Seconds of signal, without what gaps lost."""
         return self.n_samples / self.sfreq
 
     def event_counts(self) -> dict[str, int]:
+        """How often each label occurs."""
         labels = [*(event.label for event in self.events), *self.stray_events]
         return dict(sorted(Counter(labels).items()))
 

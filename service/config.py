@@ -223,7 +223,7 @@ class StandAloneConfig(Table):
 
 
 class Config(Table):
-    """What `betz serve` runs. docs/service.md lists every key."""
+    """What `betz serve` runs. It comes from `load_config`; docs/service.md lists every key."""
 
     version: int = Field(default=FORMAT_VERSION, ge=1)
     unit: str = wire.DEFAULT_UNIT

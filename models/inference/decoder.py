@@ -33,7 +33,7 @@ _LONGEST_DEAF, _LONGEST_HELD = 1.0, 10.0  # seconds
 
 
 class Decision(NamedTuple):
-    """What a decoder says at one moment."""
+    """What a decoder says at `t` seconds of signal: a class, or `stop` with a `reason`."""
 
     t: float  # seconds of signal at the window's last sample
     command: str  # a class, or "stop"

@@ -90,6 +90,8 @@ def _facts(figures: _Figures) -> tuple[str, ...]:
         facts.append(f"A command takes {to_start:.1f} s to start{ending}.")
     if unasked == 0 and not false_per_min:
         facts.append("It never moved unasked in the rest that was recorded.")
+    elif unasked and not false_per_min:
+        facts.append(f"At rest it starts nothing, but runs on for {60 * unasked:.1f} s a minute.")
     elif false_per_min is not None:
         lasting = "" if unasked is None else f", and for {60 * unasked:.1f} s of each minute"
         facts.append(f"At rest it moves unasked {false_per_min:.1f} times a minute{lasting}.")

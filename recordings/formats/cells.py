@@ -22,6 +22,8 @@ _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3})")
 
 
 def _bare(cell: str) -> str:
+    if cell.isascii() and " " not in cell and "'" not in cell:  # nearly all, and far quicker
+        return cell.strip()
     return _SPACED.sub("", cell.strip().lstrip("'").replace("\u2212", "-"))
 
 

@@ -22,7 +22,7 @@ from betz.recordings.formats.text import read_table, read_text_file
 from betz.recordings.recording import Recording
 
 _LOOK = 2**16  # characters
-_MUSE_PATH = re.compile(r'(?m)^"?\d[\d.]*(?:,\d+)?"? *([,;\t|]) *"?\w*/muse/')
+_MUSE_PATH = re.compile(r'(?mi)^"?\d[\d.]*(?:,\d+)?(?:e\+?\d+)?"? *([,;\t|])[ "]*\w*/muse/')
 _FEWEST_ROWS = 16  # of a sheet that may be the signal's
 
 

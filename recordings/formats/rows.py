@@ -145,6 +145,10 @@ class _Reader:
                 continue
             if ended is not None and self._is_cut(row, ended=ended):
                 warn(f"The last row of {table.name} is cut off, and was left out.")
+            elif ended is not None and self._is_summary(row):
+                warn(
+                    f"The last row of {table.name}, {row[0][:30]!r}, is no sample. It was left out."
+                )
             elif len(row) < self._needed or any(map(str.strip, row[most:])):
                 raise BetzError(
                     f"Line {number} of {table.name} has {len(row)} cells where the others have "
@@ -161,6 +165,11 @@ class _Reader:
         signals = (row[i].strip() for i in self._signals if i < len(row))
         return len(row) < self._needed and not any(signals)  # a note
 
+    def _is_summary(self, row: Sequence[str]) -> bool:
+        """A word such as `Total` in a column of numbers that nothing else would look at."""
+        unread = 0 not in (*self._numeric, *self._text)
+        return unread and row[0].strip().isalpha() and self._table.is_numeric(0)
+
     def _is_cut(self, row: Sequence[str], *, ended: bool) -> bool:
         table = self._table
         if len(row) < self._needed or (len(row) < table.width and not ended):
@@ -169,7 +178,8 @@ class _Reader:
         decimals = {len(cell.partition(mark)[2]) for cell in table.cells(len(row) - 1)[:-1]}
         own = len(row[-1].strip().partition(mark)[2])
         broken = len(row) == self._needed and not is_number(row[-1])
-        return not ended and (broken or (len(decimals) == 1 and own < min(decimals)))
+        shorter = bool(row[-1].strip()) and len(decimals) == 1 and own < min(decimals)
+        return not ended and (broken or shorter)
 
     def _numbers(self, rows: Sequence[_Row]) -> Array:
         out, marks = np.empty((len(rows), len(self._numeric))), self._table.marks

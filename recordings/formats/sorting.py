@@ -13,8 +13,8 @@ from betz.recordings.channels import has, is_electrode, tidy, without_reference
 from betz.recordings.formats.options import ReadOptions
 
 _MARKER = re.compile(
-    r"(eeg )?(status|trig(ger)?s?|sti|stim(ulus)?( code)?|events?( id| code)?|hardware markers?"
-    r"|markers?( value( int)?| hardware| channel)?)( \d+)?"
+    r"(eeg )?(status|trig(ger)?s?|sti|stim(ulus)?( ?code)?|events?( ?id| ?code)?|hardware ?markers?"
+    r"|markers?( ?value( ?int)?| ?hardware| ?channel)?)( \d+)?"
 )
 # Each is matched against a name's words, and the first that fits is the reason.
 _NAMED = {
@@ -24,7 +24,7 @@ _NAMED = {
     "contact quality": r"[ce]q|quality|hsi|impedances?|signal strength",
     "a band power or a score": r"pow|power|delta|theta|alpha|beta|gamma|^(pm|fe|mc)|attention"
     r"|meditation",
-    "a time": r"time|timestamps?|ts|date|datetime",
+    "a time": r"time|\w*timestamps?|ts|date|datetime",
     "a counter": r"counter|sequence|seq|index|packet|package|^unnamed",
     "housekeeping": r"battery\w*|interpolated?|adc status|sampl\w* rate|validation|marker\w*"
     r"|trig(ger)?|status|sti|stim"
@@ -128,6 +128,10 @@ class Sorter:
         self.markers: list[int] = []
         self.left_out: dict[str, str] = {}
         self._certain = {self.place_of(name) for name in options.as_eeg}
+        if options.described and not {own.strip().casefold() for own in labels} & {
+            *options.described
+        }:
+            warn(f"The channels.tsv of {source} names none of its channels, so it was not used.")
         for place, label in enumerate(labels):
             described = options.described.get(label.strip().casefold())
             if described == "EEG":

@@ -27,6 +27,12 @@ def column_key(name: str) -> str:
     return re.sub(r"[\W_]+", " ", name.casefold()).strip()
 
 
+def _is_a_rule(cells: Sequence[str]) -> bool:
+    """Dashes under a header, with perhaps a unit among them."""
+    dashes = sum(bool(re.fullmatch(r"[-=:]+", cell)) for cell in cells)
+    return dashes > len(cells) / 2 or all(re.fullmatch(r"[-=:\d]+", cell) for cell in cells)
+
+
 class Table:
     """Looks at the first lines. `rows.read_rows` reads them all.
 
@@ -122,7 +128,7 @@ class Table:
             named = list(filter(None, cells))
             if sum(microvolts_in(cell.strip("()[]")) is not None for cell in named) > filled / 2:
                 self.units = [cell.strip("()[]") for cell in cells]
-            elif len(named) > filled / 2 and not all(re.fullmatch(r"[-=:\d]+", c) for c in named):
+            elif len(named) > filled / 2 and not _is_a_rule(named):
                 self.header, self.title = cells, [lines[k] for k in above if k < i]
                 return
 

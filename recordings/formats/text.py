@@ -173,7 +173,9 @@ def _in_seconds(table: Table, layout: Layout, times: Array, sfreq: float | None)
     known = np.flatnonzero(np.isfinite(times))
     if layout.time is None or len(known) < 2:
         return np.empty(0)
-    times = np.interp(np.arange(len(times)), known, times[known])
+    rows, nearest = np.arange(len(times)), np.clip(np.arange(len(times)), known[0], known[-1])
+    usual_step = np.median(np.diff(times[known[:1000]]) / np.diff(known[:1000]))
+    times = np.interp(rows, known, times[known]) + (rows - nearest) * usual_step
     steps = np.diff(times)
     if np.sum(steps < 0) > 2 + np.sum(steps > 0):
         raise BetzError(f"Time runs backwards in {table.name}. Sort its rows, oldest first.")

@@ -399,3 +399,31 @@ def test_a_long_table_reads_the_same_in_any_block(tmp_path, monkeypatch):
     for size in (37, 1000, 2**18):
         monkeypatch.setattr(rows, "_BLOCK", size)
         assert is_plain(read_recording(path), atol=0)
+
+
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_emotivs_marker_column_in_any_case(tmp_path, case):
+    columns = {"Timestamp": np.arange(N) / 128, **EEG, case("MarkerValueInt"): MARKS}
+    assert is_plain(read_recording(table(tmp_path / "a.csv", columns)))
+
+
+def test_a_missing_first_time_is_no_gap(tmp_path):
+    columns = {"time": ["", *np.arange(1, N) / 128], **EEG}
+    assert read_recording(table(tmp_path / "a.csv", columns)).gaps == ()
+
+
+def test_dashes_under_the_header_and_a_total_under_the_samples(tmp_path):
+    path = table(tmp_path / "a.csv", {"id": range(N), "time": np.arange(N) / 128, **EEG})
+    header, *rows = path.read_text().splitlines()
+    path.write_text("\n".join([header, "-,s,-,-,-", *rows, "Total,6395.00,1.25,2.25,3.25\n"]))
+    with pytest.warns(BetzWarning, match="'Total', is no sample"):
+        assert is_plain(read_recording(path), ())
+
+
+def test_museplayer_as_a_spreadsheet_saves_it(tmp_path):
+    rows = [
+        f'"{1.6e9 + i / 256:.15E}"," /muse/eeg",{v},1.5,2.5,3.5' for i, v in enumerate(EEG["C3"])
+    ]
+    rows.insert(1, '"1.6E+09"," /muse/acc",1,2,3')
+    (path := tmp_path / "a.csv").write_text("\n".join(rows) + "\n")
+    np.testing.assert_array_equal(read_recording(path).data[0], EEG["C3"])

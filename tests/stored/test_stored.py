@@ -15,8 +15,9 @@ from betz.service import load_config
 from betz.service.calibration.profiles import Profiles
 from betz.service.model_admin.store import ModelStore
 from betz.service.safety.interlock import Interlock
+from betz.service.setup.stored import Choices, load_setup
 
-FIRST, SECOND = (Path(__file__).parent / version for version in "12")
+FIRST, SECOND, THIRD = (Path(__file__).parent / version for version in "123")
 EXPECTED = {
     folder / name: expected
     for folder in (FIRST, SECOND)
@@ -57,3 +58,19 @@ def test_a_remembered_disarm_and_a_sitting_under_the_lights(tmp_path):
     (profile,) = (profiles := Profiles(state / "profiles")).names()
     (sitting,) = profiles.sittings(profile).values()
     assert (sitting.kind, sitting.frequencies) == ("flicker", {"left": 13, "right": 17})
+
+
+def test_a_stand_alone_unit_with_its_set_up_and_a_wearers_choices(tmp_path):
+    shutil.copytree(THIRD, unit := tmp_path / "unit")
+    config = load_config(unit / "betz.toml")
+    setup, profiles = load_setup(config), Profiles(config.state / "profiles")
+    applied = setup.applied_to(config)
+    assert (config.stand_alone.name, applied.board.name) == ("betz-chair", "simulated")
+    assert load_bundle(applied.decoders["own-switch"].model).classes == ("rest", "press")
+    assert profiles.names() == {setup.wearer: "Zoë"}
+    choices = (profiles.folder(setup.wearer) / "choices.json").read_bytes()
+    assert Choices.model_validate_json(choices) == setup.choices
+    by_kind = {sitting.kind: sitting for sitting in profiles.sittings(setup.wearer).values()}
+    assert by_kind["screening"].screening and by_kind["practice"].practice["seconds"] == 178.1
+    index = ModelStore(config.state / "models").index
+    assert index.aside and index.history == (by_kind["flicker"].model["id"],)
