@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -72,19 +73,27 @@ def _figures(scores: Mapping[str, Any], is_switch: bool) -> _Figures:
     )
 
 
-def _in_ten(share: float) -> str:
-    """Rounded so that all and none mean just that."""
-    if 0 < share < 0.05:
-        return "fewer than 1"
-    return str(min(round(10 * share), 9) if share < 1 else 10)
+def _delivered(share: float) -> str:
+    """Rounded down, as `_mistaken` is up, so that no figure looks better than its verdict."""
+    tenths = math.floor(10 * share + 1e-9)
+    if share > 0 and tenths <= 1:
+        return f"{'' if tenths else 'fewer than '}1 command in 10 gets through"
+    return f"{tenths} commands in 10 get through"
+
+
+def _mistaken(share: float | None) -> str:
+    if not share:
+        return "none comes out wrong"
+    if share <= 0.1:
+        return f"{'fewer than ' if share < 0.1 else ''}1 in 10 comes out wrong"
+    return f"{math.ceil(10 * share - 1e-9)} in 10 come out wrong"
 
 
 def _facts(figures: _Figures) -> tuple[str, ...]:
     delivered, wrong, to_start, to_stop, unasked, false_per_min = figures
     facts = []
     if delivered is not None:
-        mistaken = f"{_in_ten(wrong)} in 10 come out wrong" if wrong else "none comes out wrong"
-        facts.append(f"{_in_ten(delivered)} commands in 10 get through, and {mistaken}.")
+        facts.append(f"{_delivered(delivered)}, and {_mistaken(wrong)}.")
     if to_start is not None:
         ending = "" if to_stop is None else f", and {to_stop:.1f} s to stop"
         facts.append(f"A command takes {to_start:.1f} s to start{ending}.")

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from betz.core.errors import BetzError
+from betz.core.names import MOVEMENTS, REST, STOP
 from betz.models.inference.bundle import Bundle, load_bundle
-from betz.models.inference.verdict import Input, input_of
+from betz.models.inference.verdict import Input, Level, Verdict, input_of
 from betz.service.calibration.profiles import Profiles, Sitting
 from betz.service.config import SchemeName
 from betz.service.setup.manager import SetupManager
@@ -18,6 +19,13 @@ from betz.service.setup.stored import MODEL_NAME, Choices
 
 Helper = Literal["switch", "gate", "veto"]
 _KINDS = {"switch": ("switch", "screening"), "gate": ("states",), "veto": ("flanker",)}
+
+
+def _suits(bundle: Bundle, choices: Choices) -> bool:
+    if choices.input is None:
+        return True
+    has_movements = choices.input != "imagery" or {*choices.movements} <= {*bundle.classes}
+    return input_of(bundle.manifest) == choices.input and has_movements
 
 
 class Wearers:
@@ -40,21 +48,23 @@ class Wearers:
         """Go over to this person's own model and choices. Another's model never stays active."""
         if profile == self.wearer:
             return
-        choices, current = self._profiles.choices(profile), self._setup.models.current
+        choices, chosen = self._profiles.choices(profile), self._setup.models.chosen
         if self.wearer is None and choices == Choices():
             choices = self.choices  # made under Set-up, before there was anyone
-        owner = self.owner_of(current) if current else None
-        model = self._content(profile, choices.model) if owner != profile else None
+        owner = self.owner_of(chosen) if chosen else None
+        if chosen and owner is None:
+            self._leave_with_the_wearer(chosen)
+        stays = owner == profile or (owner is None and self.wearer is None)
+        model = None if owner == profile else self._own_model(profile, choices)
         try:
-            self._apply(profile, choices, model, set_aside=owner not in (None, profile))
+            self._apply(profile, choices, model, set_aside=not stays)
         except BetzError as error:
-            bare = choices.model_copy(update={"switch": None, "gate": None, "veto": None})
-            self._setup.change_choices(profile, bare, set_aside=True)
-            self._setup.problem = f"This wearer's model and switch are not in use. {error}"
+            self._setup.change_choices(profile, choices, set_aside=True)
+            self._setup.problem = f"This wearer's model is not in use. {error}"
 
     def choose_driving(self, kind: Input, movements: Sequence[str], scheme: SchemeName) -> None:
         """Set the input and the scheme. A model of another input is put aside."""
-        if kind == "imagery" and len(set(movements)) != 2:
+        if kind == "imagery" and len({*movements} - {REST, STOP}) != 2:
             raise BetzError("Steering takes two different movements. Choose two.")
         changes = {"input": kind, "movements": tuple(movements), "scheme": scheme}
         self._drive_by(Choices.model_validate(dict(self.choices) | changes))
@@ -72,13 +82,20 @@ class Wearers:
     def activate(self, profile: str, sitting: str) -> None:
         """Make a sitting's model the one that drives, and its person the wearer."""
         content = self._content(profile, sitting)
-        kind = input_of(load_bundle(self._path(profile, sitting)).manifest) if content else None
-        if kind is None:
+        bundle = load_bundle(self._path(profile, sitting)) if content else None
+        kind = input_of(bundle.manifest) if bundle else None
+        if bundle is None or kind is None:
             raise BetzError("That sitting has no model that gives commands.")
         choices = (
             self.choices if self.wearer in (None, profile) else self._profiles.choices(profile)
         )
-        self._apply(profile, choices.model_copy(update={"model": sitting, "input": kind}), content)
+        changes: dict[str, Any] = {"model": sitting, "input": kind}
+        moved = {*bundle.classes} - {REST}
+        if kind == "imagery" and choices.movements and moved != {*choices.movements}:
+            # Another pair's sides could send both of this model's movements the same way.
+            is_pair = len(moved) == 2 and moved <= {*MOVEMENTS}
+            changes["movements"] = tuple(m for m in MOVEMENTS if m in moved) if is_pair else ()
+        self._apply(profile, choices.model_copy(update=changes), content)
 
     def use_as(
         self, helper: Helper, profile: str, sitting: str | None, states: Sequence[str]
@@ -100,9 +117,11 @@ class Wearers:
         for path in self._profiles.folder(profile).glob(f"*/{MODEL_NAME}"):
             with suppress(BetzError):
                 model_ids.append(load_bundle(path).id)
-        self._setup.models.forget(profile, model_ids)
+        self._setup.models.forget(lambda own: own.id in model_ids or self.owner_of(own) == profile)
         if profile == self.wearer:
-            self._setup.change_choices(None, Choices())
+            chosen = self._setup.models.chosen
+            unnamed = chosen is not None and self.owner_of(chosen) is None
+            self._setup.change_choices(None, Choices(), set_aside=unnamed)
         self._profiles.delete(profile)
 
     def owner_of(self, bundle: Bundle) -> str | None:
@@ -150,8 +169,26 @@ class Wearers:
             "date": made[1].started[:10] if made else next(dates, None),
             "checked_in": bool(made and made[1].kind == "check_in"),
             "input": input_of(bundle.manifest),
-            "verdict": bundle.verdict.summary(),
+            "verdict": self._todays_verdict(bundle).summary(),
         }
+
+    def _todays_verdict(self, bundle: Bundle) -> Verdict:
+        """A failed check-in gives no new model, so the model's own verdict cannot know of it."""
+        verdict, today = bundle.verdict, date.today().isoformat()
+        if not self.wearer or self.wearer not in self._profiles.names():
+            return verdict
+        for sitting in self._profiles.sittings(self.wearer).values():  # the newest first
+            if (
+                not sitting.started.startswith(today)
+                or (sitting.model or {}).get("id") == bundle.id
+            ):
+                break
+            if sitting.outcome == "not_ready":
+                level: Level = "unusable" if verdict.level == "unusable" else "practise"
+                return Verdict(level, f"Today's check-in: {sitting.verdict}", verdict.facts)
+            if sitting.outcome == "ready":
+                break
+        return verdict
 
     def _made_in(self, bundle: Bundle) -> tuple[str, Sitting] | None:
         for profile in self._profiles.names():
@@ -160,16 +197,31 @@ class Wearers:
                     return profile, sitting
         return None
 
+    def _leave_with_the_wearer(self, unnamed: Bundle) -> None:
+        """A model that names nobody is taken to be theirs who has been driving with it."""
+        if self.wearer and self.wearer in self._profiles.names():
+            adopted = self.choices.model_copy(update={"adopted": unnamed.id})
+            self._profiles.save_choices(self.wearer, adopted)
+
+    def _own_model(self, profile: str, choices: Choices) -> bytes | None:
+        """The one that this person used last, be it pushed or calibrated."""
+        for bundle in self._setup.models.stored():
+            is_theirs = bundle.id == choices.adopted or self.owner_of(bundle) == profile
+            if is_theirs and _suits(bundle, choices):
+                return bundle.to_bytes()
+        return self._content(profile, choices.model)
+
     def _drive_by(self, choices: Choices) -> None:
         self._setup.require_usable(choices.classes, choices)
-        current = self._setup.models.current
-        suits = current is None or (
-            input_of(current.manifest) == choices.input
-            and (choices.input != "imagery" or set(choices.movements) <= set(current.classes))
-        )
-        if not suits:
+        chosen, model = self._setup.models.chosen, None
+        unsuited = chosen is not None and not _suits(chosen, choices)
+        if unsuited:
             choices = choices.model_copy(update={"model": None})
-        self._apply(self.wearer, choices, None, set_aside=not suits)
+        if choices.input == "switch" and self.wearer and (unsuited or chosen is None):
+            # Their switch becomes the model at once: they need it to work the console.
+            model = self._content(self.wearer, choices.switch)
+            choices = choices.model_copy(update={"model": choices.switch})
+        self._apply(self.wearer, choices, model, set_aside=unsuited)
 
     def _apply(
         self, profile: str | None, choices: Choices, model: bytes | None, *, set_aside: bool = False

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -27,7 +27,8 @@ TIME_BUDGET = 0.5  # the share of real time that decoding may take
 class ModelManager:
     """Its methods may take seconds, so they run off the loop's thread."""
 
-    def __init__(self, config: Config, stream: Stream) -> None:
+    def __init__(self, config: Config, stream: Stream, wearer: str | None = None) -> None:
+        self.wearer = wearer  # the profile that was chosen at the console
         self._config, self._stream, self._lock = config, stream, threading.RLock()
         self.store = ModelStore(config.state / "models")
         self._configured = load_bundle(config.model) if config.model else None
@@ -48,6 +49,36 @@ class ModelManager:
         if index.aside and (configured is None or configured.id == index.configured):
             return False
         return bool(index.history or configured)
+
+    @property
+    def chosen(self) -> Bundle | None:
+        """The active model, or else the one that will run once there is a board."""
+        if self._current or not self.has_chosen:
+            return self._current
+        if not self.store.overrides(self._configured):
+            return self._configured
+        with suppress(BetzError):
+            return self.store.load(self.store.index.history[0])
+        return None
+
+    def stored(self) -> Iterator[Bundle]:
+        """Those that still open, the last active one first."""
+        for model_id in self.store.index.history:
+            with suppress(BetzError):
+                yield self.store.load(model_id)
+
+    def choose_for_later(self, content: bytes) -> None:
+        """With no board to check it against, make a bundle the one that the next board gets."""
+        with self._lock:
+            self.store.keep(bundle := parse_bundle(content, "The chosen model"))
+            configured = self._configured.id if self._configured else None
+            self.store.put_first(bundle.id, configured=configured, starts_on_probation=None)
+
+    def take_back(self, model_id: str) -> None:
+        """Undo `set_aside`, if this is still the model that it concerns."""
+        with self._lock:
+            if self.store.index.history[:1] == (model_id,):
+                self.store.update(aside=False)
 
     def fit_to(self, config: Config, stream: Stream) -> None:
         """From now on, models must suit this scheme and this board."""
@@ -72,9 +103,9 @@ class ModelManager:
         with self._lock:
             configured = self._configured.id if self._configured else None
             history = self.store.index.history
-            if self._current:
-                self.store.keep(self._current)
-                history = tuple(dict.fromkeys([self._current.id, *history]))
+            if chosen := self.chosen:
+                self.store.keep(chosen)
+                history = tuple(dict.fromkeys([chosen.id, *history]))
             self.store.update(
                 history=history, aside=True, configured=configured, starts_on_probation=None
             )
@@ -92,7 +123,7 @@ class ModelManager:
             if index.starts_on_probation is None:
                 running = self._first_working()
             elif index.starts_on_probation >= _MOST_STARTS_ON_PROBATION and len(index.history) > 1:
-                running = self._first_working(without=index.history[0])
+                running = self._first_working(without=index.history[0]) or self._first_working()
             else:
                 self._quietly(starts_on_probation=index.starts_on_probation + 1)
                 running = self._first_working()
@@ -103,7 +134,7 @@ class ModelManager:
                 "another --state-dir, goes back.",
                 running.decoder.bundle.id,
             )
-        if configured and not running:
+        if configured and not running and self._may_stand_in(configured):
             running = main_decoder(configured, self._config, self._stream)
         self._current = running.decoder.bundle if running else None
         if self._current and self.store.overrides(configured) and self._current.id != chosen:
@@ -168,22 +199,14 @@ class ModelManager:
             self._swap(running, self._difference(running.decoder.bundle))
             return running.decoder.bundle
 
-    def forget(self, person: str, model_ids: Collection[str]) -> None:
-        """Delete these stored models and any other of a person's. If one is active, none is now."""
-
-        def is_theirs(model_id: str) -> bool:
-            with suppress(BetzError):
-                if self.store.load(model_id).manifest.person == person:
-                    return True
-            return model_id in model_ids
-
+    def forget(self, is_theirs: Callable[[Bundle], bool]) -> None:
+        """Delete a person's stored models. If one of theirs was to run, none is now."""
         with self._lock:
-            history = self.store.index.history
-            theirs = set(filter(is_theirs, history))
-            if self._current and self._current.id in theirs:
+            if (chosen := self.chosen) and is_theirs(chosen):
                 self.set_aside()  # or the next start would run whichever model came before
                 self._loop.interlock.disarm("Its model was deleted.", lasting=True)
-            if theirs:
+            if theirs := {bundle.id for bundle in self.stored() if is_theirs(bundle)}:
+                history = self.store.index.history
                 self.store.update(history=tuple(i for i in history if i not in theirs))
 
     def _difference(self, new: Bundle) -> str | None:
@@ -203,13 +226,21 @@ class ModelManager:
         self._loop.call(lambda: self._loop.swap(running, why_disarm)).result(10)
         log.info("The model %s is active.", self._current.id)
 
+    def _may_stand_in(self, bundle: Bundle) -> bool:
+        """A fall-back never goes to a model that names another person than the chosen one does."""
+        chosen = self.chosen
+        person = chosen.manifest.person if chosen else self.wearer
+        return not person or bundle.manifest.person in (None, person)
+
     def _first_working(self, without: str | None = None) -> BoardDecoder | None:
         history = self.store.index.history
         for position, model_id in enumerate(history):
             try:
                 if model_id == without:
                     raise BetzError("It failed after it was activated.")
-                running = main_decoder(self.store.load(model_id), self._config, self._stream)
+                if not self._may_stand_in(bundle := self.store.load(model_id)):
+                    raise BetzError("It is another person's.")
+                running = main_decoder(bundle, self._config, self._stream)
             except BetzError as error:
                 log.warning("The stored model %s is passed over. %s", model_id, error)
                 continue

@@ -46,11 +46,12 @@ class SetupManager:
         self._lock, self._closing = threading.RLock(), threading.Event()
         self._black_box: BlackBox | None = None
         self.problem: str | None = None
+        self._helpers_off: str | None = None  # why the wearer's own are not running
         helpers = (load_bundle(helper.model) for helper in config.decoders.values())
         self._may_add_switch = not any(bundle.manifest.path.switch for bundle in helpers)
         self.feed = self._first_feed(replay)
-        self.models = ModelManager(self.config, _stream_of(self.feed))
-        self.first_decoders = self._decoders_that_fit(self.setup, self.feed)
+        self.models = ModelManager(self.config, _stream_of(self.feed), self.setup.wearer)
+        self.first_decoders, self._helpers_off = self._decoders_that_fit(self.setup, self.feed)
         self.first_decoders.main = self._first_main()
 
     @property
@@ -68,7 +69,7 @@ class SetupManager:
         self._loop = loop
         self.models.serve(loop)
         loop.extras.append(self._add_to_status)
-        if why := self.models.fallback or self.problem:
+        if why := self.models.fallback or self.problem or self._helpers_off:
             loop.interlock.disarm(why, lasting=True)
         if not self.has_board:
             loop.interlock.disarm("It had no board.")
@@ -116,20 +117,25 @@ class SetupManager:
         with self._lock:
             setup = self.setup.with_choices(wearer, choices, self._base)
             config, stream = self._applied(setup), _stream_of(self.feed)
-            decoders = self._decoders(setup, self.feed)
+            decoders, helpers_off = self._decoders_that_fit(setup, self.feed)
+            if wearer == self.setup.wearer and choices.helpers != self.setup.choices.helpers:
+                decoders = self._decoders(setup, self.feed)  # one that is asked for now must fit
             if self.models.current and not (model or set_aside):
                 main_decoder(self.models.current, config, stream)
             self.models.fit_to(config, stream)
             try:
-                if model:
+                if model and self.has_board:
                     self.models.activate(model, disarm=True)
+                elif model:
+                    self.models.choose_for_later(model)
                 elif set_aside:
                     self.models.set_aside()
                 save_setup(setup, self._base)
             except BetzError:
                 self.models.fit_to(self.config, stream)
                 raise
-            self.setup, self.problem = setup, None
+            self.setup, self.problem, self._helpers_off = setup, None, helpers_off
+            self.models.wearer = wearer
             self._loop.call(lambda: self._loop.change_decoders(decoders)).result(10)
 
     def require_usable(self, classes: Sequence[str], choices: Choices | None = None) -> None:
@@ -188,32 +194,38 @@ class SetupManager:
             changes["decoders"] = {}
         return DecoderGroup(None, config.model_copy(update=changes), _stream_of(feed))
 
-    def _decoders_that_fit(self, setup: Setup, feed: Feed) -> DecoderGroup:
-        """Without the wearer's own helpers, if one of them cannot run on this board."""
+    def _decoders_that_fit(self, setup: Setup, feed: Feed) -> tuple[DecoderGroup, str | None]:
+        """Without the wearer's own helpers if one cannot run on this board, and then also why."""
         try:
-            return self._decoders(setup, feed)
+            return self._decoders(setup, feed), None
         except BetzError as error:
             bare = setup.model_copy(
                 update={"choices": setup.choices.model_copy(update=_NO_HELPERS)}
             )
-            decoders = self._decoders(bare, feed)
-            self.setup = bare
-            self.problem = f"The wearer's switch, gate and veto are off. {error}"
-            return decoders
+            return self._decoders(
+                bare, feed
+            ), f"The wearer's switch, gate and veto are off. {error}"
 
     def _take_up(self, setup: Setup, feed: Feed) -> None:
         """Decode this feed with the chosen model. One that does not fit it is put aside."""
         self.setup, self.problem = setup, None
         config, stream, main = self._applied(setup), _stream_of(feed), None
-        decoders = self._decoders_that_fit(setup, feed)
+        decoders, self._helpers_off = self._decoders_that_fit(setup, feed)
         self.models.fit_to(config, stream)
+        if setup.unfit_model:
+            self.models.take_back(setup.unfit_model)
         try:
             main = None if isinstance(feed.board, NoBoard) else self.models.chosen_decoder()
         except BetzError as error:
             self.problem = f"The model does not fit this board, and is put aside. {error}"
         self._go_over(setup, feed, decoders, main)
+        unfit = None
         if main is None and self.has_board and self.models.has_chosen:
             self.models.set_aside()
+            unfit = self.models.store.index.history[0]
+        if unfit != setup.unfit_model:
+            self.setup = setup.model_copy(update={"unfit_model": unfit})
+            save_setup(self.setup, self._base)
 
     def _go_over(
         self,
@@ -261,5 +273,4 @@ class SetupManager:
     def _add_to_status(self, status: dict[str, Any]) -> None:
         if black_box := self._black_box:
             black_box.add_to_status(status)
-        if self.problem:
-            status["problems"].append(self.problem)
+        status["problems"] += filter(None, (self.problem, self._helpers_off))

@@ -37,6 +37,7 @@ class Choices(Spec):
     movements: tuple[Name, ...] = Field(default=(), max_length=2)
     scheme: SchemeName | None = None  # default: the configuration's
     model: Id | None = None
+    adopted: Id | None = None  # no sitting's: a stored model that names nobody, and that they used
     switch: Id | None = None
     gate: Id | None = None
     gate_states: tuple[Name, ...] = ()
@@ -47,6 +48,11 @@ class Choices(Spec):
         """Those besides rest that a calibration for this input gives."""
         by_input = {"lights": LIGHTS, "imagery": self.movements, "switch": ("press",)}
         return by_input.get(self.input or "", ())
+
+    @property
+    def helpers(self) -> tuple[object, ...]:
+        """What runs beside the model."""
+        return self.switch, self.gate, self.gate_states, self.veto
 
     @property
     def commands(self) -> dict[str, str]:
@@ -72,6 +78,7 @@ class Setup(Spec):
     wearer: Id | None = None
     choices: Choices = Choices()
     configured_scheme: str = ""
+    unfit_model: Id | None = None  # put aside for this board alone, so the next one gets it again
 
     def with_board(self, board: BoardChoice, config: Config) -> Setup:
         """The same, with this board in place of the configuration's."""
@@ -80,7 +87,7 @@ class Setup(Spec):
     def with_choices(self, wearer: str | None, choices: Choices, config: Config) -> Setup:
         """The same, for this wearer."""
         changes = {"wearer": wearer, "choices": choices, "configured_scheme": config.scheme.name}
-        return self.model_copy(update=changes)
+        return self.model_copy(update={**changes, "unfit_model": None})
 
     def board_for(self, config: Config) -> BoardChoice | None:
         """The chosen board, if the choice still holds."""

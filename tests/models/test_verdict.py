@@ -23,10 +23,23 @@ GOOD = {
 
 def test_the_words(bundle):
     assert judge(bundle.manifest, GOOD, n_cues=30, beats_chance=True).facts == (
-        "9 commands in 10 get through, and fewer than 1 in 10 come out wrong.",
+        "8 commands in 10 get through, and fewer than 1 in 10 comes out wrong.",
         "A command takes 2.0 s to start, and 1.5 s to stop.",
         "At rest it moves unasked 0.4 times a minute, and for 0.6 s of each minute.",
     )
+
+
+@pytest.mark.parametrize(
+    ("delivered", "wrong", "words"),
+    [
+        (0.675, 0.125, "6 commands in 10 get through, and 2 in 10 come out wrong."),
+        (0.1, 0.05, "1 command in 10 gets through, and fewer than 1 in 10 comes out wrong."),
+        (0.7, 0.1, "7 commands in 10 get through, and 1 in 10 comes out wrong."),
+    ],
+)
+def test_rounding_never_flatters(bundle, delivered, wrong, words):
+    scores = GOOD | {"delivery_rate": delivered, "misdelivery_rate": wrong}
+    assert judge(bundle.manifest, scores, n_cues=30, beats_chance=True).facts[0] == words
 
 
 @pytest.mark.parametrize(

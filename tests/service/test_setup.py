@@ -2,12 +2,15 @@
 
 import ast
 import re
+from dataclasses import replace
 
 import pytest
 
 from betz.firmware_bridge.boards.cyton_emulator import CytonEmulator
+from betz.models import load_bundle
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.recordings.simulate import SimulatedSubject
+from betz.service.calibration.profiles import Profiles, save_sitting
 from betz.service.console.wording import for_console
 from betz.service.setup.stored import Choices
 from tests.support import ROOT, until
@@ -149,3 +152,82 @@ def test_no_message_in_the_source_reaches_the_console_with_a_flag():
         for_console("It failed. It needs a port; betz doctor checks more.")
         == "It failed. It needs a port."
     )
+
+
+@pytest.fixture
+def hers_and_his(files):
+    models = {"Ann": load_bundle(files / "motor.betz"), "Bo": load_bundle(files / "other.betz")}
+    return [
+        replace(model, manifest=model.manifest.model_copy(update={"person": name}))
+        for name, model in models.items()
+    ]
+
+
+def two_people(service):
+    return [ask(service, "create-profile", name=name) for name in ("Ann", "Bo")]
+
+
+def test_a_model_that_names_nobody_stays_with_its_first_wearer(with_console, bundle):
+    with with_console() as service:
+        ann, bo = two_people(service)
+        for wearer, expected in ((ann, bundle.id), (bo, None), (ann, bundle.id)):
+            ask(service, "wearer", profile=wearer)
+            assert model_of(service) == expected
+
+
+def test_pushed_models_follow_their_wearers_even_with_no_board(with_console, hers_and_his):
+    hers, his = hers_and_his
+    with with_console(model=None) as service:
+        ann, bo = two_people(service)
+        for model in (his, hers):
+            service._manager.activate(model.to_bytes())
+        ask(service, "wearer", profile=ann)
+    with with_console(model=None, board={"speed": 1}) as service:
+        assert not service._setup.has_board
+        ask(service, "wearer", profile=bo)
+        ask(service, "board", name="simulated")
+        assert model_of(service) == his.id
+        ask(service, "delete-profile", profile=bo)
+        assert (model_of(service), service.status()["stored_models"]) == (None, (hers.id,))
+
+
+def test_no_fall_back_goes_to_another_persons_model(with_console, hers_and_his):
+    hers, his = hers_and_his
+    with with_console(model=None) as service:
+        for model in (hers, his):
+            service._manager.activate(model.to_bytes())
+        store = service._manager.store
+    store.update(starts_on_probation=1)  # as two power cuts in its first minute leave it
+    with with_console(model=None) as service:
+        assert model_of(service) == his.id
+
+
+def test_a_wrong_montage_costs_neither_the_model_nor_the_switch(with_console, bundle):
+    with with_console(60) as service:
+        ann, _ = two_people(service)
+        switch = record(service, ann, "switch", count=8)
+        ask(service, "use-as", profile=ann, helper="switch", sitting=switch["id"])
+        ask(service, "board", name="simulated", channels=["O1", "O2"])
+        assert model_of(service) is None and not service._loop.decoders.has_switch
+        assert any("switch, gate and veto are off" in p for p in service.status()["problems"])
+        ask(service, "board", name="simulated")
+        assert model_of(service) == bundle.id and service._loop.decoders.has_switch
+
+        ask(service, "driving", input="switch", scheme="scan")
+        assert model_of(service) == switch["model"]["id"] and service._loop.decoders.has_switch
+
+
+def test_a_model_brings_its_own_movements_and_a_failed_check_in_lowers_its_verdict(with_console):
+    with with_console(60, model=None) as service:
+        ann, _ = two_people(service)
+        sitting = record(service, ann, "imagery", classes=["left", "feet"], count=6)
+        ask(service, "driving", input="imagery", movements=["feet", "right"], scheme="direct")
+        ask(service, "activate", profile=ann, sitting=sitting["id"])
+        assert service._loop.decoders.commands == {"feet": "right"}
+
+        profiles = Profiles(service._setup.config.state / "profiles")
+        folder, failed = profiles.new_sitting(ann, "check_in", MOTOR_CHANNELS)
+        save_sitting(folder, failed.model_copy(update={"outcome": "not_ready", "verdict": "No."}))
+        profiles.new_sitting(ann, "practice", MOTOR_CHANNELS)
+        verdict = ask(service, "overview")["model"]["verdict"]
+        assert verdict["level"] != "ready" and verdict["reason"] == "Today's check-in: No."

@@ -65,11 +65,11 @@ function devicesOf({ devices, blocked }) {
 
 // What the wearer should know before trusting the model today.
 function cautions() {
-  const { overview: { model, today, wearer }, sittings: [last] } = known;
+  const { overview: { model, today, wearer } } = known;
   const found = [];
   if (wearer && model.owner && model.owner !== wearer) found.push("This is not the wearer's own model.");
-  if (last?.outcome === "not_ready" && last.started.startsWith(today)) found.push(`Today's check-in: ${last.verdict}`);
-  else if (model.date !== today && model.input && model.input !== "switch") found.push("It has had no check-in today.");
+  const failedToday = model.verdict.reason.startsWith("Today's check-in");
+  if (!failedToday && model.date !== today && model.input && model.input !== "switch") found.push("It has had no check-in today.");
   return found;
 }
 
