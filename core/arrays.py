@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -16,6 +17,11 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # No kernel allocates. Without numba's reference counts they compile and start sooner.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# A kernel that passes a constant to another wraps it in one of these. Otherwise numba compiles the
+# other kernel once more, for that very value.
+any_int = cast(Callable[[int], int], np.int64)
+any_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 def kernel(function: _F) -> _F:

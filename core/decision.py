@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from betz.core.arrays import Array, bind, inline, kernel
+from betz.core.arrays import Array, any_bool, bind, inline, kernel
 from betz.core.reasons import Reason
 from betz.core.spec import Spec
 
@@ -210,7 +210,7 @@ def _step(rule_box: Array, belief: Array, state_box: Array, probabilities: Array
     rules, state = rule_box[0], state_box[0]
     preferred = _preferred_class(probabilities)
     if preferred == NO_CLASS:
-        _interrupt(rule_box, belief, state_box, np.bool_(True))
+        _interrupt(rule_box, belief, state_box, any_bool(True))
         return UNSURE
     _count_rest(rules, state, preferred)
     window = belief[_WINDOW]

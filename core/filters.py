@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from betz.core.arrays import Array, inline, kernel
+from betz.core.arrays import Array, any_int, inline, kernel
 from betz.core.simd import (
     WIDTH,
     add,
@@ -213,7 +213,7 @@ def _filter_all(data: Array, sections: Array, x: Array, y: Array, out: Array) ->
     width = x.shape[1]
     together, vectors = y.shape[1] // width, width // WIDTH
     for start in range(0, data.shape[1], len(x)):
-        n = put_columns(x, np.int64(0), data, start)
+        n = put_columns(x, any_int(0), data, start)
         for first in range(0, len(out), together):
             own = sections[first * vectors : (first + together) * vectors]
             for t in range(0, n, len(y)):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from betz.core.arrays import Array, inline, kernel
+from betz.core.arrays import Array, any_int, inline, kernel
 from betz.core.csp import POWER_FLOOR
 from betz.core.simd import LANES, aligned32, element, fma, load, mul, padded, splat32, store, sub
 
@@ -165,7 +165,7 @@ def tangent_vectors(sums: Array, shrinkage: float, work: Array, out: Array, coun
                 store(work, (_TOTAL, i, lane), mul(splat32(4 * ratio), first))
 
         # The second term first, which takes the series from each odd term to the next.
-        left, now, target = np.int64(_NOW), np.int64(_NOW), np.int64(_SQUARE)
+        left, now, target = any_int(_NOW), any_int(_NOW), any_int(_SQUARE)
         degree, power, weight = 1, ratio, 0.0
         while degree == 1 or weight > _LOG_TOLERANCE:
             _next_term(work, left, now, target, weight)
