@@ -239,7 +239,9 @@ def card(
     config = load_config(settings.config, **settings.changes())
     if kit and not config.trusted_keys:  # or nobody could ever push to it
         public = default_key().with_suffix(".pub")
-        settings.trusted_key = public if public.exists() else keygen()
+        if not public.exists():
+            note(f"Made a key for signing the models that you push: {keygen()}")
+        settings.trusted_key = public
     note("Gathering the wheels, about 200 MB.")
     address = prepare_card(
         target,

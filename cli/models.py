@@ -162,6 +162,8 @@ def evaluate(
             progress=progress,
             **arguments,
         )
+    if report:  # first, since a reader such as `head` may close the output
+        evaluation.save_report(report)
     if as_json:
         print_json(evaluation.scores)
     else:
@@ -172,8 +174,6 @@ def evaluate(
         print()
     for message in evaluation.scores["warnings"]:
         warn(message)
-    if report:
-        evaluation.save_report(report)
 
 
 def decode(

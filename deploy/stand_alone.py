@@ -186,6 +186,6 @@ def next_steps(address: str, kit: Path, *, unicode: bool) -> str:
         f"Keep {kit} private. It holds:\n"
         "  console.png       the same code\n"
         f"  {_SKETCH}  the Arduino project for the device, ready to upload\n"
-        "  device.toml       the login for any other device, as its --config\n"
+        "  device.toml       the login for any other device; its password is in device.password\n"
         "  operator.toml     the login for betz watch, arm, push and fetch, as their --config"
     )

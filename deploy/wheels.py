@@ -41,6 +41,8 @@ def own_wheel(folder: Path) -> Path:
     members[f"{info}/entry_points.txt"] = (
         distribution.read_text("entry_points.txt") or ""
     ).encode()
+    if licence := distribution.read_text("licenses/LICENSE"):
+        members[f"{info}/licenses/LICENSE"] = licence.encode()
     members[f"{info}/WHEEL"] = (
         b"Wheel-Version: 1.0\nGenerator: betz\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
     )

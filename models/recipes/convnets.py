@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from importlib.util import find_spec
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -12,6 +14,7 @@ from betz.core.errors import missing_extra
 from betz.core.features.statistics import Statistics
 from betz.core.features.waveform import Waveform
 from betz.models.classifiers.base import Fit
+from betz.models.data.labels import Dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle
 from betz.models.recipes.base import Recipe
@@ -19,6 +22,7 @@ from betz.models.recipes.state import StateRecipe
 
 Augmentation = Literal["patch", "hemisphere", "shift", "recombine"]
 Schedule = Literal["steady", "cosine"]
+_NEEDS_TORCH = "This recipe needs torch, unlike auto"
 
 
 class NetworkRecipe(Recipe):
@@ -43,6 +47,12 @@ class NetworkRecipe(Recipe):
     log_features: ClassVar[bool] = False
     all_folds: ClassVar[bool] = False
 
+    def suited_to(self, dataset: Dataset) -> Recipe:
+        """Also says that torch is missing, before any long work."""
+        if "torch" not in sys.modules and find_spec("torch") is None:
+            raise missing_extra(_NEEDS_TORCH, "train")
+        return super().suited_to(dataset)
+
     def describe(self, training_set: TrainingSet) -> Any:
         """The features that the network reads."""
         raise NotImplementedError
@@ -59,7 +69,7 @@ class NetworkRecipe(Recipe):
         try:
             from betz.models.classifiers.networks.fitting import fit_network
         except ImportError as error:
-            raise missing_extra("This recipe needs torch, unlike auto", "train") from error
+            raise missing_extra(_NEEDS_TORCH, "train") from error
         return fit_network(self, training_set, features, start.weights if start else None)
 
 
