@@ -117,7 +117,7 @@ def subject_trials(learn, name, subject, task, pooled, options):
 
 
 def beside_twins(pooled, task="fists, feet"):
-    """The recipes' defaults were chosen on left and right, so the figures are for the other task."""
+    """The figures are for the task that had the lesser part in choosing the recipes' defaults."""
     header("Network", "By", "Trials right", "Each subject", "Chance reaches", "A fit", "Target")
     for name in TWINS:
         means = []

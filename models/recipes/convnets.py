@@ -110,7 +110,8 @@ class DeepConvNet(_MotorNetwork):
 
     architecture = "deep-convnet"
     sfreq: float | None = Field(default=128.0, ge=32, le=20_000)
-    learning_rate: float = Field(default=3e-3, gt=0)
+    learning_rate: float = Field(default=1e-2, gt=0)
+    tune_learning_rate: float = Field(default=1e-3, gt=0)
     schedule: Schedule = "cosine"
     augment: tuple[Augmentation, ...] = ("recombine",)
 
