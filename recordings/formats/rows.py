@@ -13,6 +13,7 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
 from betz.core.files.reading import decode_stream
+from betz.recordings.formats import fixed_point
 from betz.recordings.formats.cells import is_number, to_number
 from betz.recordings.formats.options import check_size
 from betz.recordings.formats.table import COMMENT, MAX_LINE, Table
@@ -75,6 +76,9 @@ class _Reader:
             [*numeric, *text]
         )
         self._fits_numpy &= self._needed <= table.n_cells
+        self._is_fixed_point = (
+            self._marks == {"."} and table.delimiter != " "
+        )  # until shown not to be
 
     def blocks(self) -> Iterator[_Block]:
         table, number = self._table, self._table.first_row + 1
@@ -109,20 +113,12 @@ class _Reader:
             return None
         if 0 not in self._numeric and any(map(COMMENT.match, lines)):
             return None
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about blank lines, which the count shows too
-                rows = np.loadtxt(
-                    [line.replace(",", ".") for line in lines] if commas else lines,
-                    np.dtype(self._fields),
-                    comments=None,
-                    delimiter=self._table.delimiter.strip(" ") or None,
-                    quotechar='"' if '"' in content else None,
-                    ndmin=1,
-                )
-        except ValueError:
-            return None
-        if len(rows) != len(lines):
+        rows = self._as_fixed_point(content, len(lines)) if self._is_fixed_point else None
+        if rows is None:
+            self._is_fixed_point = False
+            lines = [line.replace(",", ".") for line in lines] if commas else lines
+            rows = self._load(lines, self._fields, quoted='"' in content)
+        if rows is None:
             return None
         names = rows.dtype.names or ()
         texts = [rows[str(c)].tolist() if str(c) in names else [""] * len(rows) for c in self._text]
@@ -134,6 +130,51 @@ class _Reader:
         for field, places in self._pieces:
             values[:, places] = rows[field]
         return values, texts
+
+    def _load(
+        self, lines: list[str], fields: list[tuple[Any, ...]], *, quoted: bool
+    ) -> Array | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about blank lines, which the count shows too
+                warnings.simplefilter("error", DeprecationWarning)  # NumPy 2.0 cuts floats to ints
+                rows = np.loadtxt(
+                    lines,
+                    np.dtype(fields),
+                    comments=None,
+                    delimiter=self._table.delimiter.strip(" ") or None,
+                    quotechar='"' if quoted else None,
+                    ndmin=1,
+                )
+        except (ValueError, DeprecationWarning):
+            return None
+        return rows if len(rows) == len(lines) else None
+
+    def _as_fixed_point(self, content: str, n_rows: int) -> Array | None:
+        """The same rows as floats would give, where every number is a short, plain decimal."""
+        table = self._table
+        divisors = fixed_point.divisors(content, table.delimiter, (n_rows, table.n_cells))
+        if divisors is None or any(
+            (divisors[:, c] != 1).any() for c in self._text if c < table.n_cells
+        ):
+            return None
+        fields = [
+            (name, "i8" if kind == "f8" else kind, *size) for name, kind, *size in self._fields
+        ]
+        without_points = content.encode().translate(None, b".").decode()  # quicker than `replace`
+        whole = self._load(without_points.split("\n")[:-1], fields, quoted=False)
+        if whole is None:
+            return None
+        rows = np.empty(n_rows, self._fields)
+        for name, kind, *size in self._fields:
+            if kind == "f8":
+                own, first = whole[name], int(name)
+                if own.max() >= fixed_point.LARGEST or own.min() <= -fixed_point.LARGEST:
+                    return None
+                np.divide(own, divisors[:, first : first + size[0][0]], out=rows[name])
+            else:
+                rows[name] = whole[name]
+        return rows
 
     def _by_cell(self, lines: list[str], first_number: int, *, ended: bool | None) -> _Block:
         """`ended` says, of the file's last line alone, whether a line break follows it."""

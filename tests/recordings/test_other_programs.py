@@ -1,5 +1,6 @@
 """Only EEG counts as EEG, no event is lost, and any advice mends the file."""
 
+import io
 import os
 import re
 import unicodedata
@@ -7,11 +8,15 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from scipy.io import savemat
 
 from betz.core import BetzError, BetzWarning
 from betz.recordings import Recording, read_recording, write_recording
 from betz.recordings.channels import find
+from betz.recordings.formats.rows import read_rows
+from betz.recordings.formats.table import Table
 from betz.service import load_config
 from tests.support import betz
 from tests.support.foreign import edf, gdf, noise, pulses, table, xdf
@@ -427,3 +432,29 @@ def test_museplayer_as_a_spreadsheet_saves_it(tmp_path):
     rows.insert(1, '"1.6E+09"," /muse/acc",1,2,3')
     (path := tmp_path / "a.csv").write_text("\n".join(rows) + "\n")
     np.testing.assert_array_equal(read_recording(path).data[0], EEG["C3"])
+
+
+DECIMALS = st.from_regex(r"-?[0-9]{1,9}(\.[0-9]{1,9})?", fullmatch=True)
+
+
+@given(
+    st.lists(
+        DECIMALS | st.sampled_from(["1e3", "2.5e-1", ".5", "5.", "nan"]), min_size=2, max_size=2
+    )
+)
+@example(["9007199254740993", "0.1"])
+@example(["0.00000000000000000000001", "123456.789012"])
+def test_decimals_are_read_to_the_last_bit(cells):
+    for label in ("go", "1.5"):
+        text = "C3,C4,label\n" + f"1.25,-2.5,{label}\n" * 3 + f"{','.join(cells)},{label}\n" * 3
+        source = Table("a.csv", lambda text=text: io.BytesIO(text.encode()))
+        numbers, (labels,) = read_rows(source, [0, 1], [2])
+        np.testing.assert_array_equal(numbers[:, 4], [float(cell) for cell in cells])
+        assert labels == [label] * 6
+
+
+@pytest.mark.parametrize("cell", ["1.2.3", ".-5", "1.-5"])
+def test_what_only_looks_like_a_decimal_is_refused(tmp_path, cell):
+    columns = {"C3": [*EEG["C3"][:500], cell, *EEG["C3"][501:]], "C4": EEG["C4"]}
+    with pytest.raises(BetzError, match="Line 502"):
+        read_recording(table(tmp_path / "a.csv", columns), sfreq=128)
