@@ -46,6 +46,7 @@ class NetworkRecipe(Recipe):
     architecture: ClassVar[str]
     log_features: ClassVar[bool] = False
     all_folds: ClassVar[bool] = False
+    least_steps: ClassVar[int] = 0  # unless `epochs` is given, short recordings get more of them
 
     def suited_to(self, dataset: Dataset) -> Recipe:
         """Also says that torch is missing, before any long work."""
@@ -124,6 +125,7 @@ class StateCnn(StateRecipe, NetworkRecipe):
     """
 
     architecture = "state-cnn"
+    least_steps = 200
     min_clean: float = Field(default=1.0, ge=1, le=1)
     epochs: int = Field(default=10, ge=1)
     learning_rate: float = Field(default=7e-4, gt=0)

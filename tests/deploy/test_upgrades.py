@@ -88,7 +88,7 @@ def test_a_kill_at_any_step_leaves_a_whole_and_proven_version(unit, tmp_path, mo
 
     monkeypatch.setattr(installer, "_link", step(link))
     monkeypatch.setattr(installer, "_run", step(lambda *_: ""))
-    monkeypatch.setattr(installer, "_prove", step(lambda _, folder: proven.add(folder.name)))
+    monkeypatch.setattr(installer, "_prove", step(lambda _, folder, cache: proven.add(folder.name)))
     monkeypatch.setattr(installer.os, "sync", step(lambda: None))
     fatal = 0
     while fatal := fatal + 1:

@@ -62,11 +62,13 @@ def fit_network(
         sides = np.sign(across[training_set.reference.argmax(axis=1)])
         augmenter = Augmenter(np.random.default_rng(training_set.seed), sides)
         x, own = pool[learning], y[learning]
+        n_batches = max(1, len(x) // recipe.batch)
+        if "epochs" not in recipe.model_fields_set:
+            epochs = max(recipe.epochs, math.ceil(recipe.least_steps / n_batches))
+            recipe = recipe.model_copy(update={"epochs": epochs})
 
         def batches() -> list[tuple[Array, Array]]:
-            parts = np.array_split(
-                augmenter.rng.permutation(len(x)), max(1, len(x) // recipe.batch)
-            )
+            parts = np.array_split(augmenter.rng.permutation(len(x)), n_batches)
             return [
                 (augmenter.batch(recipe.augment, x, own, rows, n_times), own[rows])
                 for rows in parts
