@@ -8,17 +8,18 @@ import numpy as np
 
 from benchmarks.common import header, race, row, spread
 from betz.core import BetzWarning
-from betz.models import packing, train
+from betz.models import train
 from betz.models.data.labels import load_dataset
 from betz.models.inference.classifier import Classifier
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
+from betz.models.training import export
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
 
 
 def both_graphs(recipe):
-    with mock.patch.object(packing, "predict", wraps=packing.predict) as predict:
+    with mock.patch.object(export, "predict", wraps=export.predict) as predict:
         bundle = train(runs(42, 4, 8), events=EVENTS, channels=MOTOR_CHANNELS, recipe=recipe)
     return bundle, [call.args[0] for call in predict.call_args_list]
 

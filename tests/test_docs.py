@@ -1,5 +1,6 @@
 """The manual: its tutorials run, its links lead somewhere, and its API page is today's."""
 
+import importlib
 import re
 import runpy
 import shutil
@@ -62,3 +63,8 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_is_written_from_todays_docstrings():
     writer = runpy.run_path(str(ROOT / "docs/write_api.py"))
     assert writer["PAGE"].read_text() == writer["page"](), "Run: make docs"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/[!_]*.py")), ids=lambda p: p.stem)
+def test_each_benchmark_that_the_figures_come_from_still_imports(path):
+    assert importlib.import_module(f"benchmarks.{path.stem}").__doc__
