@@ -10,7 +10,6 @@ from scipy import signal
 
 from benchmarks.common import header, row, run
 from betz.core import BetzWarning
-from betz.core.decision import DecisionSettings
 from betz.core.reasons import CHANNEL_FAULTS
 from betz.models import decode, evaluate, train
 from betz.models.data.labels import load_dataset
@@ -18,6 +17,7 @@ from betz.models.metrics.commands import commands
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
 from betz.models.metrics.trace import Trace
+from betz.models.recipes.motor_blend import MotorBlend
 from betz.recordings import read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import DATA, EVENTS, runs
@@ -69,8 +69,8 @@ def artifact_gate(training, **arguments):
 
 
 def peer_commands(probabilities, clean, threshold):
-    """Smoothing and hysteresis, with betz's dwell and refractory period."""
-    ours = DecisionSettings()
+    """Smoothing and hysteresis, with `auto`'s dwell and refractory period."""
+    ours = MotorBlend.decision
     dwell, refractory = round(ours.dwell / HOP), round(ours.refractory / HOP)
     smooth = signal.lfilter([0.2], [1, -0.8], probabilities, axis=0)
     out, current, candidate, held, waiting = np.full(len(smooth), -1), -1, -1, 0, 0
