@@ -42,7 +42,6 @@ SKETCH = "sketch"  # in `sample`, where there is one: codes by which its trainin
 MAX_BYTES = 64 * 2**20
 _MAX_UNPACKED = 256 * 2**20
 # int8 kernels round differently from one processor to the next.
-_FEATURE_TOLERANCE = 0.01  # earlier releases computed features in float64, and this one in float32
 _PROBABILITY_TOLERANCE = 0.05
 
 
@@ -152,7 +151,7 @@ def _passes_its_check(bundle: Bundle) -> bool:
     probabilities = predict(bundle.graph, sample["features"], len(bundle.classes))
     return bool(
         features.shape == sample["features"].shape[1:]
-        and np.allclose(features, sample["signal_features"], _FEATURE_TOLERANCE, _FEATURE_TOLERANCE)
+        and np.allclose(features, sample["signal_features"], rtol=1e-3, atol=1e-3)
         and np.allclose(probabilities, sample["probabilities"], rtol=0, atol=_PROBABILITY_TOLERANCE)
     )
 
