@@ -76,9 +76,8 @@ class _Reader:
             [*numeric, *text]
         )
         self._fits_numpy &= self._needed <= table.n_cells
-        self._is_fixed_point = (
-            self._marks == {"."} and table.delimiter != " "
-        )  # until shown not to be
+        # Until a block shows otherwise.
+        self._is_fixed_point = self._marks == {"."} and table.delimiter != " "
 
     def blocks(self) -> Iterator[_Block]:
         table, number = self._table, self._table.first_row + 1

@@ -128,9 +128,8 @@ class Sorter:
         self.markers: list[int] = []
         self.left_out: dict[str, str] = {}
         self._certain = {self.place_of(name) for name in options.as_eeg}
-        if options.described and not {own.strip().casefold() for own in labels} & {
-            *options.described
-        }:
+        keys = {label.strip().casefold() for label in labels}
+        if options.described and keys.isdisjoint(options.described):
             warn(f"The channels.tsv of {source} names none of its channels, so it was not used.")
         for place, label in enumerate(labels):
             described = options.described.get(label.strip().casefold())

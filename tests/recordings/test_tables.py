@@ -64,6 +64,17 @@ def test_a_cut_off_last_row_is_left_out(tmp_path):
         assert read(tmp_path, TABLE + "2.400,1.234,5.6").n_samples == 600
 
 
+@pytest.mark.parametrize("last_cell", ["", "rest"])
+def test_a_whole_last_row_needs_no_line_break(tmp_path, last_cell):
+    last_row = f"2.400,1.234,5.678,{last_cell}"
+    np.testing.assert_array_equal(read(tmp_path, TABLE + last_row).data[:, -1], [1.234, 5.678])
+
+
+def test_an_empty_last_cell_is_no_cut_off_number(tmp_path):
+    table = re.sub("left|rest", "0.0", TABLE.replace("label", "marker")) + "2.400,1.234,5.678,"
+    assert read(tmp_path, table).n_samples == 601
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [("0.4,oops,1,rest", "Line 102 .*'oops'"), ("0.4,1,2,3,4,rest", "Line 102 .*6 cells")],
