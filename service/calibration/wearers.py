@@ -117,7 +117,7 @@ class Wearers:
         for path in self._profiles.folder(profile).glob(f"*/{MODEL_NAME}"):
             with suppress(BetzError):
                 model_ids.append(load_bundle(path).id)
-        self._setup.models.forget(lambda own: own.id in model_ids or self.owner_of(own) == profile)
+        self._setup.models.forget(model_ids, lambda own: self.owner_of(own) == profile)
         if profile == self.wearer:
             chosen = self._setup.models.chosen
             unnamed = chosen is not None and self.owner_of(chosen) is None

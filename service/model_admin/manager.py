@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -32,6 +32,7 @@ class ModelManager:
         self._config, self._stream, self._lock = config, stream, threading.RLock()
         self.store = ModelStore(config.state / "models")
         self._configured = load_bundle(config.model) if config.model else None
+        self._configured_id = self._configured.id if self._configured else None
         self._current: Bundle | None = None
         self._failed_once: Bundle | None = None
         self.fallback: str | None = None  # says so, if it started on a model that nobody chose
@@ -71,8 +72,9 @@ class ModelManager:
         """With no board to check it against, make a bundle the one that the next board gets."""
         with self._lock:
             self.store.keep(bundle := parse_bundle(content, "The chosen model"))
-            configured = self._configured.id if self._configured else None
-            self.store.put_first(bundle.id, configured=configured, starts_on_probation=None)
+            self.store.put_first(
+                bundle.id, configured=self._configured_id, starts_on_probation=None
+            )
 
     def take_back(self, model_id: str) -> None:
         """Undo `set_aside`, if this is still the model that it concerns."""
@@ -101,13 +103,15 @@ class ModelManager:
     def set_aside(self) -> None:
         """Run no model, after a restart too, until one is chosen, pushed or rolled back to."""
         with self._lock:
-            configured = self._configured.id if self._configured else None
             history = self.store.index.history
             if chosen := self.chosen:
                 self.store.keep(chosen)
                 history = tuple(dict.fromkeys([chosen.id, *history]))
             self.store.update(
-                history=history, aside=True, configured=configured, starts_on_probation=None
+                history=history,
+                aside=True,
+                configured=self._configured_id,
+                starts_on_probation=None,
             )
             self._loop.interlock.disarm("Its model was put aside.", lasting=True)
             self._current = None
@@ -171,9 +175,11 @@ class ModelManager:
             both = [bundle, *([self._current] if self._current else [])]
             for kept in both:
                 self.store.keep(kept)
-            configured = self._configured.id if self._configured else None
             self.store.put_first(
-                *(b.id for b in both), configured=configured, starts_on_probation=0, failed=None
+                *(b.id for b in both),
+                configured=self._configured_id,
+                starts_on_probation=0,
+                failed=None,
             )
             self._swap(running, "Another model was chosen." if disarm else self._difference(bundle))
             self._begin_probation()
@@ -194,19 +200,23 @@ class ModelManager:
             )
             # The one that is left goes last, so that a second rollback goes further back.
             order = [running.decoder.bundle.id, *earlier, *self.store.index.history]
-            configured = self._configured.id if self._configured else None
-            self.store.put_first(*order, configured=configured, starts_on_probation=None)
+            self.store.put_first(*order, configured=self._configured_id, starts_on_probation=None)
             self._swap(running, self._difference(running.decoder.bundle))
             return running.decoder.bundle
 
-    def forget(self, is_theirs: Callable[[Bundle], bool]) -> None:
-        """Delete a person's stored models. If one of theirs was to run, none is now."""
+    def forget(self, model_ids: Collection[str], is_theirs: Callable[[Bundle], bool]) -> None:
+        """Delete these models, even if damaged, and any other of that person's.
+
+        If one of them was to run, none is now.
+        """
         with self._lock:
-            if (chosen := self.chosen) and is_theirs(chosen):
+            chosen = self.chosen
+            if chosen and (chosen.id in model_ids or is_theirs(chosen)):
                 self.set_aside()  # or the next start would run whichever model came before
                 self._loop.interlock.disarm("Its model was deleted.", lasting=True)
-            if theirs := {bundle.id for bundle in self.stored() if is_theirs(bundle)}:
-                history = self.store.index.history
+            theirs = {*model_ids, *(bundle.id for bundle in self.stored() if is_theirs(bundle))}
+            history = self.store.index.history
+            if theirs.intersection(history):
                 self.store.update(history=tuple(i for i in history if i not in theirs))
 
     def _difference(self, new: Bundle) -> str | None:
@@ -238,7 +248,8 @@ class ModelManager:
             try:
                 if model_id == without:
                     raise BetzError("It failed after it was activated.")
-                if not self._may_stand_in(bundle := self.store.load(model_id)):
+                bundle = self.store.load(model_id)
+                if position > 0 and not self._may_stand_in(bundle):
                     raise BetzError("It is another person's.")
                 running = main_decoder(bundle, self._config, self._stream)
             except BetzError as error:

@@ -117,9 +117,10 @@ class SetupManager:
         with self._lock:
             setup = self.setup.with_choices(wearer, choices, self._base)
             config, stream = self._applied(setup), _stream_of(self.feed)
-            decoders, helpers_off = self._decoders_that_fit(setup, self.feed)
             if wearer == self.setup.wearer and choices.helpers != self.setup.choices.helpers:
-                decoders = self._decoders(setup, self.feed)  # one that is asked for now must fit
+                decoders, helpers_off = self._decoders(setup, self.feed), None  # a new one must fit
+            else:
+                decoders, helpers_off = self._decoders_that_fit(setup, self.feed)
             if self.models.current and not (model or set_aside):
                 main_decoder(self.models.current, config, stream)
             self.models.fit_to(config, stream)
@@ -202,9 +203,8 @@ class SetupManager:
             bare = setup.model_copy(
                 update={"choices": setup.choices.model_copy(update=_NO_HELPERS)}
             )
-            return self._decoders(
-                bare, feed
-            ), f"The wearer's switch, gate and veto are off. {error}"
+            why = f"The wearer's switch, gate and veto are off. {error}"
+            return self._decoders(bare, feed), why
 
     def _take_up(self, setup: Setup, feed: Feed) -> None:
         """Decode this feed with the chosen model. One that does not fit it is put aside."""

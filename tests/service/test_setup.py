@@ -191,6 +191,18 @@ def test_pushed_models_follow_their_wearers_even_with_no_board(with_console, her
         assert (model_of(service), service.status()["stored_models"]) == (None, (hers.id,))
 
 
+def test_a_deleted_persons_model_goes_even_if_its_stored_copy_is_damaged(with_console, bundle):
+    with with_console(60, model=None) as service:
+        ann, _ = two_people(service)
+        sitting = record(service, ann, "imagery", classes=["fists", "feet"], count=6)
+        ask(service, "activate", profile=ann, sitting=sitting["id"])
+        service._manager.activate(bundle.to_bytes())
+        stored = service._manager.store.path(sitting["model"]["id"])
+        stored.write_bytes(stored.read_bytes()[:-100])
+        ask(service, "delete-profile", profile=ann)
+        assert not stored.exists() and service.status()["stored_models"] == (bundle.id,)
+
+
 def test_no_fall_back_goes_to_another_persons_model(with_console, hers_and_his):
     hers, his = hers_and_his
     with with_console(model=None) as service:
