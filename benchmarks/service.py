@@ -124,7 +124,8 @@ def footprint():
         write_playback_file(recording := simulate_imagery(6, channels=SIXTEEN), folder / "p.csv")
         write_recording(recording, folder / "p.bdf")
         port = free_port(0)
-        viewer = sys.executable, "-c", VIEWER, f"http://127.0.0.1:{port}/", "live", 1
+        viewer = sys.executable, "-c", VIEWER, f"http://127.0.0.1:{port}/"
+        pages = {"The same, with the driving page": "driving", "With the monitor page": "live"}
         replay, external = ["--replay", folder / "p.bdf"], ["--broker", mosquitto.url]
         playback = [
             "--board=playback",
@@ -134,7 +135,7 @@ def footprint():
         for title, flags in (
             ("A replay, Mosquitto", [*replay, *external]),
             ("A replay, the built-in broker", replay),
-            ("The same, with the console open", [*replay, f"--console-port={port}"]),
+            *((title, [*replay, f"--console-port={port}"]) for title in pages),
             (
                 "BrainFlow's playback board, Mosquitto",
                 [*playback, "--board-option=master_board=synthetic", *external],
@@ -153,7 +154,7 @@ def footprint():
                 with subscriber(address, "betz/+/command") as (messages, _):
                     until(lambda messages=messages: messages and messages[-1]["state"])
                     first = time.monotonic() - started
-                    with process(*(viewer if "console" in title else ["true"])):
+                    with process(*([*viewer, pages[title], 1] if title in pages else ["true"])):
                         time.sleep(3)
                         before = cpu_seconds(child.pid)
                         time.sleep(20)
@@ -207,8 +208,8 @@ import asyncio, sys, aiohttp
 async def view(session):
     async with session.ws_connect(sys.argv[1] + "ws", autoping=False) as socket:
         while True:
-            await socket.send_str("next")
-            await (socket.receive() if sys.argv[2] == "live" else asyncio.sleep(0.1))
+            await socket.send_str("no-signal" if sys.argv[2] == "driving" else "next")
+            await (asyncio.sleep(0.1) if sys.argv[2] == "dead" else socket.receive())
 async def main():
     async with aiohttp.ClientSession() as session:
         await asyncio.gather(*(view(session) for _ in range(int(sys.argv[3]))))

@@ -13,6 +13,7 @@ from typing import Any
 
 from aiohttp import web
 from pydantic import ValidationError
+from pydantic_core import to_json
 
 from betz.core.errors import BetzError, describe
 from betz.core.spec import first_problem
@@ -130,17 +131,26 @@ class _Server:
         try:
             while self._viewers:
                 if self._viewers.asking:
-                    await self._viewers.send(json.dumps(self._frame()))
+                    await self._viewers.send(self._encoded_frame())
                 await asyncio.sleep(_FRAME if self._sessions.view() else 2 * _FRAME)
         finally:
-            self._monitor.watched, self._broadcasting = False, None
+            self._monitor.rest()
+            self._broadcasting = None
+
+    def _encoded_frame(self) -> str:
+        frame = json.dumps(self._frame())
+        if not self._viewers.want_signal:
+            self._monitor.rest()
+            return frame
+        # pydantic writes numbers several times sooner, but it would refuse some file names' text.
+        signal = to_json(self._monitor.signal()).decode()
+        return f'{frame.removesuffix("}")}, "signal": {signal}}}'
 
     def _frame(self) -> dict[str, Any]:
         loop = self._loop
         if self._monitor.feed is not loop.feed:
             loop.detach(self._monitor)
             self._watch(loop.feed)
-        self._monitor.watched = True
         status = loop.status()
         status["problems"] = [for_console(problem) for problem in status["problems"]]
         return {
@@ -148,7 +158,6 @@ class _Server:
             "t": loop.decoders.t,
             "status": status,
             "messages": dict(self._monitor.messages),
-            "signal": self._monitor.signal(),
             "places": self._places,
             "activity": self._sessions.view(),
             "busy": self._sessions.busy,

@@ -11,13 +11,15 @@ from aiohttp import web
 
 _MOST_VIEWERS = 16
 _SILENT = 2.5  # seconds after which a page that asks for nothing counts as gone
+# What a page asks with: a whole frame, one without traces and spectra, or one that nobody sees.
+_NEXT, _NO_SIGNAL, _HIDDEN = "next", "no-signal", "hidden"
 
 
 @dataclass
 class _Viewer:
     heard_at: float
     asking: bool = True
-    hidden: bool = False
+    said: str = _NEXT
 
 
 class Viewers:
@@ -39,18 +41,23 @@ class Viewers:
         """Whether any wants a frame."""
         return any(viewer.asking for viewer in self._viewers.values())
 
+    @property
+    def want_signal(self) -> bool:
+        """Whether any shows traces and spectra, which cost more than all the rest of a frame."""
+        return any(viewer.said not in (_NO_SIGNAL, _HIDDEN) for viewer in self._viewers.values())
+
     def in_view(self) -> bool:
         """Whether any page is on a screen, and keeping up."""
         now = time.monotonic()
         viewers = list(self._viewers.values())
-        return any(not own.hidden and now - own.heard_at < _SILENT for own in viewers)
+        return any(own.said != _HIDDEN and now - own.heard_at < _SILENT for own in viewers)
 
     async def listen(self, socket: web.WebSocketResponse) -> None:
-        """Until the page closes. It says `hidden` in place of `next` while nobody can see it."""
+        """Until the page closes."""
         self._viewers[socket] = _Viewer(time.monotonic())
         try:
             async for message in socket:
-                self._viewers[socket] = _Viewer(time.monotonic(), hidden=message.data == "hidden")
+                self._viewers[socket] = _Viewer(time.monotonic(), said=message.data)
         finally:
             del self._viewers[socket]
 

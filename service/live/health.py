@@ -51,7 +51,7 @@ class Health(LoopObserver):
 
     def quality(self, streaming: bool) -> dict[str, str]:
         """Each channel's gravest fault in the last second."""
-        worst = zip(self._channels, self._recent.max(axis=0), strict=True)
+        worst = zip(self._channels, self._recent.max(axis=0).tolist(), strict=True)
         return {name: FAULTS[fault] if streaming else Reason.NO_SIGNAL for name, fault in worst}
 
     def latency_ms(self) -> dict[str, float | None]:

@@ -87,6 +87,27 @@ def test_the_monitor_arms_and_stops_from_the_keyboard(page, with_console):
     expect(page.locator("#state")).to_contain_text("No connection")
 
 
+def test_only_the_monitor_page_is_sent_the_signal(page, with_console):
+    frames = []
+    page.on("websocket", lambda own: own.on("framereceived", lambda text: frames.append(text)))
+
+    def latest_of(n_more):
+        wanted = len(frames) + n_more
+        until(lambda: page.wait_for_timeout(50) or len(frames) >= wanted)
+        return json.loads(frames[-1])
+
+    with with_console(1) as service:
+        page.goto(f"{service.console_url}#drive")
+        assert "signal" not in latest_of(5)
+        page.get_by_role("link", name="Monitor").click()
+        signal = latest_of(15)["signal"]
+        spectra = np.array(signal["spectra"])
+        assert len(signal["traces"]) == len(spectra) == len(service.status()["board"]["channels"])
+        assert (
+            spectra[:, 8:12].mean() > spectra[:, 35:45].mean() + 5
+        )  # dB: EEG falls with frequency
+
+
 @pytest.mark.parametrize("button", ["Disarm", "Clear stop"])
 @pytest.mark.parametrize("how", ["clicks", "held key"])
 def test_no_repeated_input_arms(page, with_console, button, how):

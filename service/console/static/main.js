@@ -50,8 +50,11 @@ function show(frame) {
   followSwitch(frame);
 }
 
-// An activity pauses while no page says that it is in view.
-const askForFrame = () => socket?.readyState === WebSocket.OPEN && socket.send(document.hidden ? "hidden" : "next");
+// An activity pauses while no page says that it is in view. Only the monitor needs the signal.
+function askForFrame() {
+  const wanted = byId("monitor").hidden ? "no-signal" : "next";
+  if (socket?.readyState === WebSocket.OPEN) socket.send(document.hidden ? "hidden" : wanted);
+}
 
 function connect() {
   socket = new WebSocket(`${location.origin.replace("http", "ws")}/ws`);

@@ -96,11 +96,11 @@ function drawCommand({ status, messages }) {
 }
 
 export function showMonitor(frame) {
-  const { traces, spectra, rate } = frame.signal;
+  const { traces = [], spectra, rate } = frame.signal ?? {};
   history = traces.map((fresh, c) => [...(history[c] ?? []), ...fresh].slice(-Math.round(SECONDS * rate)));
   if (byId("monitor").hidden) return;
   drawCommand(frame);
   drawTraces(frame.status.board.channels, rate);
-  drawSpectra(spectra);
+  if (spectra) drawSpectra(spectra);
   drawElectrodes(byId("head"), byId("advice"), frame.status, frame.places);
 }
