@@ -2,7 +2,8 @@
 
 Each upward zero crossing at 8 to 28 Hz is a landmark, and gets a code from the signs that follow
 it. Equal codes at one constant distance propose a shared stretch, and a correlation confirms it. So
-a copy is found whatever its length, format, unit, rate or zero-phase filter.
+a copy is found whatever its length, format, unit, rate or zero-phase filter. The difference between
+two channels is searched too, since no change of their common reference alters it.
 """
 
 from __future__ import annotations
@@ -27,6 +28,8 @@ _MOST_CHANNELS = 2
 _SKETCH_SIZE, _SKETCH_MATCHES = 256, 6
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
+Lead = tuple[str, ...]  # one channel, or two for their difference
+
 
 class Shared(NamedTuple):
     """Two recordings by their places, where the stretch starts in each, and its seconds."""
@@ -38,9 +41,10 @@ class Shared(NamedTuple):
     seconds: float
 
 
-def _band(recording: Recording, channel: str, sfreq: float) -> Array:
+def _band(recording: Recording, lead: Lead, sfreq: float) -> Array:
     """Zero where the channel is flat: a filter's ringing there is the same in any recording."""
-    samples = np.nan_to_num(recording.pick([channel]).data[0])
+    first, *others = recording.pick(lead).data
+    samples = np.nan_to_num(first - sum(others))
     steps, second = np.diff(samples, prepend=samples[0]), round(recording.sfreq)
     if len(steps) < 2 * second or recording.sfreq < 2.2 * _BAND[1]:
         return np.zeros(0)
@@ -110,11 +114,17 @@ def _channels(recordings: Sequence[Recording]) -> list[str]:
     return common[:: max(1, len(common) // _MOST_CHANNELS)][:_MOST_CHANNELS]
 
 
+def _leads(channels: Sequence[str]) -> list[Lead]:
+    """Each of these, and the difference between the first two."""
+    difference = [tuple(channels[:2])] if len(channels) > 1 else []
+    return [*((channel,) for channel in channels), *difference]
+
+
 def shared_stretches(recordings: Sequence[Recording]) -> list[Shared]:
     """One for each two recordings that share a second or more, and for one that repeats itself."""
     sfreq, found = max(recording.sfreq for recording in recordings), dict[tuple[int, int], Shared]()
-    for channel in _channels(recordings):
-        bands = [_band(recording, channel, sfreq) for recording in recordings]
+    for lead in _leads(_channels(recordings)):
+        bands = [_band(recording, lead, sfreq) for recording in recordings]
         for a, b, shift in _proposals(bands, sfreq):
             if (a, b) in found or (a == b and shift < sfreq):
                 continue
@@ -139,18 +149,26 @@ def refuse_overlap(recordings: Sequence[Recording]) -> None:
         )
 
 
-def _codes(recording: Recording, channel: str) -> Array:
-    codes = _landmarks(_band(recording, channel, recording.sfreq), recording.sfreq)[1]
+def _codes(recording: Recording, lead: Lead) -> Array:
+    codes = _landmarks(_band(recording, lead, recording.sfreq), recording.sfreq)[1]
     values, counts = np.unique(codes * _MIXER, return_counts=True)
     return np.asarray(values[counts == 1])
 
 
-def sketch(recordings: Sequence[Recording], channel: str) -> Array:
-    """A few codes of each recording, for a model to know its training data by."""
-    return np.concatenate([_codes(recording, channel)[:_SKETCH_SIZE] for recording in recordings])
+def _sketched_leads(channels: Sequence[str]) -> list[Lead]:
+    return [lead for lead in _leads(channels) if lead[0] == channels[0]]
 
 
-def is_in_sketch(recording: Recording, channel: str, known: Array) -> bool:
+def sketch(recordings: Sequence[Recording], channels: Sequence[str]) -> Array:
+    """A few codes of each recording, for a model of `channels` to know its training data by."""
+    leads = _sketched_leads(channels)
+    return np.concatenate([_codes(r, lead)[:_SKETCH_SIZE] for r in recordings for lead in leads])
+
+
+def is_in_sketch(recording: Recording, channels: Sequence[str], known: Array) -> bool:
     """Whether a part of the recording is among those of a `(n_codes,)` sketch."""
-    by_chance = len(known) // (20 * _SKETCH_SIZE)
-    return len(np.intersect1d(_codes(recording, channel), known)) >= _SKETCH_MATCHES + by_chance
+    needed = _SKETCH_MATCHES + len(known) // (20 * _SKETCH_SIZE)  # some match by chance
+    return any(
+        len(np.intersect1d(_codes(recording, lead), known)) >= needed
+        for lead in _sketched_leads(channels)
+    )

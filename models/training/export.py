@@ -56,7 +56,7 @@ def export_bundle(
         anchor=resting.mean(axis=0) if recipe.log_features and len(resting) else None,
         **facts,
     )
-    codes = [sketch([take.recording for take in dataset.takes], bundle.channels[0])]
+    codes = [sketch([take.recording for take in dataset.takes], bundle.channels)]
     codes += [init.sample[SKETCH]] if init and SKETCH in init.sample else []
     return replace(bundle, sample={**bundle.sample, SKETCH: np.concatenate(codes)})
 

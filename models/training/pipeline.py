@@ -229,8 +229,8 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
 def _has_seen(model: Bundle, dataset: Dataset) -> bool:
     if set(dataset.fingerprints()) & set(model.manifest.trained_on):
         return True
-    known, channel = model.sample.get(SKETCH), model.channels[0]
-    return known is not None and any(is_in_sketch(r, channel, known) for r, _ in dataset.takes)
+    known, channels = model.sample.get(SKETCH), model.channels
+    return known is not None and any(is_in_sketch(r, channels, known) for r, _ in dataset.takes)
 
 
 def warn_of_weakness(bundle: Bundle, budget: float) -> None:

@@ -61,6 +61,7 @@ COPIES = {
     "in other units, coarsely": lambda r: replace(r, data=np.round(r.data[:, 77:] / 3) / 1e3 + 5),
     "with fewer channels": lambda r: r.pick(["C4", "C3"]).crop(10, 60),
     "resampled": lambda r: resampled(r.crop(7.01, 90)),
+    "against the average": lambda r: replace(r, data=r.data - r.data.mean(axis=0)),
     "filtered": lambda r: replace(
         r, data=signal.filtfilt(*signal.butter(4, (1, 45), "band", fs=160), r.data)
     ),
@@ -89,5 +90,6 @@ def test_a_copy_within_a_file_and_one_that_the_first_model_saw(imagery, bundle):
     twice = replace(imagery[0], data=np.hstack([imagery[0].data, imagery[0].data[:, 500:3000]]))
     with pytest.warns(BetzWarning, match="repeats 9 s|repeats 10 s"):
         load_dataset(twice, None, None)
-    with pytest.warns(BetzWarning, match="not held out"):
-        train([imagery[0].crop(1, 90)], init=bundle)
+    for copy in (imagery[0].crop(1, 90), COPIES["against the average"](imagery[0])):
+        with pytest.warns(BetzWarning, match="not held out"):
+            train([copy], init=bundle)
