@@ -44,3 +44,20 @@ inside test -L /root/other/etc/systemd/system/multi-user.target.wants/betz.servi
 install --uninstall
 [ ! -e "$root/opt/betz" ] && [ -e "$root/etc/betz/m.betz" ] && [ -e "$root/var/lib/betz/estop.json" ] || fail "uninstall"
 echo "ok: upgrade, another root and uninstall keep the user's data"
+
+install --stand-alone --kit /root/kit >"$work/printed"
+grep -q 'http://betz-lab.local:8750/?token=' "$work/printed" || fail "no address was printed"
+echo '127.0.0.1 betz-lab.local' >>"$root/etc/hosts"  # the container has no network for multicast DNS
+decodes_for_the_operator() { inside betz watch --config /root/kit/operator.toml --seconds 1 | grep -q 'rest 0\.\|rest 1\.'; }
+eventually 30 decodes_for_the_operator
+! inside betz watch --broker mqtt://127.0.0.1 --unit lab --seconds 1 2>"$work/refusal" || fail "the broker is open"
+grep -q 'refused the login' "$work/refusal" || fail "the broker did not refuse, but: $(cat "$work/refusal")"
+console_status() {
+    inside python3 -c 'import http.client, sys
+console = http.client.HTTPConnection("betz-lab.local", 8750)
+console.request("GET", sys.argv[1])
+print(console.getresponse().status)' "$1"
+}
+[ "$(console_status /)" = 401 ] || fail "the console is open"
+[ "$(console_status "/?token=$(cat "$root/root/kit/console.token")")" -lt 400 ] || fail "the token does not work"
+echo "ok: stands alone, and its broker and console want their logins"
