@@ -7,10 +7,11 @@ fresh_root arm64 aarch64
 arm_cpuinfo >"$root/proc/cpuinfo"
 arm() { PYTHONPATH=$root/site qemu-aarch64-static -cpu cortex-a72 -L "$root" "$root/usr/bin/python3" "$@"; }
 
+# Two runs are too few for a network to prove itself, and without --allow-chance it would only say stop.
 for recipe in auto csp-svm shallow-convnet; do
     real_model --recipe $recipe --out "$work/m.betz" 2>/dev/null
-    "$betz" decode "$work/m.betz" "$data/eegmmidb/S042R12.edf" >"$work/here.jsonl"
-    arm -m betz.cli decode "$work/m.betz" "$data/eegmmidb/S042R12.edf" >"$work/arm.jsonl"
+    "$betz" decode --allow-chance "$work/m.betz" "$data/eegmmidb/S042R12.edf" >"$work/here.jsonl"
+    arm -m betz.cli decode --allow-chance "$work/m.betz" "$data/eegmmidb/S042R12.edf" >"$work/arm.jsonl"
     python3 - "$recipe" "$work"/{here,arm}.jsonl <<'PYTHON'
 import json, sys
 here, arm = ([json.loads(line) for line in open(path)] for path in sys.argv[2:])
