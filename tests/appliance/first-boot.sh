@@ -17,9 +17,11 @@ arm_cpuinfo >"$root/etc/cpuinfo"
 printf '[Manager]\nDefaultEnvironment=QEMU_CPU=cortex-a72\n' >>"$root/etc/systemd/system.conf"
 printf '[Service]\nWatchdogSec=60\nBindReadOnlyPaths=/etc/cpuinfo:/proc/cpuinfo\n' >"$root/etc/systemd/system/betz.service.d/emulated.conf"
 
-mapfile -t cmdline < <(xargs -n1 <"$firmware/cmdline.txt")  # as the kernel reads quotes
+# A container's systemd joins its arguments and splits them again, so the quotes stay, as in /proc/cmdline.
+mapfile -t cmdline < <(grep -oE '([^ "]|"[^"]*")+' "$firmware/cmdline.txt")
 boot "${cmdline[@]}"
 inside mount --bind /etc/cpuinfo /proc/cpuinfo
+eventually 120 test -e "$firmware/betz/install.log"
 ended() { grep -q '^betz is installed\|^error' "$firmware/betz/install.log"; }
 eventually 1800 ended
 cat "$firmware/betz/install.log"
