@@ -69,4 +69,5 @@ halt() {
     container=
 }
 
-decodes() { inside betz watch --unit lab --seconds 1 | grep -q 'rest 0\.\|rest 1\.'; }
+shows_a_decision() { grep -q 'rest 0\.\|rest 1\.'; }
+decodes() { inside betz watch --unit lab --seconds 1 | shows_a_decision; }

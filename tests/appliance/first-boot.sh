@@ -27,6 +27,6 @@ eventually 1800 ended
 cat "$firmware/betz/install.log"
 eventually 120 test ! -e "$firmware/betz/etc"
 [ "$(cat "$firmware/cmdline.txt")" = "$stock" ] || fail "the hook is still on the command line"
-decodes() { inside env QEMU_CPU=cortex-a72 betz watch --unit lab --seconds 4 | grep -q 'rest 0\.\|rest 1\.'; }
+decodes() { inside env QEMU_CPU=cortex-a72 betz watch --unit lab --seconds 4 | shows_a_decision; }
 eventually 180 decodes
 echo "ok: $(inside uname -m) installed itself offline at first boot, and decodes"

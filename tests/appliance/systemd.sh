@@ -48,7 +48,7 @@ echo "ok: upgrade, another root and uninstall keep the user's data"
 install --stand-alone --kit /root/kit >"$work/printed"
 grep -q 'http://betz-lab.local:8750/?token=' "$work/printed" || fail "no address was printed"
 echo '127.0.0.1 betz-lab.local' >>"$root/etc/hosts"  # the container has no network for multicast DNS
-decodes_for_the_operator() { inside betz watch --config /root/kit/operator.toml --seconds 1 | grep -q 'rest 0\.\|rest 1\.'; }
+decodes_for_the_operator() { inside betz watch --config /root/kit/operator.toml --seconds 1 | shows_a_decision; }
 eventually 30 decodes_for_the_operator
 ! inside betz watch --broker mqtt://127.0.0.1 --unit lab --seconds 1 2>"$work/refusal" || fail "the broker is open"
 grep -q 'refused the login' "$work/refusal" || fail "the broker did not refuse, but: $(cat "$work/refusal")"
