@@ -21,11 +21,11 @@ from betz.models.data.labels import load_dataset
 from betz.recordings import Recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
-from betz.service.course.driver import Driver
-from betz.service.course.tracks import ZONE_SECONDS, ArmTargets, Corridor
 from betz.service.live.board_decoder import Stream, main_decoder
 from betz.service.live.decoders import DecoderGroup
 from betz.service.live.offline import messages
+from betz.service.simulation.driver import Driver
+from betz.service.simulation.tracks import ZONE_SECONDS, ArmTargets, Corridor
 from tests.support import DATA, EVENTS, runs
 
 STEP, FADE, TIME_LIMIT = 0.125, 0.25, 400.0

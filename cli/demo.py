@@ -27,7 +27,7 @@ def demo(
     """The whole product on a simulated person, with no hardware, network or set-up."""
     print("All EEG in this demo is simulated. It shows the plumbing, not accuracy.", flush=True)
     note("Training four models. The first run also compiles the signal core, which takes a minute.")
-    from betz.service import demo
+    from betz.service.simulation import demo
 
     logging.getLogger("betz").setLevel(logging.WARNING)
 
@@ -53,7 +53,7 @@ def _run_live(config: Config, seconds: float) -> None:
     from betz.firmware_bridge.devices import CommandClient, SimulatedArm, wire
     from betz.firmware_bridge.devices.mqtt import Connection
     from betz.service.app import running
-    from betz.service.demo import scene_at
+    from betz.service.simulation.demo import scene_at
 
     arm, stop = SimulatedArm(), stop_signal()
     latest: dict[str, Any] = {}
@@ -92,7 +92,7 @@ def _run_live(config: Config, seconds: float) -> None:
 def _drive_the_course(folder: Path, speed: float) -> None:
     from betz.firmware_bridge.devices import CommandClient
     from betz.service.app import running
-    from betz.service.course import rehearsal
+    from betz.service.simulation import rehearsal
 
     config, stop = rehearsal.prepare(folder, speed), stop_signal()
     with running(config, stop=stop) as service:

@@ -12,9 +12,9 @@ from betz.models.inference.decoder import Decision
 from betz.service.calibration.activities import Activity
 from betz.service.calibration.guided import cue_labels
 from betz.service.calibration.profiles import Sitting
-from betz.service.course.driver import USUAL_LAG, Driver
-from betz.service.course.tracks import Corridor
 from betz.service.live.loop import Loop
+from betz.service.simulation.driver import USUAL_LAG, Driver
+from betz.service.simulation.tracks import Corridor
 
 LONGEST = 600.0  # seconds
 _LONGEST_STEP = 0.5  # a decision after a silence moves the chair no further than a device would go

@@ -16,7 +16,7 @@ from betz.firmware_bridge.boards.freshness import MAX_AGE, Freshness
 from betz.models import decode
 from betz.recordings import Recording, read_recording
 from betz.service import running
-from betz.service.demo import write_playback_file
+from betz.service.simulation.demo import write_playback_file
 from tests.support import runs, subscriber, until
 
 

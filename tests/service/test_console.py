@@ -14,7 +14,7 @@ from betz.core import BetzError
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery
 from betz.service import running
-from betz.service.course import rehearsal
+from betz.service.simulation import rehearsal
 from tests.support import BETZ, listens, process, subscriber, until
 from tests.support.browser import LONG, add_person, fetch, snap
 

@@ -6,11 +6,12 @@ from betz.core import BetzError
 from betz.firmware_bridge.boards.base import Piece
 from betz.models import Decision
 from betz.recordings.simulate import SimulatedSubject, perform
-from betz.service import demo, load_config
+from betz.service import load_config
 from betz.service.config import HelperConfig
 from betz.service.live.board_decoder import Stream, main_decoder
 from betz.service.live.decoders import DecoderGroup
 from betz.service.live.gate_veto import Gate, Veto
+from betz.service.simulation import demo
 
 
 def commands(bundle, recording, decoders, sabotage=False):

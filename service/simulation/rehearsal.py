@@ -9,10 +9,10 @@ from betz.core.names import REST
 from betz.models.training.pipeline import train
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.config import Config, load_config
-from betz.service.course.driver import USUAL_LAG, Driver
-from betz.service.course.tracks import Corridor
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
+from betz.service.simulation.driver import USUAL_LAG, Driver
+from betz.service.simulation.tracks import Corridor
 
 _LIGHTS = {"left": "13Hz", "forward": "17Hz", "right": "21Hz"}
 

@@ -1,1 +1,0 @@
-"""Can one get anywhere? A course for the simulated chair and arm, and a scripted driver."""
