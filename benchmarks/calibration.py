@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.common import header, race, row, spread
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.calibration.headless import replay_calibration
-from betz.service.calibration.learner import refit
+from betz.service.protocols.learner import refit
 from tests.support import EVENTS, runs
 
 

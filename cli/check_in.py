@@ -59,10 +59,10 @@ def check_in(
 
 def _record(bundle: Bundle, config: Config) -> Recording:
     from betz.core.errors import BetzError
-    from betz.service.calibration import guided
     from betz.service.calibration.prompting import record_script
     from betz.service.live.board_decoder import Stream, main_decoder
     from betz.service.live.source import make_feed
+    from betz.service.protocols import guided
 
     if not config.board.name:
         raise BetzError("There is nothing to check in with. Name a recording, or add --board NAME.")

@@ -206,9 +206,9 @@ def _model(config: Config) -> Iterator[Finding]:
     from betz.models.inference.bundle import load_bundle
     from betz.service.live.board_decoder import Stream, main_decoder
     from betz.service.live.source import make_feed
-    from betz.service.model_admin.manager import TIME_BUDGET
-    from betz.service.model_admin.preflight import preflight
-    from betz.service.model_admin.store import ModelStore
+    from betz.service.wearers.models import TIME_BUDGET
+    from betz.service.wearers.preflight import preflight
+    from betz.service.wearers.store import ModelStore
 
     configured, store = (
         load_bundle(config.model) if config.model else None,

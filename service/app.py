@@ -27,11 +27,11 @@ from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.safety.interlock import Interlock
 from betz.service.safety.unit_lock import TwinWatch, nobody_else_commands, unit_lock
-from betz.service.setup.manager import SetupManager
 from betz.service.transport.echo import EchoWatch
 from betz.service.transport.embedded_broker import embedded_broker, guarded_broker
 from betz.service.transport.link import Link
 from betz.service.transport.local_name import local_name
+from betz.service.wearers.setup import SetupManager
 
 log = logging.getLogger(__name__)
 

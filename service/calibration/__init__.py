@@ -1,1 +1,1 @@
-"""Guided recording, co-adaptive calibration, and each person's profile."""
+"""Running recordings and practice in the live service, and training on them."""

@@ -19,14 +19,14 @@ from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.recordings.channels import find
 from betz.recordings.writer import BdfWriter
-from betz.service.calibration.coadaptive import CoAdaptive
-from betz.service.calibration.guided import Flanker, Script
-from betz.service.calibration.learner import Learner, refit
-from betz.service.calibration.profiles import Sitting, save_sitting
-from betz.service.calibration.windows import Windows
 from betz.service.live.lights import Lights
 from betz.service.live.observers import LoopObserver
+from betz.service.protocols.coadaptive import CoAdaptive
+from betz.service.protocols.guided import Flanker, Script
+from betz.service.protocols.learner import Learner, refit
+from betz.service.protocols.windows import Windows
 from betz.service.runtime.worker import Worker
+from betz.service.wearers.profiles import Sitting, save_sitting
 
 _LONGEST_DARK = 3.0  # seconds
 

@@ -10,8 +10,8 @@ from betz.models.data.labels import Dataset, load_dataset
 from betz.models.data.montage import choose_channels
 from betz.models.recipes.csp_svm import CspSvm
 from betz.recordings.read import Source
-from betz.service.calibration.coadaptive import FIRST_CUES, TICK, WINDOW_TICKS
-from betz.service.calibration.learner import (
+from betz.service.protocols.coadaptive import FIRST_CUES, TICK, WINDOW_TICKS
+from betz.service.protocols.learner import (
     CLASSES,
     CUES_PER_BLOCK,
     MOST_BLOCKS,
@@ -19,7 +19,7 @@ from betz.service.calibration.learner import (
     Window,
     refit,
 )
-from betz.service.calibration.windows import Windows, window_spec
+from betz.service.protocols.windows import Windows, window_spec
 
 
 def _trials(dataset: Dataset) -> list[list[Window]]:

@@ -29,9 +29,9 @@ from betz.models.training.plan import Plan
 from betz.models.training.screening import recommend, screen
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
-from betz.service.calibration.learner import CLASSES, Hyperplane
-from betz.service.calibration.profiles import Sitting
-from betz.service.calibration.windows import Windows, window_spec
+from betz.service.protocols.learner import CLASSES, Hyperplane
+from betz.service.protocols.windows import Windows, window_spec
+from betz.service.wearers.profiles import Sitting
 
 _EVENTS = {name: name for name in ("rest", *CLASSES)}
 

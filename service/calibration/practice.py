@@ -10,11 +10,11 @@ from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.simulated import SimulatedBoard
 from betz.models.inference.decoder import Decision
 from betz.service.calibration.activities import Activity
-from betz.service.calibration.guided import cue_labels
-from betz.service.calibration.profiles import Sitting
 from betz.service.live.loop import Loop
+from betz.service.protocols.guided import cue_labels
 from betz.service.simulation.driver import USUAL_LAG, Driver
 from betz.service.simulation.tracks import Corridor
+from betz.service.wearers.profiles import Sitting
 
 LONGEST = 600.0  # seconds
 _LONGEST_STEP = 0.5  # a decision after a silence moves the chair no further than a device would go

@@ -16,7 +16,6 @@ from betz.core.names import REST, STOP, check_name
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.verdict import Input
 from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
-from betz.service.calibration import guided
 from betz.service.calibration.activities import (
     Activity,
     Calibrating,
@@ -24,19 +23,20 @@ from betz.service.calibration.activities import (
     Recorded,
     UnderLights,
 )
-from betz.service.calibration.learner import CLASSES
 from betz.service.calibration.practice import Practice
-from betz.service.calibration.profiles import (
+from betz.service.live.lights import Lights, display_problem
+from betz.service.live.loop import Loop
+from betz.service.protocols import guided
+from betz.service.protocols.learner import CLASSES
+from betz.service.wearers.profiles import (
     Kind,
     Profiles,
     Sitting,
     save_sitting,
 )
-from betz.service.calibration.wearers import Wearers
-from betz.service.live.lights import Lights, display_problem
-from betz.service.live.loop import Loop
-from betz.service.setup.manager import SetupManager
-from betz.service.setup.stored import LIGHTS, MODEL_NAME
+from betz.service.wearers.roster import Wearers
+from betz.service.wearers.setup import SetupManager
+from betz.service.wearers.stored import LIGHTS, MODEL_NAME
 
 _Result = TypeVar("_Result")
 _UNSEEN = "No console was showing it."

@@ -12,13 +12,13 @@ from betz.core.errors import BetzError
 from betz.core.spec import Spec
 from betz.models.inference.verdict import Input
 from betz.service.calibration.session_runner import SessionRunner
-from betz.service.calibration.wearers import Helper, Wearers
 from betz.service.config import Name, SchemeName
 from betz.service.console.wording import with_console_words
 from betz.service.live.lights import Report
 from betz.service.safety.interlock import Interlock
-from betz.service.setup.boards import offers
-from betz.service.setup.stored import BoardChoice
+from betz.service.wearers.boards import offers
+from betz.service.wearers.roster import Helper, Wearers
+from betz.service.wearers.stored import BoardChoice
 
 
 class Nothing(Spec):

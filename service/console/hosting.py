@@ -13,7 +13,7 @@ from betz.core.errors import BetzError
 from betz.service.config import Config
 from betz.service.console.tokens import read_tokens
 from betz.service.live.loop import Loop
-from betz.service.setup.manager import SetupManager
+from betz.service.wearers.setup import SetupManager
 
 log = logging.getLogger(__name__)
 

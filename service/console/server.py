@@ -28,8 +28,8 @@ from betz.service.console.viewers import Viewers
 from betz.service.console.wording import for_console
 from betz.service.live.loop import Loop
 from betz.service.runtime.asyncio_thread import event_loop
-from betz.service.setup.boards import places_of
-from betz.service.setup.manager import SetupManager
+from betz.service.wearers.boards import places_of
+from betz.service.wearers.setup import SetupManager
 
 _STATIC = Path(__file__).with_name("static")
 _FRAME = 0.05  # seconds

@@ -20,9 +20,9 @@ from betz.firmware_bridge.devices.mqtt import Connection
 from betz.models.inference.bundle import MAX_BYTES
 from betz.service.config import Config
 from betz.service.live.loop import Loop
-from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
 from betz.service.runtime.worker import Worker
+from betz.service.wearers.models import ModelManager
 
 log = logging.getLogger(__name__)
 

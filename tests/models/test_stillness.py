@@ -9,7 +9,7 @@ from betz.core import BetzError
 from betz.models import check_in, decode, evaluate, load_bundle, train
 from betz.recordings import read_recording, simulate_imagery, write_recording
 from betz.recordings.channels import MOTOR_CHANNELS
-from betz.service.calibration import guided
+from betz.service.protocols import guided
 from tests.support import EVENTS, ROOT, betz, noise_like, runs
 
 

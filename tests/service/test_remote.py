@@ -14,9 +14,9 @@ from betz.models import load_bundle, train
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import keygen, push, rollback, running
 from betz.service.live.board_decoder import Stream
-from betz.service.model_admin import manager as managing
-from betz.service.model_admin.manager import ModelManager
 from betz.service.remote import keys
+from betz.service.wearers import models as managing
+from betz.service.wearers.models import ModelManager
 from tests.support import ROOT, betz, subscriber, until
 
 
@@ -124,7 +124,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
-from betz.service.model_admin import manager as managing
+from betz.service.wearers import models as managing
 from betz.service.live.board_decoder import Stream
 
 managing.preflight = lambda *_: 0.0

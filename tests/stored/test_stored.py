@@ -12,10 +12,10 @@ import pytest
 from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
-from betz.service.calibration.profiles import Profiles
-from betz.service.model_admin.store import ModelStore
 from betz.service.safety.interlock import Interlock
-from betz.service.setup.stored import Choices, load_setup
+from betz.service.wearers.profiles import Profiles
+from betz.service.wearers.store import ModelStore
+from betz.service.wearers.stored import Choices, load_setup
 
 FIRST, SECOND, THIRD = (Path(__file__).parent / version for version in "123")
 EXPECTED = {

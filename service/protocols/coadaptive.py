@@ -11,7 +11,7 @@ from betz.core.arrays import Array
 from betz.core.names import REST
 from betz.core.spec import Spec
 from betz.firmware_bridge.devices.simulated import ARM_HIGHEST, ARM_LOWEST, ARM_STEP
-from betz.service.calibration.learner import CLASSES, Hyperplane, Learner, Window
+from betz.service.protocols.learner import CLASSES, Hyperplane, Learner, Window
 
 TICK = 0.5  # seconds
 WINDOW_TICKS, CUE_TICKS, PAUSE_TICKS, BREAK_TICKS = 4, 20, 5, 20

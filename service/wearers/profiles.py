@@ -19,9 +19,9 @@ from pydantic import Field, ValidationError
 from betz.core.errors import BetzError
 from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
-from betz.service.calibration.coadaptive import Reach
-from betz.service.calibration.learner import Learner
-from betz.service.setup.stored import Choices
+from betz.service.protocols.coadaptive import Reach
+from betz.service.protocols.learner import Learner
+from betz.service.wearers.stored import Choices
 
 log = logging.getLogger(__name__)
 

@@ -20,8 +20,8 @@ from betz.service.live.decoders import DecoderGroup
 from betz.service.live.health import Health
 from betz.service.live.loop import Loop
 from betz.service.live.source import make_feed
-from betz.service.model_admin.manager import ModelManager
-from betz.service.setup.stored import BoardChoice, Choices, Setup, load_setup, save_setup
+from betz.service.wearers.models import ModelManager
+from betz.service.wearers.stored import BoardChoice, Choices, Setup, load_setup, save_setup
 
 _NO_BOARD = "No board has been chosen. Choose one in the console, under Set-up."
 _RETRY = 10.0  # seconds between tries at a chosen board that could not even be described
@@ -89,7 +89,7 @@ class SetupManager:
 
     def change_board(self, choice: BoardChoice) -> None:
         """Go over to a board if it streams, and otherwise back to the one before."""
-        from betz.service.setup.boards import check_choice, require_samples
+        from betz.service.wearers.boards import check_choice, require_samples
 
         check_choice(choice)
         with self._lock:

@@ -14,7 +14,7 @@ from betz.firmware_bridge.boards.catalogue import listings
 from betz.firmware_bridge.boards.feed import Feed
 from betz.recordings import brainflow_library
 from betz.recordings.channels import MOTOR_CHANNELS, head_positions, numbered
-from betz.service.setup.stored import BoardChoice
+from betz.service.wearers.stored import BoardChoice
 
 # No option that names a file: the console is no way to read the unit's disk.
 OPTIONS = ("mac_address", "serial_number", "ip_address", "ip_port", "name", "type", "units")

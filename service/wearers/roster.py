@@ -12,10 +12,10 @@ from betz.core.errors import BetzError
 from betz.core.names import MOVEMENTS, REST, STOP
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.inference.verdict import Input, Level, Verdict, input_of
-from betz.service.calibration.profiles import Profiles, Sitting
 from betz.service.config import SchemeName
-from betz.service.setup.manager import SetupManager
-from betz.service.setup.stored import MODEL_NAME, Choices
+from betz.service.wearers.profiles import Profiles, Sitting
+from betz.service.wearers.setup import SetupManager
+from betz.service.wearers.stored import MODEL_NAME, Choices
 
 Helper = Literal["switch", "gate", "veto"]
 _KINDS = {"switch": ("switch", "screening"), "gate": ("states",), "veto": ("flanker",)}

@@ -14,8 +14,8 @@ from betz.models.inference.bundle import Bundle, load_bundle, parse_bundle
 from betz.service.config import Config
 from betz.service.live.board_decoder import BoardDecoder, Stream, main_decoder
 from betz.service.live.loop import Loop
-from betz.service.model_admin.preflight import preflight
-from betz.service.model_admin.store import ModelStore
+from betz.service.wearers.preflight import preflight
+from betz.service.wearers.store import ModelStore
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,0 @@
-"""Storing, checking, swapping and rolling back a unit's models."""

@@ -1,0 +1,1 @@
+"""Who is wearing it, and their board, choices, sittings and models."""
