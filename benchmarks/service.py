@@ -25,11 +25,11 @@ from betz.models import Decoder
 from betz.recordings import Recording, simulate_imagery, write_recording
 from betz.service import keygen, load_config, push, running
 from betz.service.app import Service
+from betz.service.drive.interlock import Interlock
 from betz.service.live.board_decoder import Stream, main_decoder
 from betz.service.live.decoders import DecoderGroup
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
-from betz.service.safety.interlock import Interlock
 from betz.service.simulation.demo import write_playback_file
 from betz.service.transport.embedded_broker import free_port
 from betz.service.transport.link import Link

@@ -19,18 +19,18 @@ from betz.recordings.recording import Recording
 from betz.service.config import Config
 from betz.service.console.addresses import is_loopback
 from betz.service.console.hosting import console
+from betz.service.drive.interlock import Interlock
 from betz.service.live.devices import Devices
 from betz.service.live.lights import Lights
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
 from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
-from betz.service.safety.interlock import Interlock
-from betz.service.safety.unit_lock import TwinWatch, nobody_else_commands, unit_lock
 from betz.service.transport.echo import EchoWatch
 from betz.service.transport.embedded_broker import embedded_broker, guarded_broker
 from betz.service.transport.link import Link
 from betz.service.transport.local_name import local_name
+from betz.service.transport.unit_lock import TwinWatch, nobody_else_commands, unit_lock
 from betz.service.wearers.setup import SetupManager
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from betz.models.inference.verdict import Input
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.config import Name, SchemeName
 from betz.service.console.wording import with_console_words
+from betz.service.drive.interlock import Interlock
 from betz.service.live.lights import Report
-from betz.service.safety.interlock import Interlock
 from betz.service.wearers.boards import offers
 from betz.service.wearers.roster import Helper, Wearers
 from betz.service.wearers.stored import BoardChoice

@@ -8,9 +8,9 @@ from typing import Any
 
 from betz.firmware_bridge.boards.feed import Feed
 from betz.models.inference.decoder import Decoder
+from betz.service.drive.gestures import Gestures
+from betz.service.drive.presses import Press
 from betz.service.live.observers import LoopObserver
-from betz.service.schemes.gestures import Gestures
-from betz.service.schemes.presses import Press
 
 _FRESH = 1.0  # seconds after which a gesture is no longer told of
 

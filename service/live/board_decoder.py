@@ -14,7 +14,7 @@ from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import Decision, Decoder, other_events
 from betz.recordings import channels as names
 from betz.service.config import Config
-from betz.service.schemes.presses import PressDetector
+from betz.service.drive.presses import PressDetector
 
 
 class Stream(NamedTuple):

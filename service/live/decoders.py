@@ -15,11 +15,11 @@ from betz.firmware_bridge.boards.base import Piece
 from betz.models.inference.bundle import load_bundle
 from betz.models.inference.decoder import Decision, Decoder
 from betz.service.config import Config
+from betz.service.drive.pilot import Pilot
+from betz.service.drive.presses import Press
 from betz.service.live.board_decoder import BoardDecoder, Stream
 from betz.service.live.gate_veto import make_rule
 from betz.service.live.lights import Lights
-from betz.service.schemes.pilot import Pilot
-from betz.service.schemes.presses import Press
 
 log = logging.getLogger(__name__)
 

@@ -20,16 +20,16 @@ from betz.firmware_bridge.devices import wire
 from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Event
 from betz.service.config import DISARM_AFTER
+from betz.service.drive.interlock import Interlock
+from betz.service.drive.outage import OutageTimer
+from betz.service.drive.ramp import STILL
+from betz.service.drive.states import State
 from betz.service.live import status as report
 from betz.service.live.board_decoder import BoardDecoder
 from betz.service.live.decoders import DecoderGroup, Output
 from betz.service.live.health import Health
 from betz.service.live.observers import LoopObserver
 from betz.service.runtime.systemd import notify
-from betz.service.safety.interlock import Interlock
-from betz.service.safety.outage import OutageTimer
-from betz.service.safety.states import State
-from betz.service.schemes.ramp import STILL
 from betz.service.transport.link import Link
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from betz.core.names import REST, STOP
-from betz.service.schemes.base import STOPPING_GRACE
+from betz.service.drive.schemes.base import STOPPING_GRACE
 from betz.service.simulation.tracks import Track
 
 # All in seconds.

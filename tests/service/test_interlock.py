@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from betz.service.config import SafetyConfig
-from betz.service.safety.interlock import Interlock
-from betz.service.safety.outage import OutageTimer
-from betz.service.safety.states import REASON_TO_STOP, TRANSITIONS, Event, State
+from betz.service.drive.interlock import Interlock
+from betz.service.drive.outage import OutageTimer
+from betz.service.drive.states import REASON_TO_STOP, TRANSITIONS, Event, State
 from tests.support import ROOT, until
 
 NOW = 10_000

@@ -17,8 +17,8 @@ from betz.recordings import write_recording
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
 from betz.service.config import SchemeConfig
-from betz.service.schemes.pilot import SCHEMES, Pilot
-from betz.service.schemes.presses import Press
+from betz.service.drive.pilot import SCHEMES, Pilot
+from betz.service.drive.presses import Press
 from tests.support import betz, subscriber, until
 
 HOP = 0.125

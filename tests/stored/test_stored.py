@@ -12,7 +12,7 @@ import pytest
 from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
-from betz.service.safety.interlock import Interlock
+from betz.service.drive.interlock import Interlock
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 from betz.service.wearers.stored import Choices, load_setup

@@ -9,14 +9,14 @@ from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
 from betz.models.inference.decoder import Decision
 from betz.service.config import SchemeConfig
-from betz.service.schemes.base import STOPPING_GRACE, Moment, Scheme
-from betz.service.schemes.gestures import Gestures
-from betz.service.schemes.latched import FORWARD, Latched
-from betz.service.schemes.presses import Press
-from betz.service.schemes.prompted import Prompted
-from betz.service.schemes.prosthesis import Grip, Joints
-from betz.service.schemes.ramp import Ramp
-from betz.service.schemes.scan import Scan
+from betz.service.drive.gestures import Gestures
+from betz.service.drive.presses import Press
+from betz.service.drive.ramp import Ramp
+from betz.service.drive.schemes.base import STOPPING_GRACE, Moment, Scheme
+from betz.service.drive.schemes.latched import FORWARD, Latched
+from betz.service.drive.schemes.prompted import Prompted
+from betz.service.drive.schemes.prosthesis import Grip, Joints
+from betz.service.drive.schemes.scan import Scan
 
 SCHEMES: dict[str, type[Scheme]] = {
     "direct": Scheme,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from betz.core.reasons import Reason
-from betz.service.schemes.base import BoundedMoves, Moment, Scheme
+from betz.service.drive.schemes.base import BoundedMoves, Moment, Scheme
 
 
 class Grip(BoundedMoves):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from betz.core.reasons import Reason
-from betz.service.schemes.base import TURNS, Moment, Scheme
+from betz.service.drive.schemes.base import TURNS, Moment, Scheme
 
 FORWARD = "forward"
 

@@ -11,8 +11,8 @@ from typing import Any
 from betz.core.reasons import Reason
 from betz.firmware_bridge.devices import wire
 from betz.service.config import SafetyConfig
-from betz.service.safety.latch import Latch
-from betz.service.safety.states import REASON_TO_STOP, TRANSITIONS, Event, State
+from betz.service.drive.states import REASON_TO_STOP, TRANSITIONS, Event, State
+from betz.service.runtime.latch import Latch
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from betz.core.reasons import Reason
-from betz.service.schemes.base import STOPPING_GRACE, BoundedMoves, Moment
+from betz.service.drive.schemes.base import STOPPING_GRACE, BoundedMoves, Moment
 
 
 class Scan(BoundedMoves):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from betz.service.schemes.presses import Press
+from betz.service.drive.presses import Press
 
 # All in seconds.
 _SHORTEST_CLICK = 0.25

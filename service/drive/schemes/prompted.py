@@ -6,7 +6,7 @@ from typing import Any
 
 from betz.core.prompted import PromptedChoice
 from betz.core.reasons import Reason
-from betz.service.schemes.base import BoundedMoves, Moment
+from betz.service.drive.schemes.base import BoundedMoves, Moment
 
 _LONGEST_HOP = 0.2  # seconds
 

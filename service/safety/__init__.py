@@ -1,1 +1,0 @@
-"""What has the last word on motion: the interlock, and one service to a unit."""
