@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -37,6 +38,7 @@ class Commands:
     """Counts of what the commands did, during cues and at rest. Times are in seconds."""
 
     n_cues: int = 0
+    cued: float = 0.0  # the time in which a command's start would belong to a cue
     n_wrong: int = 0
     n_delivered: int = 0
     n_misdelivered: int = 0
@@ -44,6 +46,8 @@ class Commands:
     overruns: list[float] = field(default_factory=list)  # likewise, from the cue's end
     n_false: int = 0
     rest_minutes: float = 0.0
+    n_in_rest: int = 0  # as `n_false`, but from a rest's very start
+    whole_rest: float = 0.0
     settled_rest: float = 0.0
     unasked: list[float] = field(default_factory=list)  # each move in that
 
@@ -51,12 +55,15 @@ class Commands:
         times = trace.t[starts]
         self.n_false += int(np.sum((times >= cue.onset + GRACE) & (times < cue.end)))
         self.rest_minutes += max(cue.duration - GRACE, 0.0) / 60
+        self.n_in_rest += int(np.sum((times >= cue.onset) & (times < cue.end)))
+        self.whole_rest += cue.duration
         moving = trace.commands[trace.rows(cue.onset + _WINDING_DOWN, cue.end)] >= 0
         self.settled_rest += len(moving) * trace.hop
         self.unasked += [len(list(run)) * trace.hop for moves, run in groupby(moving) if moves]
 
     def _add_cue(self, trace: Trace, starts: Array, cue: Cue) -> None:
         self.n_cues += 1
+        self.cued += cue.duration + GRACE
         span = trace.rows(cue.onset + _DELIVERY_FROM, cue.end + _DELIVERY_UNTIL)
         if cue.target in trace.commands[span]:
             self.n_delivered += 1
@@ -77,6 +84,15 @@ class Commands:
         ended = trace.t[first + others[0]] if len(others) else trace.t[-1]
         self.overruns.append(max(float(ended - cue.end), 0.0))
 
+    def _luck(self) -> float:
+        """The share of cues that commands would fall into, at the rate that rest leaves possible.
+
+        A rest's first second counts too if it is clear of them: short rests have little else.
+        """
+        counts = (self.n_false, 60 * self.rest_minutes), (self.n_in_rest, self.whole_rest)
+        rate = min(((n + 1) / seconds for n, seconds in counts if seconds), default=math.inf)
+        return -math.expm1(-rate * self.cued / self.n_cues)
+
     def scores(self) -> dict[str, Any]:
         """`COMMAND_METRICS` and their intervals. One that these cues cannot give is None."""
         out: dict[str, Any] = {**dict.fromkeys(COMMAND_METRICS), "intervals": {}}
@@ -89,6 +105,8 @@ class Commands:
         for key, count in counts.items() if self.n_cues else ():
             out[key] = count / self.n_cues
             out["intervals"][key] = wilson(count, self.n_cues)
+        if self.n_cues:
+            out["hit_by_luck"] = self._luck()
         if self.delays:
             out["time_to_command"] = float(np.median(self.delays))
             out["time_to_stop"] = float(np.median(self.overruns))

@@ -22,7 +22,6 @@ from betz.models.metrics.statistics import (
 )
 from betz.models.metrics.trace import Trace
 
-_PRESS_CUE_MINUTES = 4 / 60
 SETTLE = 2.5  # seconds after a cue from which its trial is scored
 
 
@@ -138,10 +137,7 @@ def headline(
 ) -> tuple[str, float, float, int]:
     """The one metric to quote, its value, its chance level, and the count behind that level."""
     if by_press and scores["n_trials"]:
-        # By luck, presses at the rate seen in rest would fall into some cues.
-        n, minutes = scores["n_trials"], scores.get("rest_minutes", 0.0)
-        rate = scores["false_per_min"] + 1 / minutes if minutes else math.inf
-        luck = -math.expm1(-rate * _PRESS_CUE_MINUTES)
+        n, luck = scores["n_trials"], scores["hit_by_luck"]
         return "hit_rate", scores["hit_rate"], float(stats.binom.ppf(0.95, n, luck) / n), n
     if by_window and scores.get("auc") is not None:
         return "auc", scores["auc"], scores["auc_chance"], scores["n_independent"]
