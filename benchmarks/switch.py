@@ -67,6 +67,40 @@ def left_out():
         )
 
 
+def stronger(recording, times):
+    """The same, with the signal above 20 Hz during each clench multiplied."""
+    sos = signal.butter(4, 20, "highpass", fs=recording.sfreq, output="sos")
+    fast = signal.sosfiltfilt(sos, recording.data)
+    power = np.convolve(np.mean(fast**2, axis=0), np.ones(25) / 25, "same")
+    share = np.clip(np.log(power / np.median(power)) / np.log(16), 0, 1)
+    return replace(recording, data=recording.data + (times**share - 1) * fast)
+
+
+def strengths():
+    factors = (0.25, 0.35, 0.5, 1, 2, 5, 10)
+    header("Clenches that give a press, at this strength", *(f"{k:g} times" for k in factors))
+    both, counts = clenches(), np.zeros(len(factors), int)
+    for held, other in (both, both[::-1]):
+        model, bursts = train([other], events=EVENTS), burst_starts(held)
+        for column, times in enumerate(factors):
+            delays = presses(model, stronger(held, times))[0][:, None] - bursts
+            counts[column] += np.any((delays > 0) & (delays < 1), axis=0).sum()
+    row(f"Of {sum(len(burst_starts(own)) for own in both)}", *counts)
+
+
+def gestures():
+    header("`gestures`, one run left out", "Cues", "With a press", "Presses outside any cue")
+    for person in ("bites", "blinks"):
+        own = [read_recording(path) for path in sorted(DATA.glob(f"gestures/{person}*"))]
+        total = np.zeros(3, int)
+        for held in own:
+            starts = presses(train([r for r in own if r is not held]), held)[0][:, None]
+            onsets, lengths = np.array([e[:2] for e in held.events if e.label == "press"]).T
+            inside = (starts >= onsets) & (starts <= onsets + lengths + 1)
+            total += len(onsets), inside.any(axis=0).sum(), np.sum(~inside.any(axis=1))
+        row(person, *total)
+
+
 def others(channels):
     """Every other recording that has these channels, by its folder and person."""
     groups = {}
@@ -94,4 +128,4 @@ def by_chance():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run(left_out, by_chance)
+    run(left_out, strengths, gestures, by_chance)

@@ -80,6 +80,17 @@ class Limits(Spec):
         levels[3], levels[4] = _CEILING[3], self.levels[4]
         return Limits(levels=levels)
 
+    def for_bursts(self) -> Limits:
+        """Lenient, for a switch.
+
+        A hard clench swings by many millivolts, and is no spike. And a switch's hops are so short
+        that ordinary EEG now and then hardly moves in one.
+        """
+        levels = self.lenient().levels
+        levels[3] = _RAIL / 2
+        levels[4] = np.maximum(levels[4] / 4, _FLAT_RANGE)
+        return Limits(levels=levels)
+
 
 @kernel
 def _measure(x: Array, y: Array, gains: Array, squares: Array, levels: Array) -> None:

@@ -43,7 +43,6 @@ def _update(
     recent: Array,
     state: Array,
     level: float,
-    ceiling: float,
     out: Array,
     step: int,
     restart: bool,
@@ -58,7 +57,7 @@ def _update(
     for view in range(n_views):
         weakest = min(weakest, _reached_by_most(powers[view * n : (view + 1) * n]))
     now = 0.5 * math.log(weakest / len(y) + POWER_FLOOR)
-    if step == 0 or not clean or now > ceiling:
+    if step == 0 or not clean:
         state[0] = _WAITING
         recent[:] = math.inf
     else:
@@ -86,15 +85,19 @@ class Burst(Features):
     """The logarithm of how many times its resting amplitude the signal has kept up for `n_hops`.
 
     It is over `level` from a press's start to its end, and at no other time. A press starts only
-    out of calm, and not above `ceiling`. Each entry of `spatial` is a view of the channels, scaled
-    to their resting level, and most of every view must agree: one loose electrode shows in few
-    channels as recorded, and a loose reference in none of their differences.
+    out of calm. Each entry of `spatial` is a view of the channels, scaled to their resting level,
+    and most of every view must agree: one loose electrode shows in few channels as recorded, and a
+    loose reference in none of their differences.
     """
 
     kind: Literal["burst"] = "burst"
     level: float = 1e9
-    ceiling: float = 1e9
+    ceiling: float = 1e9  # a press beyond it is far stronger than any in training
     long: float = Field(default=2.5, gt=0)  # seconds from which a press is a long one
+
+    def is_violent(self, value: float) -> bool:
+        """Whether this output is that of a press beyond the `ceiling`."""
+        return value > self.ceiling + 2 * _HYSTERESIS
 
     def size(self, hop: int) -> int:
         """One number."""
@@ -104,7 +107,7 @@ class Burst(Features):
         """Reads `(hop, n_lanes)`, and writes `(1,)`."""
         n_views, n, _ = self.spatial.shape
         state = np.zeros(self.n_hops), np.zeros(1, np.int64)
-        rest = n_views, n, *state, self.level, self.ceiling, out
+        rest = n_views, n, *state, self.level, out
         return self.after_filtering(
             block, lambda y: bind(_update, y, aligned(y.shape[1]), *rest, then=LIKE_UPDATE)
         )

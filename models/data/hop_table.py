@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +21,17 @@ from betz.models.data.labels import Dataset
 class HopTable:
     """One row a hop. `take`, `t`, `step`, `clean`, `restart` and `fault` describe each.
 
-    Signal that is annotated as bad counts as not clean.
+    Signal that is annotated as bad counts as not clean. `widen` changes the limits that it learns.
     """
 
-    def __init__(self, dataset: Dataset, sfreq: float, hop: int, *, lenient: bool) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        sfreq: float,
+        hop: int,
+        *,
+        widen: Callable[[Limits], Limits] | None = None,
+    ) -> None:
         self.dataset, self.sfreq, self.hop = dataset, sfreq, hop
         self.channels = tuple(dataset.takes[0].recording.channels)
         blocks, facts = [], []
@@ -39,7 +46,7 @@ class HopTable:
         self.take, self.step = columns[:, 0].astype(int), columns[:, 1].astype(int)
         self.t = columns[:, 2]
         self.limits = Limits.fit(self._judge(Limits.default(len(self.channels))))
-        self.limits = self.limits.lenient() if lenient else self.limits
+        self.limits = widen(self.limits) if widen else self.limits
         self.levels = self._judge(self.limits)
         for take, (recording, _) in enumerate(dataset.takes):
             for onset, duration, label in recording.events:

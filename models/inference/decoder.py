@@ -73,6 +73,7 @@ class Decoder:
         self.bundle, self._spec, self._classes = bundle, spec, manifest.classes
         self._sfreq, self._settings = sfreq or spec.sfreq, settings or manifest.decision
         self._switch, self._hops_deaf, self._hops_held = spec.switch, 0, 0
+        self._violent_at = -math.inf
         self._at_chance = manifest.at_chance and not allow_chance
         self._guard = (
             guard_for(manifest) if check_wearer and not (spec.epochs or spec.switch) else None
@@ -132,6 +133,11 @@ class Decoder:
         if self._is_deaf():
             return Reason.MUSCLE
         return FAULTS[fault] if (fault := self._path.quality.fault) >= SPIKE else None
+
+    @property
+    def violent_at(self) -> float:
+        """When a switch last heard a press far stronger than any in its training."""
+        return self._violent_at
 
     def push(self, chunk: Array) -> list[Decision]:
         """The decisions that `(n_channels, n_times)` complete. Chunk sizes make no difference."""
@@ -194,6 +200,8 @@ class Decoder:
         if math.isnan(numbers[0]):
             self._policy.interrupt(True)
             return Decision(t, STOP, Reason.ERROR)
+        if self._switch and self._switch.is_violent(path.features[0]):
+            self._violent_at = t
         objection = self._objection()
         if objection:
             self._policy.interrupt(True)

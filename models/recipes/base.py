@@ -13,6 +13,7 @@ from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError
 from betz.core.path import PathSpec
+from betz.core.quality import Limits
 from betz.core.reference import reference_matrix
 from betz.core.spec import Spec
 from betz.models.classifiers.base import Fit
@@ -99,7 +100,10 @@ class Recipe(Spec):
         if sfreq < 32:
             raise BetzError(f"A rate of {sfreq:g} Hz is too low to decode. Check --sfreq.")
         hop = max(4, min(round(self.hop * sfreq), int(sfreq / 5)))
-        return HopTable(dataset, sfreq, hop, lenient=self.artifacts == "keep")
+        return HopTable(dataset, sfreq, hop, widen=self._widened)
+
+    def _widened(self, limits: Limits) -> Limits:
+        return limits.lenient() if self.artifacts == "keep" else limits
 
     def _terms(self, table: HopTable, seed: int) -> dict[str, Any]:
         channels = table.channels

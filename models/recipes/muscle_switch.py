@@ -14,6 +14,7 @@ from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError
 from betz.core.features.burst import Burst
+from betz.core.quality import Limits
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.linear import LinearFit
 from betz.models.data.labels import Dataset
@@ -26,6 +27,8 @@ _MOST_CHANNELS = 8
 _LEAST_LEVEL = math.log(3.0)
 _TOWARDS_PRESSES = 0.5  # how far the level lies from the loudest rest to the weakest press
 _CEILING = math.log(4.0)  # over the strongest press
+_CLEAR_GAP = math.log(3.0)
+_MOST_OVER_REST = math.log(3.0)  # so that a strong person's tired clench still stops them
 _SLOPE = 20.0
 
 
@@ -37,7 +40,7 @@ class _Candidate(NamedTuple):
 class MuscleSwitch(Recipe):
     """Learns the level between this person's own bursts and all that they do at rest."""
 
-    burst: Literal["auto", "clench", "blink"] = "auto"  # auto: whichever stands out more
+    burst: Literal["auto", "clench", "blink"] = "auto"  # auto: see `fit`
     long: float = Field(default=2.5, ge=0.5, le=8)  # seconds from which a press is a long one
     hop: float = Field(default=0.05, ge=0.01, le=0.2)
     window: float = Field(default=0.15, ge=0.1, le=2)  # for how long a burst must keep up
@@ -65,17 +68,22 @@ class MuscleSwitch(Recipe):
         return self
 
     def fit(self, training_set: TrainingSet) -> Fit:
-        """Try each kind of burst, and keep the one that stands out more."""
+        """Take a clench if it stands out clearly, and otherwise the kind that stands out more.
+
+        The jaw shakes the electrodes too, which looks like a blink. But so do ordinary blinks.
+        """
         kinds = ("clench", "blink") if self.burst == "auto" else (self.burst,)
-        features = max(
-            (self._candidate(training_set, k) for k in kinds), key=lambda c: c.gap
-        ).features
+        candidates = [self._candidate(training_set, kind) for kind in kinds]
+        features = max(candidates, key=lambda candidate: min(candidate.gap, _CLEAR_GAP)).features
         slope = _SLOPE if training_set.table.dataset.rest == 0 else -_SLOPE
         return LinearFit([features], np.array([[slope]]), np.array([-slope * features.level]))
 
     def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
         """A few cues are all that it ever needs, so it starts afresh."""
         return self.fit(training_set)
+
+    def _widened(self, limits: Limits) -> Limits:
+        return limits.for_bursts()
 
     def _candidate(self, training_set: TrainingSet, kind: str) -> _Candidate:
         table = training_set.table
@@ -110,7 +118,8 @@ class MuscleSwitch(Recipe):
         # Quantiles, because a person misses a cue now and then, or presses at the wrong one.
         weakest = float(np.quantile(pressed, 0.2))
         loudest = float(np.quantile(rested, 0.8, method="lower"))
-        level = max(loudest + _TOWARDS_PRESSES * (weakest - loudest), loudest, _LEAST_LEVEL)
+        over_rest = np.clip(_TOWARDS_PRESSES * (weakest - loudest), 0.0, _MOST_OVER_REST)
+        level = max(loudest + float(over_rest), _LEAST_LEVEL)
         limits = {"level": level, "ceiling": float(max(*pressed, level)) + _CEILING}
         return _Candidate(features.model_copy(update=limits), weakest - loudest)
 

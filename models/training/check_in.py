@@ -20,7 +20,7 @@ from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.core.features.base import Features
 from betz.core.frequencies import frequency_in
-from betz.core.quality import FAULTS
+from betz.core.quality import FAULTS, Limits
 from betz.core.wearer.measures import BANDS, Signature, spread_over
 from betz.models.data.hop_table import HopTable
 from betz.models.data.labels import Dataset, load_dataset
@@ -69,7 +69,7 @@ def check_in(
     bundle.manifest.require_adaptable()
     dataset = _in_the_models_terms(load_dataset(recording, events, None), bundle)
     path, lenient = bundle.manifest.path, bundle.manifest.options.get("artifacts") == "keep"
-    table = HopTable(dataset, path.sfreq, path.hop, lenient=lenient)
+    table = HopTable(dataset, path.sfreq, path.hop, widen=Limits.lenient if lenient else None)
     if (problem := _signal_problem(table)) is not None:
         return CheckIn(False, f"Not ready. {problem}", bundle, {})
 

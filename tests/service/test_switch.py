@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.switch import EVENTS, burst_starts, clenches, presses
+from benchmarks.switch import EVENTS, burst_starts, clenches, presses, stronger
 from betz.core import BetzError
 from betz.models import decode, evaluate, train
+from betz.recordings import read_recording
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import load_config, running
 from betz.service.live.offline import messages
@@ -31,6 +32,23 @@ def test_every_real_clench_of_a_left_out_run_is_one_prompt_press(real):
         assert (starts - bursts)[cued].max() < 0.32
     scores = evaluate([held for _, held in real], events=EVENTS, recipe="muscle-switch").scores
     assert (scores["headline"]["value"], scores["false_per_min"], scores["warnings"]) == (1, 0, [])
+
+
+@pytest.mark.parametrize("times", [2, 5, 10])
+def test_a_clench_far_stronger_than_in_training_is_still_a_press(real, times):
+    for model, held in real:
+        assert len(presses(model, stronger(held, times))[0]) == len(burst_starts(held))
+
+
+def test_a_quiet_moment_does_not_deafen_the_switch(real):
+    for model, held in real:
+        assert {decision.reason for decision in decode(model, held)} == {None, "rest", "warming_up"}
+
+
+def test_brief_bites_with_short_rests_are_presses(data):
+    first, second = (read_recording(data / f"gestures/bites-run{n}_raw.fif") for n in (1, 2))
+    assert len(presses(train([second]), first)[0]) >= 11  # of 12: one sags in its middle
+    assert len(presses(train([first]), second)[0]) == 15
 
 
 NOISE = np.random.default_rng(0).normal(size=(4, 250))
