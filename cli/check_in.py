@@ -65,7 +65,9 @@ def _record(bundle: Bundle, config: Config) -> Recording:
     from betz.service.protocols import guided
 
     if not config.board.name:
-        raise BetzError("There is nothing to check in with. Name a recording, or add --board NAME.")
+        raise BetzError(
+            "There is nothing to check in with.", fix="Name a recording, or add --board NAME."
+        )
     feed = make_feed(config.board)
     main_decoder(bundle, config, Stream(f"{feed.board.name} board", feed.sfreq, feed.channels))
     script = guided.check_in(bundle.manifest, secrets.randbits(32))

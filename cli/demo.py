@@ -86,7 +86,9 @@ def _run_live(config: Config, seconds: float) -> None:
             deadline = time.monotonic() + seconds + 10
             while latest.get("t", 0) < seconds and not stop.wait(0.1):
                 if time.monotonic() > deadline:
-                    raise BetzError("The demo's signal did not come through. Run betz doctor.")
+                    raise BetzError(
+                        "The demo's signal did not come through.", fix="Run betz doctor."
+                    )
 
 
 def _drive_the_course(folder: Path, speed: float) -> None:

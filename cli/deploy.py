@@ -61,7 +61,7 @@ class Settings:
 
         if not self.stand_alone:
             if self.kit or self.wifi or self.wifi_password_file:
-                raise BetzError("--kit and --wifi belong to --stand-alone. Add that too.")
+                raise BetzError("--kit and --wifi belong to --stand-alone.", fix="Add that too.")
             return None
         return Kit(self.kit, self.wifi or "", self._wifi_password())
 
@@ -71,11 +71,13 @@ class Settings:
         from betz.core.files.reading import read_text
 
         if self.wifi_password_file and not self.wifi:
-            raise BetzError("--wifi-password-file needs the network's name. Add --wifi NAME.")
+            raise BetzError(
+                "--wifi-password-file needs the network's name.", fix="Add --wifi NAME."
+            )
         if self.wifi_password_file:
             return read_text(self.wifi_password_file, "Wi-Fi password file").rstrip("\r\n")
         if self.wifi and not (sys.stdin and sys.stdin.isatty()):
-            raise BetzError("There is no terminal to ask on. Add --wifi-password-file FILE.")
+            raise BetzError("There is no terminal to ask on.", fix="Add --wifi-password-file FILE.")
         return getpass(plain(f"The password of {self.wifi}: ")) if self.wifi else ""
 
     def flags(self) -> list[str]:

@@ -63,7 +63,8 @@ def require_output(path: Path, suffix: str) -> None:
 
     if path.exists() and path.suffix.lower() != suffix and not path.is_dir():
         raise BetzError(
-            f"{path} exists and is no {suffix} file, so it is left alone. Choose another name."
+            f"{path} exists and is no {suffix} file, so it is left alone.",
+            fix="Choose another name.",
         )
     require_writable(path)
 
@@ -141,7 +142,7 @@ def evaluate(
         new_figure(1, 1)  # so that a missing matplotlib is known before the long work
     if not all(size.isdecimal() for size in names(learning_curve) or []):
         raise BetzError(
-            f"--learning-curve is {learning_curve!r}. Give whole numbers, as in 8,16,32."
+            f"--learning-curve is {learning_curve!r}.", fix="Give whole numbers, as in 8,16,32."
         )
     arguments = learning.arguments()
     with progress_bar("Evaluating") as progress:

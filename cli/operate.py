@@ -57,7 +57,9 @@ def estop(
 ) -> None:
     """Stop a unit, and keep it stopped across restarts."""
     if clear and every:
-        raise BetzError("Each unit's stop is cleared by itself. Give --unit in place of --all.")
+        raise BetzError(
+            "Each unit's stop is cleared by itself.", fix="Give --unit in place of --all."
+        )
     if clear:
         _control("clear", login, unit, "is no longer latched.")
         return
@@ -77,7 +79,9 @@ def estop(
     if silent:
         raise unconfirmed(", ".join(silent), "estop")
     if not stopped:
-        raise BetzError("No unit is online on this broker, so none was stopped. Check --broker.")
+        raise BetzError(
+            "No unit is online on this broker, so none was stopped.", fix="Check --broker."
+        )
 
 
 def bridge(

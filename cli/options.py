@@ -74,7 +74,7 @@ def assignments(items: Sequence[str], flag: str, example: str) -> dict[str, str]
         key, equals, value = (part.strip() for part in item.rpartition("="))
         if not (key and equals and value) or key in out:
             problem = f"gives {key} twice" if key in out else f"has {item!r}"
-            raise BetzError(f"{flag} {problem}. Write it as in {flag} {example}.")
+            raise BetzError(f"{flag} {problem}.", fix=f"Write it as in {flag} {example}.")
         out[key] = value
     return out
 
@@ -95,7 +95,9 @@ def _frequencies(text: str) -> dict[str, float]:
     for name, value in assignments(items, "--frequencies", example).items():
         frequency = frequency_in(value) or frequency_in(f"{value}Hz")
         if frequency is None:
-            raise BetzError(f"--frequencies has {value!r}. Write it as in --frequencies {example}.")
+            raise BetzError(
+                f"--frequencies has {value!r}.", fix=f"Write it as in --frequencies {example}."
+            )
         found[name] = frequency
     return found
 

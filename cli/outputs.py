@@ -43,4 +43,6 @@ def output(
         with client:
             publish_twists(client, stop, **(outputs.ros or RosConfig()).model_dump())
     else:
-        raise BetzError(f"There is no [outputs.{kind}]. Add it to the file, and give --config.")
+        raise BetzError(
+            f"There is no [outputs.{kind}].", fix="Add it to the file, and give --config."
+        )

@@ -77,7 +77,8 @@ def inspect(
 
         if plot:
             raise BetzError(
-                "--plot draws recordings. For a model's patterns, use betz evaluate --report."
+                "--plot draws recordings.",
+                fix="For a model's patterns, use betz evaluate --report.",
             )
         (print_json if as_json else print_model)(load_bundle(file).summary())
         return

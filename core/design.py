@@ -53,8 +53,8 @@ def bandpass(
 
     if not 0 < l_freq < h_freq < sfreq / 2:
         raise BetzError(
-            f"The band {l_freq:g}-{h_freq:g} Hz does not fit a rate of {sfreq:g} Hz. "
-            f"Choose edges between 0 and {sfreq / 2:g} Hz."
+            f"The band {l_freq:g}-{h_freq:g} Hz does not fit a rate of {sfreq:g} Hz.",
+            fix=f"Choose edges between 0 and {sfreq / 2:g} Hz.",
         )
     sos = signal.butter(order, (l_freq, h_freq), "bandpass", fs=sfreq, output="sos")
     heard = [f for f in mains if f < sfreq / 2 and gain_at(sos, f / sfreq) > 0.01]

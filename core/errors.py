@@ -10,41 +10,98 @@ from collections.abc import Iterable
 
 _UNIT_EXTRAS = ("gpio", "lsl", "ros")
 _ELSEWHERE = "A unit does not have it: do this on a workstation."
+_INSTALL_IT = "That has to be installed on the unit first."
 
 
-class BetzError(Exception):
-    """Something the user can mend. The message names the cause and the fix."""
+def _joined(*sentences: str) -> str:
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
-class BetzWarning(UserWarning):
+class Problem(str):
+    """What is wrong and how to mend it. As text, it is the `cause` and then the `fix`.
+
+    A fix that needs a terminal has `in_console` too: what to do at the console, or "" for nothing.
+    """
+
+    cause: str
+    fix: str
+    in_console: str | None
+
+    def __new__(cls, cause: str, fix: str = "", in_console: str | None = None) -> Problem:
+        problem = super().__new__(cls, _joined(cause, fix))
+        problem.cause = cause
+        problem.fix = fix
+        problem.in_console = in_console
+        return problem
+
+    def after(self, sentence: str) -> Problem:
+        """The same, with a sentence before its cause."""
+        return Problem(_joined(sentence, self.cause), self.fix, self.in_console)
+
+
+def for_console(problem: str) -> str:
+    """The text for someone with a tablet and no terminal."""
+    if isinstance(problem, Problem) and problem.in_console is not None:
+        return _joined(problem.cause, problem.in_console)
+    return str(problem)
+
+
+class _Told(Exception):
+    def __init__(self, cause: object = "", *, fix: str = "", in_console: str | None = None) -> None:
+        if isinstance(cause, Problem) and not fix:
+            self.problem = cause
+        else:
+            self.problem = Problem(str(cause), fix, in_console)
+        super().__init__(str(self.problem))
+
+    @property
+    def cause(self) -> str:
+        """What is wrong."""
+        return self.problem.cause
+
+    @property
+    def fix(self) -> str:
+        """What to do about it, or "" if that is not known."""
+        return self.problem.fix
+
+
+class BetzError(_Told):
+    """Something the user can mend. Its text is its `cause` and then its `fix`."""
+
+
+class BetzWarning(_Told, UserWarning):
     """Something doubtful in the user's data that does not stop the work."""
 
 
-def warn(message: str) -> None:
+def warn(cause: str, *, fix: str = "", in_console: str | None = None) -> None:
     """Tell the user of something doubtful, as a `BetzWarning`."""
-    warnings.warn(message, BetzWarning, stacklevel=2)
+    warnings.warn(BetzWarning(cause, fix=fix, in_console=in_console), stacklevel=2)
 
 
 def missing_extra(need: str, extra: str) -> BetzError:
     """The error for a library that only an optional extra installs."""
-    if sys.prefix.startswith("/opt/betz/"):
-        on_a_unit = f"Run the installer again with --extra {extra}."
-        return BetzError(f"{need}. {on_a_unit if extra in _UNIT_EXTRAS else _ELSEWHERE}")
     # pip takes the extra from the betz that is installed, wherever that came from.
-    return BetzError(f"{need}. Run: {shlex.quote(sys.executable)} -m pip install 'betz[{extra}]'")
+    fix = f"Run: {shlex.quote(sys.executable)} -m pip install 'betz[{extra}]'"
+    if sys.prefix.startswith("/opt/betz/"):
+        fix = f"Run the installer again with --extra {extra}."
+        if extra not in _UNIT_EXTRAS:
+            fix = _ELSEWHERE
+    return BetzError(f"{need}.", fix=fix, in_console=_INSTALL_IT)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> BetzError:
     """The error for a name that is not in a table, with the nearest match and the table."""
     names = list(known)
     near = difflib.get_close_matches(name, names, n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
+    hint = f"Did you mean {near[0]!r}? " if near else ""
     listing = ", ".join(names[:80]) + (", ..." if len(names) > 80 else "")
-    return BetzError(f"Unknown {what} {name!r}.{hint} Choose from: {listing or '(none)'}.")
+    return BetzError(f"Unknown {what} {name!r}.", fix=f"{hint}Choose from: {listing or '(none)'}.")
 
 
-def describe(error: Exception) -> str:
-    """Any error as one sentence for a person."""
+def describe(error: Exception) -> Problem:
+    """Any error, for a person."""
+    if isinstance(error, _Told):
+        return error.problem
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
-    return str(error) if isinstance(error, BetzError) else f"{type(error).__name__}: {error}."
+        return Problem(f"{error.strerror}{f': {error.filename}' if error.filename else ''}.")
+    return Problem(f"{type(error).__name__}: {error}.")

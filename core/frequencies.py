@@ -31,23 +31,30 @@ def label_for(frequency: float) -> str:
 def check_targets(targets: Mapping[str, float], mains: Sequence[float]) -> None:
     """Raise `BetzError` unless each class's light can be told from the others and the mains."""
     if not 1 <= len(targets) <= MOST_TARGETS:
-        raise BetzError(f"There are {len(targets)} flickering targets. Give 1 to {MOST_TARGETS}.")
+        raise BetzError(
+            f"There are {len(targets)} flickering targets.", fix=f"Give 1 to {MOST_TARGETS}."
+        )
     for name, own in targets.items():
         if not LOWEST <= own <= HIGHEST:
-            raise BetzError(f"{name} flickers at {own:g} Hz. Use {LOWEST:g} to {HIGHEST:g} Hz.")
+            raise BetzError(
+                f"{name} flickers at {own:g} Hz.", fix=f"Use {LOWEST:g} to {HIGHEST:g} Hz."
+            )
         for hum in mains:
             if abs(2 * own - hum) < _FROM_MAINS:
                 raise BetzError(
-                    f"{name} flickers at {own:g} Hz, and twice that is the {hum:g} Hz mains. "
-                    "Choose another frequency, or name your own mains, as in --set 'mains=[50]'."
+                    f"{name} flickers at {own:g} Hz, and twice that is the {hum:g} Hz mains.",
+                    fix="Choose another frequency, or name your own mains, as in --set "
+                    "'mains=[50]'.",
+                    in_console="",
                 )
     for (name, own), (other, theirs) in permutations(targets.items(), 2):
         for harmonic in range(1, N_HARMONICS + 1):
             if abs(harmonic * own - theirs) < _APART:
                 what = "too near" if harmonic == 1 else "a harmonic of"
                 raise BetzError(
-                    f"{other} at {theirs:g} Hz is {what} {name} at {own:g} Hz. Choose frequencies "
-                    f"at least {_APART} Hz from each other's multiples, such as 13, 17 and 21."
+                    f"{other} at {theirs:g} Hz is {what} {name} at {own:g} Hz.",
+                    fix=f"Choose frequencies at least {_APART} Hz from each other's multiples, "
+                    "such as 13, 17 and 21.",
                 )
 
 

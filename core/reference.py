@@ -32,8 +32,8 @@ def reference_matrix(
     elif kind in ("small-laplacian", "large-laplacian"):
         if positions is None or not np.isfinite(positions[scalp]).all() or len(scalp) < 2:
             raise BetzError(
-                "A Laplacian needs two or more channels, all with 10-10 names such as C3. "
-                "Name the channels, or use the mcar reference."
+                "A Laplacian needs two or more channels, all with 10-10 names such as C3.",
+                fix="Name the channels, or use the mcar reference.",
             )
         radius = 1.0 if kind == "small-laplacian" else 2.0
         matrix[:, scalp] -= _neighbour_weights(positions[scalp], radius)

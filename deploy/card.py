@@ -62,7 +62,8 @@ class _Mounted:
             path.stat().st_size for path in staged.rglob("*")
         ):
             raise BetzError(
-                "The boot partition is too small for the wheels. Use a Bookworm or later image."
+                "The boot partition is too small for the wheels.",
+                fix="Use a Bookworm or later image.",
             )
         for path in sorted([staged, *staged.rglob("*")]):  # FAT has no modes to copy
             target = self._folder / path.relative_to(staged.parent)
@@ -83,7 +84,8 @@ class _Image:
             table = file.read(512)
         if table[510:] != b"\x55\xaa" or table[450] not in _FAT_TYPES:
             raise BetzError(
-                "The image has no FAT boot partition. Give a stock Raspberry Pi OS Lite image."
+                "The image has no FAT boot partition.",
+                fix="Give a stock Raspberry Pi OS Lite image.",
             )
         self._address = f"{path}@@{512 * struct.unpack_from('<I', table, 454)[0]}"
 
@@ -110,8 +112,8 @@ class _Image:
         (line := staged.with_name("cmdline.txt")).write_text(cmdline)
         if (done := self._mtools("mcopy", "-Q", "-s", "-D", "o", staged, line, "::")).returncode:
             raise BetzError(
-                f"The boot partition did not take the files ({done.stderr.strip()[:100]}). Use "
-                "a Bookworm or later image."
+                f"The boot partition did not take the files ({done.stderr.strip()[:100]}).",
+                fix="Use a Bookworm or later image.",
             )
 
 
@@ -130,11 +132,13 @@ def prepare_card(
     for path in filter(None, (target, out)):
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise BetzError(
-                f"{path} is a device, and betz never writes to one. Give its "
-                "mounted boot partition."
+                f"{path} is a device, and betz never writes to one.",
+                fix="Give its mounted boot partition.",
             )
     if not target.exists():
-        raise BetzError(f"{target} does not exist. Give a mounted boot partition or an image file.")
+        raise BetzError(
+            f"{target} does not exist.", fix="Give a mounted boot partition or an image file."
+        )
     if target.is_dir() == bool(out) or (out and out.exists()):
         raise BetzError(
             "An image needs --out with a new file's name, and a boot partition takes no --out."
@@ -142,7 +146,7 @@ def prepare_card(
     if out:
         require_writable(out)
         if not shutil.which("mcopy"):
-            raise BetzError("Editing an image needs mtools. Run: apt install mtools")
+            raise BetzError("Editing an image needs mtools.", fix="Run: apt install mtools")
 
     with tempfile.TemporaryDirectory(prefix=".betz-", dir=out.parent if out else None) as scratch:
         staged, draft = Path(scratch, "betz"), Path(scratch, "card.img")
@@ -192,7 +196,7 @@ def _copy_image(source: Path, target: Path) -> None:
         ):
             shutil.copyfileobj(packed, plain, 2**22)
     except (lzma.LZMAError, EOFError) as error:
-        raise BetzError(f"{source} is damaged or truncated. Download it again.") from error
+        raise BetzError(f"{source} is damaged or truncated.", fix="Download it again.") from error
 
 
 def _python_of(issue: str, cmdline: str) -> str:
@@ -201,6 +205,7 @@ def _python_of(issue: str, cmdline: str) -> str:
         return "3.11"
     if not (date := re.search(r"\d{4}-\d\d", issue)):
         raise BetzError(
-            "The card does not say its release. Add --python 3.11 for Bookworm, or 3.13 for Trixie."
+            "The card does not say its release.",
+            fix="Add --python 3.11 for Bookworm, or 3.13 for Trixie.",
         )
     return "3.13" if date[0] >= _FIRST_TRIXIE else "3.11"

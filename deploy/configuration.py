@@ -28,7 +28,7 @@ def _check(config: Config) -> None:
     """Whatever would stop the service at its start should stop its installation instead."""
     has_source = bool(config.board.name or config.board.replay)
     if not (has_source or config.waits_for_a_board):
-        raise BetzError("The unit has no board. Add --board NAME, or leave the model out.")
+        raise BetzError("The unit has no board.", fix="Add --board NAME, or leave the model out.")
     if config.model:
         load_bundle(config.model)
     # A stream tells its channels only where and when it runs.

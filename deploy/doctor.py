@@ -177,7 +177,8 @@ def _broker(config: Config) -> Iterator[Finding]:
         refused = _may_not_publish(config)
     if refused:
         raise BetzError(
-            f"This login may not publish for {config.unit}. Use the login unit-{config.unit}."
+            f"This login may not publish for {config.unit}.",
+            fix=f"Use the login unit-{config.unit}.",
         )
     yield Finding("ok", "broker", f"{config.broker.url} accepts the login.")
 

@@ -48,7 +48,10 @@ def _within_reach(path: Path, copy: Path) -> Path:
         return path
     write_atomically(copy, real.read_bytes(), mode=0o600)
     os.chown(copy, user.pw_uid, user.pw_gid)
-    warn(f"Mosquitto cannot read {path}, so it gets a copy. Run this again after each renewal.")
+    warn(
+        f"Mosquitto cannot read {path}, so it gets a copy.",
+        fix="Run this again after each renewal.",
+    )
     return copy
 
 
@@ -67,7 +70,7 @@ def write_broker(
     folder, port = folder.absolute(), port or (8883 if cert_file else 1883)
     clients, tls = folder / "clients", {"certfile": cert_file, "keyfile": key_file}
     if not f"{folder}{host}{cert_file}{key_file}".isprintable():
-        raise BetzError("A name holds a line break or another control character. Rename it.")
+        raise BetzError("A name holds a line break or another control character.", fix="Rename it.")
     for path in filter(None, tls.values()):
         require_file(path, "TLS file", limit_bytes=2**20)
     earlier = [path.stem.removeprefix("unit-") for path in clients.glob("unit-*.password")]

@@ -67,7 +67,8 @@ class Kit:
         if config.broker.url and not config.stand_alone:
             raise BetzError(
                 f"The configuration names the broker {config.broker.url}, and a unit that stands "
-                "alone is its own. Take [broker] out, or leave out --stand-alone."
+                "alone is its own.",
+                fix="Take [broker] out, or leave out --stand-alone.",
             )
         kit, own, console = self.place(config.unit), config.stand_alone, config.console
         self._require_ours(kit)
@@ -100,9 +101,9 @@ class Kit:
     @staticmethod
     def _require_ours(kit: Path) -> None:
         if not kit.parent.is_dir() or not os.access(kit if kit.exists() else kit.parent, os.W_OK):
-            raise BetzError(f"{kit} cannot be written. Choose another folder with --kit.")
+            raise BetzError(f"{kit} cannot be written.", fix="Choose another folder with --kit.")
         if kit.exists() and (kit.is_file() or any(kit.iterdir())) and not (kit / _DEVICE).exists():
-            raise BetzError(f"{kit} holds other files. Choose a new folder with --kit.")
+            raise BetzError(f"{kit} holds other files.", fix="Choose a new folder with --kit.")
 
     def write(self, config: Config) -> str:
         """Write the logins, the sketch and the QR code. Returns the console's address."""

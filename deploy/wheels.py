@@ -71,7 +71,8 @@ def complete_wheelhouse(folder: Path, brainflow_wheel: Path | None) -> None:
     if brainflow_wheel:
         if not (brainflow_wheel.is_file() and brainflow_wheel.match("brainflow-*.whl")):
             raise BetzError(
-                f"{brainflow_wheel} is no BrainFlow wheel. Give a file named brainflow-*.whl."
+                f"{brainflow_wheel} is no BrainFlow wheel.",
+                fix="Give a file named brainflow-*.whl.",
             )
         content = brainflow_wheel.read_bytes()
         (own := folder / "own").mkdir(exist_ok=True)
@@ -118,7 +119,7 @@ def make_wheelhouse(
     ]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         cause = (done.stderr.strip().splitlines() or ["pip failed"])[-1]
-        raise BetzError(f"The wheels could not be downloaded ({cause}). Check the network.")
+        raise BetzError(f"The wheels could not be downloaded ({cause}).", fix="Check the network.")
     complete_wheelhouse(folder, brainflow_wheel)
 
 

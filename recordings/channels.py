@@ -76,11 +76,13 @@ def find(present: Sequence[str], wanted: Sequence[str], *, source: str, fix: str
     found = _rows(present, wanted)
     if missing := [name for name, row in zip(wanted, found, strict=True) if row is None]:
         raise BetzError(
-            f"{source} has no channel {', '.join(missing)}. It has: {', '.join(present)}. {fix}"
+            f"{source} has no channel {', '.join(missing)}. It has: {', '.join(present)}.",
+            fix=fix,
+            in_console="Name the electrodes under Set-up, or calibrate again with these.",
         )
     rows = [row for row in found if row is not None]
     if twice := [name for name, row in zip(wanted, rows, strict=True) if rows.count(row) > 1]:
-        raise BetzError(f"The channel {twice[0]} is listed twice. List each channel once.")
+        raise BetzError(f"The channel {twice[0]} is listed twice.", fix="List each channel once.")
     return rows
 
 
@@ -105,12 +107,12 @@ def name_inputs(names: Sequence[str], n_inputs: int, source: str) -> dict[int, s
     """The user's electrode for each input in order. An empty name or `-` skips an input."""
     if len(names) > n_inputs:
         raise BetzError(
-            f"{len(names)} electrode names were given, but {source} has {n_inputs} inputs. "
-            "Give one name an input, in order."
+            f"{len(names)} electrode names were given, but {source} has {n_inputs} inputs.",
+            fix="Give one name an input, in order.",
         )
     named = {i: tidy(name) for i, name in enumerate(names) if name.strip() not in ("", "-")}
     if not named:
-        raise BetzError(f"Every input of {source} was skipped. Name at least one electrode.")
+        raise BetzError(f"Every input of {source} was skipped.", fix="Name at least one electrode.")
     find(list(named.values()), list(named.values()), source=source, fix="")
     return named
 

@@ -34,9 +34,13 @@ def _is_plausible(spread: float) -> bool:
 def check_plausible(recording: Recording) -> None:
     name, sfreq = recording.name, recording.sfreq
     if not recording.n_samples:
-        raise BetzError(f"{name} has no samples. Copy or record it again.")
+        raise BetzError(f"{name} has no samples.", fix="Copy or record it again.")
     if not 60 <= sfreq <= 20_000:
-        warn(f"{name} has an implausible rate for EEG, {sfreq:g} Hz. Check it, and --sfreq.")
+        warn(
+            f"{name} has an implausible rate for EEG, {sfreq:g} Hz.",
+            fix="Check it, and --sfreq.",
+            in_console="",
+        )
     spreads = _spreads(recording) if recording.n_samples > 1 else []
     # Inputs with no electrode on them may be the most, and swing far.
     if sum(map(_is_plausible, spreads)) >= len(spreads) / 4:
@@ -48,6 +52,7 @@ def check_plausible(recording: Recording) -> None:
     if not _is_plausible(as_each[best]):
         advice = "No unit explains that. Check the gain, and how the file was exported."
     warn(
-        f"{name} has implausible amplitudes: about {spread:.2g} µV, where EEG has 5 to 100. "
-        f"{advice}"
+        f"{name} has implausible amplitudes: about {spread:.2g} µV, where EEG has 5 to 100.",
+        fix=advice,
+        in_console="Check the electrodes on the Monitor page, and record again.",
     )

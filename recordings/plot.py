@@ -31,7 +31,7 @@ def plot_recording(recording: Recording, path: Path) -> None:
     from scipy.signal import welch
 
     if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
-        raise BetzError(f"Cannot draw {path.name}. End its name in .png, .svg or .pdf.")
+        raise BetzError(f"Cannot draw {path.name}.", fix="End its name in .png, .svg or .pdf.")
     part, sfreq = recording.crop(0, _SECONDS), recording.sfreq
     names = recording.channels[:_MAX_TRACES]
     figure = new_figure(14, max(5, 0.3 * len(names)))

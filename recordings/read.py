@@ -121,11 +121,11 @@ def _from_folder(path: Path, options: ReadOptions) -> Recording:
     if parts := sorted(path.glob("part-*.bdf")):
         return _from_black_box(path, parts, options)
     if inner := max(path.glob("*/part-*.bdf"), default=None):
-        raise BetzError(f"{path} holds several runs. Name one, such as {inner.parent}.")
+        raise BetzError(f"{path} holds several runs.", fix=f"Name one, such as {inner.parent}.")
     if recordings := bids.recordings_in(path):
         return _from_path(bids.sole_recording(path, recordings), options)
     raise BetzError(
-        f"{path} is a folder, and neither a black box's nor BIDS. Name the files in it."
+        f"{path} is a folder, and neither a black box's nor BIDS.", fix="Name the files in it."
     )
 
 
@@ -147,9 +147,9 @@ def _from_path(path: Path, options: ReadOptions) -> Recording:
         return _from_folder(path, options)
     require_file(path, "recording", limit_bytes=MAX_FILE_BYTES)
     if path.stat().st_size == 0:
-        raise BetzError(f"{path} is empty: it has no samples. Copy or record it again.")
+        raise BetzError(f"{path} is empty: it has no samples.", fix="Copy or record it again.")
     if path.suffix.lower() == ".betz":
-        raise BetzError(f"{path} is a model, and a recording belongs here. Check the order.")
+        raise BetzError(f"{path} is a model, and a recording belongs here.", fix="Check the order.")
     try:
         return _with_the_files_beside_it(path, options)
     except (BetzError, Warning, MemoryError):
@@ -157,12 +157,14 @@ def _from_path(path: Path, options: ReadOptions) -> Recording:
     except ImportError as error:
         raise missing_extra(f"Reading {path.name} needs {error.name}", "files") from error
     except PermissionError as error:
-        raise BetzError(f"No permission to read {path}. Change its owner or mode.") from error
+        raise BetzError(
+            f"No permission to read {path}.", fix="Change its owner or mode."
+        ) from error
     except Exception as error:  # each library has its own ways to meet a damaged file
         cause = (str(error).splitlines() or [type(error).__name__])[0][:160]
         raise BetzError(
-            f"{path} is damaged, truncated, or not what its name says ({cause}). "
-            "Copy or export it again."
+            f"{path} is damaged, truncated, or not what its name says ({cause}).",
+            fix="Copy or export it again.",
         ) from error
 
 
@@ -187,7 +189,7 @@ def _from_black_box(folder: Path, paths: Sequence[Path], options: ReadOptions) -
 def _from_array(source: Any, options: ReadOptions) -> Recording:
     data = np.array(source, dtype=float, ndmin=2) * options.scale()
     if options.sfreq is None:
-        raise BetzError("An array does not say its sampling rate. Give sfreq, in Hz.")
+        raise BetzError("An array does not say its sampling rate.", fix="Give sfreq, in Hz.")
     check_size("The array", len(data), data.shape[1])
     return Recording(
         data, options.sfreq, numbered(len(data)), name="array", file_unit=options.scale()

@@ -57,11 +57,13 @@ class Recording:
         data = np.asarray(self.data, dtype=np.float64)
         if data.ndim != 2 or len(data) != len(self.channels):
             raise BetzError(
-                f"{self.name} has shape {data.shape} for {len(self.channels)} channels. "
-                "Give the signal as (n_channels, n_times)."
+                f"{self.name} has shape {data.shape} for {len(self.channels)} channels.",
+                fix="Give the signal as (n_channels, n_times).",
             )
         if not 0 < self.sfreq < np.inf:
-            raise BetzError(f"{self.name} has a rate of {self.sfreq} Hz. Give one above zero.")
+            raise BetzError(
+                f"{self.name} has a rate of {self.sfreq} Hz.", fix="Give one above zero."
+            )
         events = sorted(
             Event(float(t), float(d), one_spelling(label)) for t, d, label in self.events
         )

@@ -93,7 +93,7 @@ class BdfWriter:
         try:
             self._file = open(path, "xb", opener=lambda p, flags: os.open(p, flags, 0o600))  # noqa: SIM115
         except FileExistsError:
-            raise BetzError(f"{path} exists already. Choose another name.") from None
+            raise BetzError(f"{path} exists already.", fix="Choose another name.") from None
         self._file.write(_header(channels, sfreq, self._length, full_scale))
         self._file.flush()
         sync_folder(path.parent)

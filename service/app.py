@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, Problem
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
 from betz.recordings.recording import Recording
@@ -145,7 +145,8 @@ class Service:
             loop.finish()
         loop.interlock.close()
         if self._replaying and not link.ever_connected and not stop.is_set():
-            raise BetzError(link.connection.problem or "The broker never answered. Check --broker.")
+            silence = Problem("The broker never answered.", "Check --broker.", in_console="")
+            raise BetzError(link.connection.problem or silence)
 
 
 def serve(

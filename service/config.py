@@ -304,7 +304,7 @@ def _plain_keys(table: Mapping[str, Any], *, keep: bool = False) -> dict[str, An
     for key, value in table.items():
         plain = key if keep else key.strip().lower().replace("-", "_")
         if plain in out:
-            raise BetzError(f"The configuration has the key {plain} twice. Keep one.")
+            raise BetzError(f"The configuration has the key {plain} twice.", fix="Keep one.")
         out[plain] = (
             _plain_keys(value, keep=plain in _USER_KEYS) if isinstance(value, dict) else value
         )
@@ -344,7 +344,8 @@ def load_config(path: str | os.PathLike[str] | None = None, **changes: Any) -> C
             ) from None
         if isinstance(version := table.get("version"), int) and version > FORMAT_VERSION:
             raise BetzError(
-                f"{path} is in configuration format {version}, from a newer betz. Upgrade betz."
+                f"{path} is in configuration format {version}, from a newer betz.",
+                fix="Upgrade betz.",
             )
     chosen = changes.get("board") or {}
     if isinstance(table.get("board"), dict) and (chosen.get("name") or chosen.get("replay")):

@@ -39,7 +39,7 @@ def record(
     `typed` as `(time.monotonic(), label)`.
     """
     if seconds is not None and not seconds > 0:
-        raise BetzError(f"--seconds is {seconds:g}. Give a number above 0.")
+        raise BetzError(f"--seconds is {seconds:g}.", fix="Give a number above 0.")
     feed, stop = make_feed(config.board), stop or threading.Event()
     arrived: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
     with ExitStack() as stack:

@@ -62,11 +62,12 @@ def require_file(path: Path, what: str, *, limit_bytes: int) -> None:
     """Raise `BetzError` unless it is a file within the limit. `what` names it in the message."""
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"
-        raise BetzError(f"The {what} {path} {problem}. Check the path.")
+        raise BetzError(f"The {what} {path} {problem}.", fix="Check the path.")
     if (size := path.stat().st_size) > limit_bytes:
         raise BetzError(
             f"The {what} {path} is {size / 2**20:,.0f} MiB, past the limit of "
-            f"{limit_bytes / 2**20:,.0f} MiB. Check that it is the right file, or split it."
+            f"{limit_bytes / 2**20:,.0f} MiB.",
+            fix="Check that it is the right file, or split it.",
         )
 
 

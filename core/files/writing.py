@@ -12,13 +12,15 @@ from betz.core.errors import BetzError
 def require_writable(path: Path) -> None:
     """Fail before long work, not after it."""
     if path.is_dir():
-        raise BetzError(f"{path} is a folder. Give a file name.")
+        raise BetzError(f"{path} is a folder.", fix="Give a file name.")
     if path.exists() and not path.is_file():
-        raise BetzError(f"{path} is a device or pipe. Give the name of an ordinary file.")
+        raise BetzError(f"{path} is a device or pipe.", fix="Give the name of an ordinary file.")
     if not path.parent.is_dir():
-        raise BetzError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+        raise BetzError(
+            f"The folder {path.parent} does not exist.", fix="Make it, or choose another."
+        )
     if not os.access(path.parent, os.W_OK):
-        raise BetzError(f"The folder {path.parent} is not writable. Choose another.")
+        raise BetzError(f"The folder {path.parent} is not writable.", fix="Choose another.")
 
 
 def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o644) -> None:
@@ -34,7 +36,8 @@ def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o644) -> 
         sync_folder(path.parent)
     except OSError as error:
         raise BetzError(
-            f"Cannot write {path}: {error.strerror}. Free some space, or choose another folder."
+            f"Cannot write {path}: {error.strerror}.",
+            fix="Free some space, or choose another folder.",
         ) from error
     finally:
         draft.unlink(missing_ok=True)

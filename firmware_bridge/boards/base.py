@@ -52,7 +52,9 @@ class PacedBoard(Board):
 
     def __init__(self, speed: float) -> None:
         if not 0 <= speed < 1e9:
-            raise BetzError(f"The speed is {speed:g}. Give 1 for real time, or 0 for flat out.")
+            raise BetzError(
+                f"The speed is {speed:g}.", fix="Give 1 for real time, or 0 for flat out."
+            )
         self.speed, self._owed, self._last = speed, 0.0, 0.0
 
     def open(self) -> None:

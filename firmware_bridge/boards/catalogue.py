@@ -36,7 +36,11 @@ def make_board(name: str, options: Mapping[str, Any], *, speed: float = 1.0) -> 
         return OWN_BOARDS[key](options, speed)
     if key in ("cyton", "cyton-daisy"):
         if not options.get("serial_port"):
-            raise BetzError(f"The {key} board needs a serial port. Add --serial-port /dev/ttyUSB0.")
+            raise BetzError(
+                f"The {key} board needs a serial port.",
+                fix="Add --serial-port /dev/ttyUSB0.",
+                in_console="Choose its port under Set-up.",
+            )
         try:
             brainflow_library.library()
         except BetzError:

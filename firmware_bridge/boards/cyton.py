@@ -54,18 +54,20 @@ class CytonBoard(Board):
                 reply = port.read_until(b"$$$", 100_000)
                 if not reply.endswith(b"$$$") or b"Failure" in reply:
                     raise BetzError(
-                        f"No Cyton answers on {self._path}. Switch the board to PC, and the "
-                        "dongle to GPIO 6."
+                        f"No Cyton answers on {self._path}.",
+                        fix="Switch the board to PC, and the dongle to GPIO 6.",
                     )
                 if request == b"v" and (b"On Daisy" in reply) != self._daisy:
                     found = "cyton" if self._daisy else "cyton-daisy"
                     raise BetzError(
-                        f"The board on {self._path} is a {found}. Name it so, or check the Daisy."
+                        f"The board on {self._path} is a {found}.",
+                        fix="Name it so, or check the Daisy.",
                     )
         except OSError as error:
             raise BetzError(
-                f"Cannot open the serial port {self._path}. Plug the dongle in, and check the "
-                "port's name and that this user is in the dialout group."
+                f"Cannot open the serial port {self._path}.",
+                fix="Plug the dongle in, and check the port's name and that this user is in the "
+                "dialout group.",
             ) from error
 
     def read(self) -> list[Piece]:

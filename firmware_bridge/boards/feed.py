@@ -180,7 +180,9 @@ class Feed:
                 self._failed.wait()
             except Exception as error:
                 self._complain(
-                    str(error) if isinstance(error, BetzError) else f"The board failed ({error})."
+                    error.problem
+                    if isinstance(error, BetzError)
+                    else f"The board failed ({error})."
                 )
             self.board.close()
             self._failed.clear()

@@ -32,7 +32,11 @@ def _microvolts(unit: str) -> float:
     if re.fullmatch(r"-?\d", unit):  # MNE writes the power of ten of a volt
         return float(10 ** (int(unit) + 6))
     if unit and microvolts_in(unit) is None:
-        raise BetzError(f"The LSL stream's unit is {unit!r}. Say it: --board-option units=uV")
+        raise BetzError(
+            f"The LSL stream's unit is {unit!r}.",
+            fix="Say it: --board-option units=uV",
+            in_console="Give that under Set-up, among the board's details.",
+        )
     return microvolts_in(unit) or 1.0
 
 
@@ -68,8 +72,9 @@ class LslBoard(Board):
             what = asked.get("name") or f"of the type {asked['stype']}"
             names = ", ".join(sorted(stream.name for stream in seen)) or "none"
             raise BetzError(
-                f"There are {len(found)} LSL streams {what} (on offer: {names}). Start its "
-                "program, and choose one with --board-option name=NAME."
+                f"There are {len(found)} LSL streams {what} (on offer: {names}).",
+                fix="Start its program, and choose one with --board-option name=NAME.",
+                in_console="Give that under Set-up, among the board's details.",
             )
         inlet = self._lsl.StreamInlet(
             found[0], max_buffered=_BUFFER_SECONDS, recover=False, processing_flags=["clocksync"]
@@ -79,14 +84,16 @@ class LslBoard(Board):
             inlet.time_correction(_PATIENCE)  # the first one takes a while, and `read` may not wait
         except (TimeoutError, RuntimeError) as error:
             raise BetzError(
-                f"The LSL stream {inlet.name} does not answer. Check the sender's firewall."
+                f"The LSL stream {inlet.name} does not answer.", fix="Check the sender's firewall."
             ) from error
         return inlet
 
     def _montage_of(self, inlet: Any) -> _Montage:
         info, n = inlet.get_sinfo(_PATIENCE), inlet.n_channels
         if inlet.sfreq <= 0 or inlet.dtype == "string":
-            raise BetzError(f"The LSL stream {inlet.name} is no regular signal. Choose another.")
+            raise BetzError(
+                f"The LSL stream {inlet.name} is no regular signal.", fix="Choose another."
+            )
         names, kinds, units = (
             [text or "" for text in given] if given and len(given) == n else [""] * n
             for given in (
@@ -97,7 +104,9 @@ class LslBoard(Board):
         )
         rows = [row for row in range(n) if kinds[row].lower() in ("", "eeg")]
         if not rows:
-            raise BetzError(f"The LSL stream {inlet.name} has no EEG channel. Choose another.")
+            raise BetzError(
+                f"The LSL stream {inlet.name} has no EEG channel.", fix="Choose another."
+            )
         return _Montage(
             float(inlet.sfreq),
             rows,
@@ -111,7 +120,9 @@ class LslBoard(Board):
         self._eeg = inlet = self._connect(**self._wanted)
         self._least_lag = math.inf
         if self._montage_of(inlet) != self._montage:
-            raise BetzError("The LSL stream has other channels, units or rate now. Restart betz.")
+            raise BetzError(
+                "The LSL stream has other channels, units or rate now.", fix="Restart betz."
+            )
 
     def read(self) -> list[Piece]:
         assert self._eeg is not None

@@ -60,8 +60,9 @@ class PiEegBoard(Board):
             self._spi.transfer([_START])
         except OSError as error:
             raise BetzError(
-                f"The PiEEG does not open ({error.strerror}). Put dtparam=spi=on in config.txt "
-                "and restart, and check that this user is in the spi and gpio groups."
+                f"The PiEEG does not open ({error.strerror}).",
+                fix="Put dtparam=spi=on in config.txt and restart, and check that this user is "
+                "in the spi and gpio groups.",
             ) from error
         self._frames: deque[tuple[int, list[int]]] = deque()
         self._error: OSError | None = None
@@ -80,11 +81,15 @@ class PiEegBoard(Board):
         time.sleep(0.001)
         self._spi.transfer([_END_STREAM])  # it wakes up streaming, and then ignores its registers
         if self._register(_ID) & _ID_MASK != _EIGHT_CHANNEL_ADS1299:
-            raise BetzError("No ADS1299 answers on the SPI bus. Check that the PiEEG is seated.")
+            raise BetzError(
+                "No ADS1299 answers on the SPI bus.", fix="Check that the PiEEG is seated."
+            )
         for address, value in _SETTINGS.items():
             self._spi.transfer([_WRITE | address, 0, value])
             if self._register(address) | 1 != value | 1:  # one register's last bit is a status
-                raise BetzError("The PiEEG does not keep its settings. Check its power supply.")
+                raise BetzError(
+                    "The PiEEG does not keep its settings.", fix="Check its power supply."
+                )
         time.sleep(_REFERENCE_SETTLES)
 
     def _fetch(self, closing: threading.Event) -> None:

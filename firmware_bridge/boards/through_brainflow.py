@@ -52,7 +52,7 @@ class BrainFlowBoard(Board):
                 setattr(self._params, key, type(getattr(self._params, key))(value))
             except ValueError:
                 raise BetzError(
-                    f"The board option {key} is {value!r}. Give a whole number."
+                    f"The board option {key} is {value!r}.", fix="Give a whole number."
                 ) from None
         self._shim: Any = None
 
@@ -69,7 +69,9 @@ class BrainFlowBoard(Board):
                 cause = last_complaint() or str(error).split(":")[0]
                 raise BetzError(
                     f"The {self.name} board does not open ({cause}). It needs "
-                    f"{needs_of(self.name).text}; betz doctor checks more."
+                    f"{needs_of(self.name).text}.",
+                    fix="betz doctor checks more.",
+                    in_console="",
                 ) from error
 
     def read(self) -> list[Piece]:

@@ -17,7 +17,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, Problem
 from betz.core.files.reading import read_text
 
 log = logging.getLogger(__name__)
@@ -58,8 +58,9 @@ class Broker:
     def __post_init__(self) -> None:
         if ":" in self.url.split("://")[-1].rpartition("@")[0]:
             raise BetzError(
-                "The broker's URL holds a password, which others could see. "
-                f"Put it in a file for --password-file, or in {PASSWORD_VARIABLE}."
+                "The broker's URL holds a password, which others could see.",
+                fix=f"Put it in a file for --password-file, or in {PASSWORD_VARIABLE}.",
+                in_console="",
             )
         try:
             parts = self._parts
@@ -69,11 +70,12 @@ class Broker:
             fine = False
         if not fine:
             raise BetzError(
-                f"{self.url!r} is no broker URL. Write mqtt://HOST:PORT or mqtts://HOST:PORT."
+                f"{self.url!r} is no broker URL.",
+                fix="Write mqtt://HOST:PORT or mqtts://HOST:PORT.",
             )
         if (self.ca_file or self.cert_file) and parts.scheme != "mqtts":
             raise BetzError(
-                "Certificates were given, but the URL is not TLS. Start it with mqtts://."
+                "Certificates were given, but the URL is not TLS.", fix="Start it with mqtts://."
             )
 
     @property
@@ -102,8 +104,8 @@ class Broker:
                     str(f) for f in (self.ca_file, self.cert_file, self.key_file) if f
                 )
                 raise BetzError(
-                    f"Cannot load the TLS files {files} ({error.strerror}). "
-                    "Check that they exist, are PEM, and have no passphrase."
+                    f"Cannot load the TLS files {files} ({error.strerror}).",
+                    fix="Check that they exist, are PEM, and have no passphrase.",
                 ) from error
             client.tls_set_context(context)
 
@@ -181,9 +183,10 @@ class Connection:
 
     def _unreachable(self, cause: str) -> str:
         host, port = self.broker.address
-        return (
-            f"Cannot reach the broker at {host}:{port}: {cause}. "
-            "Check that it is running, and check --broker."
+        return Problem(
+            f"Cannot reach the broker at {host}:{port}: {cause}.",
+            fix="Check that it is running, and check --broker.",
+            in_console="Check that it is running.",
         )
 
     def _connected(
@@ -211,10 +214,9 @@ class Connection:
         error = sys.exc_info()[1]  # paho calls this while it handles the error
         if isinstance(error, ssl.SSLCertVerificationError):
             self.refused = True
-            self._report(
-                f"The broker's certificate is not trusted ({error.verify_message}). "
-                + _CERTIFICATE_FIXES.get(error.verify_code, _OTHER_AUTHORITY)
-            )
+            cause = f"The broker's certificate is not trusted ({error.verify_message})."
+            fix = _CERTIFICATE_FIXES.get(error.verify_code, _OTHER_AUTHORITY)
+            self._report(Problem(cause, fix, in_console=""))
         else:
             self._report(self._unreachable(getattr(error, "strerror", None) or str(error)))
 

@@ -41,7 +41,9 @@ def control(action: str, broker: Broker | str, unit: str, *, patience: float = 0
             status, tries = statuses.require(unit), 1
             if action == "arm" and status.get("estop"):
                 raise BetzError(
-                    f"The emergency stop is latched. Run: betz estop --clear --unit {unit}"
+                    "The emergency stop is latched.",
+                    fix=f"Run: betz estop --clear --unit {unit}",
+                    in_console="",
                 )
             message |= {"boot": status.get("boot"), "sent_ms": status.get("sent_ms")}
         for _ in range(tries):
@@ -57,7 +59,9 @@ def control(action: str, broker: Broker | str, unit: str, *, patience: float = 0
 def unconfirmed(unit: str, action: str) -> BetzError:
     """The error for a unit that never answered."""
     return BetzError(
-        f"The unit {unit} did not confirm {action}. Check --unit: betz fleet lists them."
+        f"The unit {unit} did not confirm {action}.",
+        fix="Check --unit: betz fleet lists them.",
+        in_console="",
     )
 
 

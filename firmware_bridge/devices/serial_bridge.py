@@ -39,8 +39,8 @@ class SerialBridge:
             self._port = serial.Serial(port, baud, write_timeout=0.05)
         except (OSError, ValueError) as error:
             raise BetzError(
-                f"Cannot open the serial port {port} at {baud} baud. "
-                "Check its name, and that you are in the dialout group."
+                f"Cannot open the serial port {port} at {baud} baud.",
+                fix="Check its name, and that you are in the dialout group.",
             ) from error
         self._retry_at = self._reported_at = 0.0
         self._report = wire.topic(unit, "device"), wire.encode({"v": wire.VERSION, "id": "serial"})

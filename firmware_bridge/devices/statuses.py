@@ -46,8 +46,9 @@ class Statuses:
     def require(self, unit: str) -> Status:
         if (status := self.wait(unit)) is None:
             raise BetzError(
-                f"The unit {unit!r} does not answer on this broker. "
-                "Check that its service is running; betz fleet lists the units."
+                f"The unit {unit!r} does not answer on this broker.",
+                fix="Check that its service is running; betz fleet lists the units.",
+                in_console="",
             )
         return status
 

@@ -41,8 +41,9 @@ def check_level(name: str, what: str) -> str:
     """A name that can be one level of a topic, and a file's name."""
     if not is_level(name):
         raise BetzError(
-            f"The {what} {name[:70]!r} cannot be part of a topic. Use up to 64 letters, digits, "
-            "dots, hyphens and underscores, starting with a letter or digit."
+            f"The {what} {name[:70]!r} cannot be part of a topic.",
+            fix="Use up to 64 letters, digits, dots, hyphens and underscores, starting with a "
+            "letter or digit.",
         )
     return name
 

@@ -30,8 +30,8 @@ def standard_events(labels: Collection[str]) -> dict[str, str] | None:
             return events
     if codes.CUE_UNKNOWN in found.values():
         raise BetzError(
-            "The cues are of unknown class (code 783), as in a competition's test files. Put the "
-            "true classes into a BIDS events.tsv beside each file."
+            "The cues are of unknown class (code 783), as in a competition's test files.",
+            fix="Put the true classes into a BIDS events.tsv beside each file.",
         )
     return None
 

@@ -78,7 +78,9 @@ class Dataset:
         if set(self.classes) != set(spelt):
             raise BetzError(
                 f"{whose} has the classes {', '.join(classes)}, and the recordings have "
-                f"{', '.join(self.classes)}. Make them the same with --events."
+                f"{', '.join(self.classes)}.",
+                fix="Make them the same with --events.",
+                in_console="",
             )
         order = [spelt.index(name) for name in self.classes]
         takes = [
@@ -98,7 +100,8 @@ class Dataset:
             if recording.sfreq < min(lowest, _HIGHEST_MODEL_RATE):
                 raise BetzError(
                     f"The idle recording {recording.name} is at {recording.sfreq:g} Hz, and the "
-                    f"others at {lowest:g} Hz. Record it with the same headset."
+                    f"others at {lowest:g} Hz.",
+                    fix="Record it with the same headset.",
                 )
             if found := cues & set(recording.event_counts()):
                 warn(
@@ -159,9 +162,9 @@ def load_dataset(
     """Read the recordings, and label them by their events or by their names."""
     sources = as_list(sources)
     if not sources:
-        raise BetzError("No recording was given. Name at least one.")
+        raise BetzError("No recording was given.", fix="Name at least one.")
     if events and labels_from_names:
-        raise BetzError("Both --events and --labels-from-names were given. Choose one.")
+        raise BetzError("Both --events and --labels-from-names were given.", fix="Choose one.")
     recordings = [read_recording(source) for source in sources]
     refuse_overlap(recordings)
     idle = [read_recording(source) for source in as_list(idle)]
@@ -176,13 +179,15 @@ def load_dataset(
     present = sorted({event.label for r in recordings for event in r.events})
     if not present and any(recording.stray_events for recording in recordings):
         raise BetzError(
-            "Every marker lies outside the signal's time, so they are probably on another clock. "
-            "Put their times into a BIDS events.tsv beside each recording."
+            "Every marker lies outside the signal's time, so they are probably on another clock.",
+            fix="Put their times into a BIDS events.tsv beside each recording.",
         )
     if not present:
         raise BetzError(
-            "The recordings have no events. Give one class a file with --labels-from-names, "
-            "or put a BIDS events.tsv beside each."
+            "The recordings have no events.",
+            fix="Give one class a file with --labels-from-names, or put a BIDS events.tsv "
+            "beside each.",
+            in_console="",
         )
     usual = {_key(label): label for label in present if not label.upper().startswith("BAD")}
     given = {str(k): v for k, v in (events or {label: label for label in usual.values()}).items()}
@@ -223,14 +228,18 @@ def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
         count = "only one class" if len(classes) == 1 else f"{len(classes)} classes"
         raise BetzError(
             f"The labels give {count} ({', '.join(classes[:20])}), and a model needs 2 to "
-            f"{MAX_CLASSES}. Choose them with --events, as in T0=rest,T1=left,T2=right."
+            f"{MAX_CLASSES}.",
+            fix="Choose them with --events, as in T0=rest,T1=left,T2=right.",
+            in_console="",
         )
     if STOP in classes:
         raise BetzError("No class can be called 'stop'. Call it 'rest', which gives stop.")
     try:
         return tuple(map(check_name, classes))
     except ValueError as error:
-        raise BetzError(f"The class name {error}. Rename it with --events.") from None
+        raise BetzError(
+            f"The class name {error}.", fix="Rename it with --events.", in_console=""
+        ) from None
 
 
 def _class_in_name(name: str, classes: Sequence[str]) -> int:
@@ -269,7 +278,9 @@ def _complete(dataset: Dataset) -> Dataset:
     used = {cue.target for cue in dataset.cues}
     if missing := [name for k, name in enumerate(dataset.classes) if k not in used]:
         raise BetzError(
-            f"No recording has the class {', '.join(missing)}. Add one that does, or leave the "
-            "class out. Events with no duration need --event-duration."
+            f"No recording has the class {', '.join(missing)}.",
+            fix="Add one that does, or leave the class out. Events with no duration need "
+            "--event-duration.",
+            in_console="",
         )
     return dataset

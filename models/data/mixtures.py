@@ -32,8 +32,10 @@ def refuse_mixed_tasks(dataset: Dataset) -> None:
                 examples.setdefault(task, f"{task} ({label} in {recording.name})")
     if len(examples) > 1:
         raise BetzError(
-            f"The recordings mix {' and '.join(examples.values())}, and each label would become a "
-            "command. Give recordings of one task, or choose the labels with --events."
+            f"The recordings mix {' and '.join(examples.values())}, and each label would become "
+            "a command.",
+            fix="Give recordings of one task, or choose the labels with --events.",
+            in_console="",
         )
 
 
@@ -44,7 +46,9 @@ def sole_person(recordings: Sequence[Recording], *, pool: bool) -> str | None:
         names = ", ".join(f"{origin.who} ({origin.person})" for origin in people.values())
         raise BetzError(
             f"The recordings are of {len(people)} people: {names}. A model suits one wearer, so "
-            "give one person's folder. For a start that --init will fine-tune, add --pool."
+            "give one person's folder.",
+            fix="For a start that --init will fine-tune, add --pool.",
+            in_console="",
         )
     all_known = all(recording.origin for recording in recordings)
     return next(iter(people)) if len(people) == 1 and all_known else None

@@ -28,16 +28,22 @@ def choose_channels(
             c for c in recordings[0].channels if all(has(r.channels, [c]) for r in recordings)
         ]
         if not shared:
-            raise BetzError("The recordings have no channel in common. Name theirs with --inputs.")
+            raise BetzError(
+                "The recordings have no channel in common.",
+                fix="Name theirs with --inputs.",
+                in_console="Name the electrodes under Set-up, or calibrate again with these.",
+            )
         wanted = default(shared)
     dataset = dataset.pick(wanted)
     faults = np.concatenate([survey_recording(take.recording)[1] for take in dataset.takes])
     if not len(faults):
-        raise BetzError("The recordings are too short to learn from. Record a few minutes.")
+        raise BetzError("The recordings are too short to learn from.", fix="Record a few minutes.")
     names, dead = dataset.takes[0].recording.channels, np.mean(faults >= BRIDGED, axis=0) > 0.4
     if dead.all():
         raise BetzError(
-            "Every channel is flat, railed, bridged or empty. Check --units, and betz inspect."
+            "Every channel is flat, railed, bridged or empty.",
+            fix="Check --units, and betz inspect.",
+            in_console="Check the electrodes on the Monitor page, and record again.",
         )
     for c in np.flatnonzero(dead).tolist():
         fault = FAULTS[BRIDGED + np.bincount(faults[:, c])[BRIDGED:].argmax()]
@@ -49,7 +55,9 @@ def best_channels(training_set: TrainingSet, n: int) -> list[str]:
     """The `n` channels that weigh most in the first and last CSP patterns, in their own order."""
     table, rest = training_set.table, training_set.table.dataset.rest
     if n > len(table.channels):
-        raise BetzError(f"Cannot keep {n} channels out of {len(table.channels)}. Keep fewer.")
+        raise BetzError(
+            f"Cannot keep {n} channels out of {len(table.channels)}.", fix="Keep fewer."
+        )
     sos = design.bandpass(8, min(30, 0.45 * table.sfreq), table.sfreq)
     means = training_set.class_covariances(sos, training_set.labels(), training_set.window)
     contrasts = [pair for pair in pairs(training_set.n_classes) if rest not in pair] or [(0, 1)]

@@ -140,12 +140,14 @@ def refuse_overlap(recordings: Sequence[Recording]) -> None:
         first, second = recordings[a].name, recordings[b].name
         if a != b:
             raise BetzError(
-                f"{first} and {second} hold the same signal for {seconds:.0f} s, from {a_t:.0f} s "
-                f"and {b_t:.0f} s on, so no score would be held out. Give each stretch once."
+                f"{first} and {second} hold the same signal for {seconds:.0f} s, from {a_t:.0f} "
+                f"s and {b_t:.0f} s on, so no score would be held out.",
+                fix="Give each stretch once.",
             )
         warn(
-            f"{first} repeats {seconds:.0f} s of its own signal, from {a_t:.0f} s and {b_t:.0f} s "
-            "on, so a score within it is not held out. Cut the copy out."
+            f"{first} repeats {seconds:.0f} s of its own signal, from {a_t:.0f} s and {b_t:.0f} "
+            "s on, so a score within it is not held out.",
+            fix="Cut the copy out.",
         )
 
 

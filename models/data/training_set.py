@@ -136,11 +136,15 @@ class TrainingSet:
         if commonest and table.clean.mean() < 0.5:
             fault, channel = commonest
             raise BetzError(
-                f"{problem}: {1 - table.clean.mean():.0%} of it is bad, mostly {FAULTS[fault]} on "
-                f"{table.channels[channel]}. Leave that channel out with --channels, or check "
-                "--units. betz inspect shows every channel."
+                f"{problem}: {1 - table.clean.mean():.0%} of it is bad, mostly {FAULTS[fault]} "
+                f"on {table.channels[channel]}.",
+                fix="Leave that channel out with --channels, or check --units. betz inspect "
+                "shows every channel.",
+                in_console="Check the electrodes on the Monitor page, and record again.",
             )
         raise BetzError(
-            f"{problem}. Each class needs cues longer than the window of {self.window:g} s: record "
-            "more, lengthen the cues with --event-duration, or shorten it with --set window=1."
+            f"{problem}. Each class needs cues longer than the window of {self.window:g} s.",
+            fix="Record more, lengthen the cues with --event-duration, or shorten it with "
+            "--set window=1.",
+            in_console="Record more cues.",
         )

@@ -143,7 +143,7 @@ def evaluate(
 @contextmanager
 def _workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
     if jobs == 0:
-        raise BetzError("--jobs is 0. Give 1 or more, or -1 for every core.")
+        raise BetzError("--jobs is 0.", fix="Give 1 or more, or -1 for every core.")
     if scheduler is None:
         yield joblib.Parallel(jobs, return_as="generator")
         return
@@ -154,7 +154,9 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
     try:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
-        raise BetzError(f"No Dask scheduler answers at {scheduler}. Check the address.") from error
+        raise BetzError(
+            f"No Dask scheduler answers at {scheduler}.", fix="Check the address."
+        ) from error
     with client, joblib.parallel_config(backend="dask"):
         yield joblib.Parallel(-1)
 

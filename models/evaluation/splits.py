@@ -59,8 +59,10 @@ def make_folds(dataset: Dataset, split: str, group: str | None) -> list[Fold]:
         left = {cue.target for cue in fold.training.cues}
         if missing := [name for k, name in enumerate(dataset.classes) if k not in left]:
             raise BetzError(
-                f"Leaving out {fold.name} leaves nothing of {', '.join(missing)} to train on. "
-                f"Each class must be in two {split}s or more: add recordings, or change --split."
+                f"Leaving out {fold.name} leaves nothing of {', '.join(missing)} to train on.",
+                fix=f"Each class must be in two {split}s or more: add recordings, or change "
+                "--split.",
+                in_console="",
             )
     return folds
 
@@ -71,11 +73,12 @@ def _group_of(name: str, pattern: str | None) -> str:
         found = re.search(pattern, name) if pattern else None
     except re.error as error:
         raise BetzError(
-            f"--group is no regular expression ({error}). Write it {example}."
+            f"--group is no regular expression ({error}).", fix=f"Write it {example}."
         ) from None
     if not found:
         raise BetzError(
-            f"--group finds no group in the name {name}. Give a pattern that does, {example}."
+            f"--group finds no group in the name {name}.",
+            fix=f"Give a pattern that does, {example}.",
         )
     return "-".join(filter(None, found.groups())) or found[0]
 

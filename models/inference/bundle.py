@@ -96,7 +96,9 @@ class Bundle:
             ) in members.items():  # undated, so the same training gives the same file
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
         if packed.tell() > MAX_BYTES:
-            raise BetzError("The model is over the limit of 64 MiB. Use fewer channels or bands.")
+            raise BetzError(
+                "The model is over the limit of 64 MiB.", fix="Use fewer channels or bands."
+            )
         return packed.getvalue()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -174,7 +176,8 @@ def parse_bundle(content: bytes, name: str) -> Bundle:
             if facts["version"] > FORMAT_VERSION:
                 raise BetzError(
                     f"{name} is in bundle format {facts['version']}, from a newer betz; this one "
-                    f"reads up to {FORMAT_VERSION}. Upgrade betz, or train the model with this one."
+                    f"reads up to {FORMAT_VERSION}.",
+                    fix="Upgrade betz, or train the model with this one.",
                 )
             sample, weights = _arrays(archive, "sample"), _arrays(archive, "weights")
             graph = archive.read("model.onnx")
@@ -186,8 +189,9 @@ def parse_bundle(content: bytes, name: str) -> Bundle:
     except Exception as error:  # zipfile, json, numpy and onnxruntime each have their own
         cause = first_problem(error) if isinstance(error, ValidationError) else str(error)[:120]
         raise BetzError(
-            f"{name} is damaged or is not a betz model ({cause.strip()}). "
-            "Copy it again, or make a new one with betz train."
+            f"{name} is damaged or is not a betz model ({cause.strip()}).",
+            fix="Copy it again, or make a new one with betz train.",
+            in_console="Calibrate again.",
         ) from error
     return bundle
 

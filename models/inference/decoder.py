@@ -93,7 +93,7 @@ class Decoder:
         self._policy = Policy(self._settings, manifest.priors, manifest.rest, hop)
         if recentre and manifest.anchor is None:
             raise BetzError(
-                f"A {manifest.recipe} model cannot be re-centred. Turn re-centring off."
+                f"A {manifest.recipe} model cannot be re-centred.", fix="Turn re-centring off."
             )
         anchor = manifest.anchor if recentre else None
         self._recentring = None if anchor is None else Recentring(anchor, hop)

@@ -119,13 +119,15 @@ class Manifest(Spec):
             raise BetzError("A switch needs no check-in. If it misses presses, train it again.")
         if self.path.epochs or self.rest < 0:
             raise BetzError(
-                "A check-in is for a continuous model with a rest class. For this one, use "
-                "betz train --init on today's recording."
+                "A check-in is for a continuous model with a rest class.",
+                fix="For this one, use betz train --init on today's recording.",
+                in_console="Calibrate again.",
             )
         if self.signature is None:
             raise BetzError(
-                "This model does not hold what its wearer's signal was like: it is from an earlier "
-                "betz, or its rate is 90 Hz or less. Train it again from its recordings."
+                "This model does not hold what its wearer's signal was like: it is from an "
+                "earlier betz, or its rate is 90 Hz or less.",
+                fix="Train it again from its recordings.",
             )
 
     def is_of_the_same_person(self, other: Manifest) -> bool:

@@ -98,7 +98,9 @@ class Recipe(Spec):
         lowest = min(take.recording.sfreq for take in dataset.takes)
         sfreq = self.sfreq or (lowest if lowest <= 256 else 256.0 if lowest % 256 == 0 else 250.0)
         if sfreq < 32:
-            raise BetzError(f"A rate of {sfreq:g} Hz is too low to decode. Check --sfreq.")
+            raise BetzError(
+                f"A rate of {sfreq:g} Hz is too low to decode.", fix="Check --sfreq.", in_console=""
+            )
         hop = max(4, min(round(self.hop * sfreq), int(sfreq / 5)))
         return HopTable(dataset, sfreq, hop, widen=self._widened)
 

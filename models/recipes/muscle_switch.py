@@ -62,8 +62,10 @@ class MuscleSwitch(Recipe):
         """A switch has one class besides rest."""
         if dataset.rest < 0 or len(dataset.classes) != 2:
             raise BetzError(
-                f"A switch has rest and one other class, and these are {', '.join(dataset.classes)}"
-                ". Choose them, as in --events clench=press,blink=rest,rest=rest."
+                "A switch has rest and one other class, and these are "
+                f"{', '.join(dataset.classes)}.",
+                fix="Choose them, as in --events clench=press,blink=rest,rest=rest.",
+                in_console="",
             )
         return self
 
@@ -149,7 +151,9 @@ def _cues(training_set: TrainingSet) -> tuple[list[Array], list[Array]]:
             if len(rows) and usable[rows].mean() > 0.5:
                 (rests if resting else presses).append(rows[usable[rows]])
     if not presses or not rests:
-        raise BetzError("A switch needs cues to press, and rests of over a second. Record more.")
+        raise BetzError(
+            "A switch needs cues to press, and rests of over a second.", fix="Record more."
+        )
     return presses, rests
 
 

@@ -83,8 +83,9 @@ class Ssvep(Recipe):
             )
             if own is None:
                 raise BetzError(
-                    f"The class {name} has no frequency. Give each target's, as in "
-                    "--frequencies left=13,right=17."
+                    f"The class {name} has no frequency.",
+                    fix="Give each target's, as in --frequencies left=13,right=17.",
+                    in_console="",
                 )
             found[name] = own
         check_targets(found, self.mains)
@@ -99,7 +100,11 @@ class Ssvep(Recipe):
     def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
         """Keep the filters, and learn the detectors anew."""
         if self.frequencies != start.manifest.frequencies:
-            raise BetzError("--init keeps its model's frequencies. For others, leave --init out.")
+            raise BetzError(
+                "--init keeps its model's frequencies.",
+                fix="For others, leave --init out.",
+                in_console="",
+            )
         features = start.manifest.path.features[0]
         assert isinstance(features, Flicker)
         return self._detectors(training_set, features, self._bands(training_set))
@@ -120,7 +125,9 @@ class Ssvep(Recipe):
             others = [theirs for other, theirs in self.frequencies.items() if other != name]
             harmonics = usable_harmonics(own, others, self.mains, below=0.45 * sfreq)
             if not harmonics:
-                raise BetzError(f"{own:g} Hz is too fast for a rate of {sfreq:g} Hz. Go lower.")
+                raise BetzError(
+                    f"{own:g} Hz is too fast for a rate of {sfreq:g} Hz.", fix="Go lower."
+                )
             for frequency in harmonics:
                 low, high = max(frequency - self.width, 2.0), frequency + self.width
                 sos = design.bandpass(

@@ -119,7 +119,8 @@ def _in_the_models_terms(dataset: Dataset, bundle: Bundle) -> Dataset:
     if seconds < LEAST_SECONDS or rest < LEAST_REST or n_cues < FEWEST_CUES:
         raise BetzError(
             f"A check-in needs {LEAST_SECONDS:g} s of signal, with {LEAST_REST:g} s of rest and "
-            f"{FEWEST_CUES} cues. This has {seconds:.0f} s, {rest:.0f} s and {n_cues}. Record more."
+            f"{FEWEST_CUES} cues. This has {seconds:.0f} s, {rest:.0f} s and {n_cues}.",
+            fix="Record more.",
         )
     return dataset
 
@@ -137,7 +138,7 @@ def _aligned(bundle: Bundle, table: HopTable, today: Wearer) -> Bundle:
     manifest = bundle.manifest
     before, now = manifest.signature, today.signature
     if before is None or now is None:
-        raise BetzError("The recording has too little unbroken signal. Record it again.")
+        raise BetzError("The recording has too little unbroken signal.", fix="Record it again.")
     turns = _turns(before, now)
     features = tuple(_turned(own, turns, table.sfreq) for own in manifest.path.features)
     path = manifest.path.model_copy(update={"features": features, "limits": table.limits})

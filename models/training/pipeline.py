@@ -210,8 +210,9 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
     shaping = {"sfreq", "hop", "window", "reference", "keep_channels"} & set(plan.options)
     if plan.recipe not in ("auto", manifest.recipe) or shaping:
         raise BetzError(
-            f"--init continues a {manifest.recipe} model as it is. "
-            f"Leave out {', '.join(sorted(shaping)) or '--recipe'}."
+            f"--init continues a {manifest.recipe} model as it is.",
+            fix=f"Leave out {', '.join(sorted(shaping)) or '--recipe'}.",
+            in_console="",
         )
     dataset = dataset.as_classes(init.classes, "--init")
     if plan.channels:
@@ -244,19 +245,22 @@ def warn_of_weakness(bundle: Bundle, budget: float) -> None:
     elif held_out.chance >= 1:
         warn(
             f"{held_out.n} held-out trials cannot show that this model beats chance, so it will "
-            "only say stop. Record more."
+            "only say stop.",
+            fix="Record more.",
         )
     elif not held_out.beats_chance:
         warn(
             f"This model is no better than chance: it scores {held_out.value:.2f}, and guessing "
-            f"reaches {held_out.chance:.2f}. It will only say stop. Check the labels and "
-            "the channels with betz inspect, and record more trials."
+            f"reaches {held_out.chance:.2f}. It will only say stop.",
+            fix="Check the labels and the channels with betz inspect, and record more trials.",
+            in_console="Check the electrodes on the Monitor page, and record again.",
         )
     if manifest.decision.threshold == 1:
         warn(
-            f"No threshold keeps within {budget:g} false commands a minute, so "
-            "this model will only "
-            "say stop. Record more rest, or raise --false-per-min."
+            f"No threshold keeps within {budget:g} false commands a minute, so this model will "
+            "only say stop.",
+            fix="Record more rest, or raise --false-per-min.",
+            in_console="Record again, with more rest.",
         )
     if (
         manifest.rest < 0
@@ -264,8 +268,13 @@ def warn_of_weakness(bundle: Bundle, budget: float) -> None:
         and not manifest.recipe.startswith("state")
     ):
         warn(
-            "There is no rest class, so the model cannot tell when the user wants nothing. "
-            "Map a label to rest in --events, or add else=rest for the time between cues."
+            "There is no rest class, so the model cannot tell when the user wants nothing.",
+            fix="Map a label to rest in --events, or add else=rest for the time between cues.",
+            in_console="",
         )
     if manifest.rejected > 0.3:
-        warn(f"{manifest.rejected:.0%} of the signal was left out as bad. See betz inspect.")
+        warn(
+            f"{manifest.rejected:.0%} of the signal was left out as bad.",
+            fix="See betz inspect.",
+            in_console="Check the electrodes on the Monitor page, and record again.",
+        )

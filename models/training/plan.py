@@ -26,5 +26,5 @@ class Plan:
     def __post_init__(self) -> None:
         if not 0 <= self.false_per_min < 1000:
             raise BetzError(
-                f"--false-per-min is {self.false_per_min:g}. Give 0 or more, such as 1."
+                f"--false-per-min is {self.false_per_min:g}.", fix="Give 0 or more, such as 1."
             )

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from betz.core.errors import BetzError, BetzWarning
+from betz.core.errors import BetzError, BetzWarning, for_console
 from betz.core.frequencies import frequency_in
 from betz.core.names import MOVEMENTS, REST
 from betz.models.inference.bundle import Bundle
@@ -50,7 +50,7 @@ def _try(kind: Input, recordings: Sequence[Recording], classes: Sequence[str]) -
             warnings.simplefilter("ignore", BetzWarning)  # the trial's text says what matters
             model = train(recordings, events=events)
     except BetzError as error:
-        return Trial(kind, tuple(classes), None, False, 0.0, str(error))
+        return Trial(kind, tuple(classes), None, False, 0.0, for_console(error.problem))
     held_out = model.manifest.held_out
     if held_out is None:
         return Trial(kind, tuple(classes), model, False, 0.0, "There were too few cues to tell.")

@@ -53,7 +53,11 @@ def rest_alone(
     if any(class_of(label).lower() != REST for label in events or ()):
         return None
     if ignored := sorted(label for label in labels if class_of(label).lower() != REST):
-        warn(f"The labels {', '.join(ignored[:5])} are no targets, and are ignored. See --events.")
+        warn(
+            f"The labels {', '.join(ignored[:5])} are no targets, and are ignored.",
+            fix="See --events.",
+            in_console="",
+        )
     takes = []
     for recording in (*recordings, *idle):
         cues = [Cue(t, d, 0) for t, d, label in recording.events if class_of(label).lower() == REST]
@@ -64,7 +68,9 @@ def rest_alone(
 def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
     """It has no held-out score: nothing in rest says how well the lights will be seen."""
     if plan.recipe not in ("auto", "ssvep"):
-        raise BetzError(f"Frequencies are for the ssvep recipe, not {plan.recipe}. Leave one out.")
+        raise BetzError(
+            f"Frequencies are for the ssvep recipe, not {plan.recipe}.", fix="Leave one out."
+        )
     recipe = configure("ssvep", {"tmin": 0.0, **plan.options})
     assert isinstance(recipe, Ssvep)
     dataset = Dataset(takes, checked_classes([REST, *recipe.frequencies]))
@@ -77,8 +83,9 @@ def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
         seconds += n_clean * table.hop / table.sfreq
     if seconds < LEAST_REST or np.count_nonzero(training_set.labels() == 0) < 10:
         raise BetzError(
-            f"With no cues, flickering targets need {LEAST_REST:g} s of clean rest, and there are "
-            f"{seconds:.0f} s. Record half a minute of looking at no light."
+            f"With no cues, flickering targets need {LEAST_REST:g} s of clean rest, and there "
+            f"are {seconds:.0f} s.",
+            fix="Record half a minute of looking at no light.",
         )
 
     fit, n = recipe.fit_to_rest(training_set), len(dataset.classes)

@@ -83,5 +83,7 @@ def variables_in(path: Path) -> dict[str, Array]:
     if start == b"\x93NUMPY":
         return dict(_flattened(path.stem.replace(".", "_"), read_npy(path), 0))
     if not start.startswith(b"PK") and path.suffix.lower() in (".npy", ".npz"):
-        raise BetzError(f"{path.name} is no NumPy file, or is a pickle. Save it with numpy.save.")
+        raise BetzError(
+            f"{path.name} is no NumPy file, or is a pickle.", fix="Save it with numpy.save."
+        )
     return dict(_flattened("", _npz(path) if start.startswith(b"PK") else _mat(path), 0))

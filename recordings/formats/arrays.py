@@ -134,7 +134,9 @@ def _order(found: _Variables, shape: tuple[int, ...], given: Sequence[str] | Non
     if given:
         words = [{"epochs": "trials", "samples": "times"}.get(w.lower(), w.lower()) for w in given]
         if sorted(words) != sorted(axes):
-            raise BetzError(f"{source} has the shape {shape}. Name each axis once, {usage}.")
+            raise BetzError(
+                f"{source} has the shape {shape}.", fix=f"Name each axis once, {usage}."
+            )
         return [words.index(axis) for axis in axes]
     n_names, labels = len(found.channel_names()), found.labels()[0]
     orders = [own for own in permutations(range(len(shape))) if shape[own[-2]] <= MAX_CHANNELS]
@@ -149,7 +151,7 @@ def _order(found: _Variables, shape: tuple[int, ...], given: Sequence[str] | Non
     if len(orders) != 1:
         check_size(found.path.name, min(shape), 0)
         raise BetzError(
-            f"{source} has the shape {shape}, and which axis is which? Say it, {usage}."
+            f"{source} has the shape {shape}, and which axis is which?", fix=f"Say it, {usage}."
         )
     return list(orders[0])
 
@@ -169,7 +171,8 @@ def _events(found: _Variables, n_times: int, sfreq: float) -> list[Event]:
     if starts is None or starts.shape != (len(texts),):
         raise BetzError(
             f"{found.path.name} has {len(texts)} labels for {n_times} samples, and nothing says "
-            "when each starts. Add their samples as an array called onsets."
+            "when each starts.",
+            fix="Add their samples as an array called onsets.",
         )
     pairs = zip(starts.tolist(), texts, strict=True)
     return [Event((start - first) / sfreq, 0.0, text) for start, text in pairs if text != "nan"]
@@ -184,8 +187,10 @@ def _trial_labels(found: _Variables, n_trials: int) -> list[str]:
     texts = _texts(labels, found.called(_CLASS_NAMES))
     if len(texts) != n_trials:
         raise BetzError(
-            f"{found.path.name} has {len(texts)} labels for {n_trials} trials. Name the right ones "
-            f"with --label-column, or check --axes. It holds: {found.listing()}."
+            f"{found.path.name} has {len(texts)} labels for {n_trials} trials.",
+            fix="Name the right ones with --label-column, or check --axes. It holds: "
+            f"{found.listing()}.",
+            in_console="",
         )
     return texts
 
@@ -204,7 +209,11 @@ def read_arrays(path: Path, options: ReadOptions) -> Recording:
     is_a_rate = stated is not None and stated.ndim == 0 and stated.dtype.kind in "iuf"
     sfreq = options.sfreq or (float(stated) if stated is not None and is_a_rate else 0.0)
     if not sfreq:
-        raise BetzError(f"{path.name} does not say its sampling rate. Give it with --sfreq, in Hz.")
+        raise BetzError(
+            f"{path.name} does not say its sampling rate.",
+            fix="Give it with --sfreq, in Hz.",
+            in_console="",
+        )
 
     gaps: list[Gap] = []
     if signal.ndim == 3:

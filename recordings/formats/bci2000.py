@@ -78,7 +78,9 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
     )
     n_times = (path.stat().st_size - size) // sample.itemsize
     if n_times < 1:
-        raise BetzError(f"{path.name} has no samples: it ends after its header. Copy it again.")
+        raise BetzError(
+            f"{path.name} has no samples: it ends after its header.", fix="Copy it again."
+        )
     check_size(path.name, n, n_times)
     rate, prefix = _quantity(_values(header, "SamplingRate")[0])
     sfreq = rate * (1000 if prefix.lower() == "khz" else 1)

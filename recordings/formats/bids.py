@@ -38,8 +38,8 @@ def sole_recording(folder: Path, paths: list[Path]) -> Path:
     if len(paths) > 1:
         listing = ", ".join(map(str, paths[:_MOST_LISTED])) + ", ..." * (len(paths) > _MOST_LISTED)
         raise BetzError(
-            f"{folder} is a BIDS folder with {len(paths)} recordings. Name those that you want: "
-            f"{listing}"
+            f"{folder} is a BIDS folder with {len(paths)} recordings.",
+            fix=f"Name those that you want: {listing}",
         )
     warn(f"{folder} is a BIDS folder. Its one recording is read: {paths[0]}.")
     return paths[0]
@@ -81,8 +81,8 @@ def bare_events_file(path: Path, *, has_events: bool) -> Path | None:
         return bare
     use = "was not used" if has_events else "was used"
     warn(
-        f"events.tsv could be another recording's, and {use} for {path.name}. If it is this one's, "
-        f"name it {_stem(path)}_events.tsv."
+        f"events.tsv could be another recording's, and {use} for {path.name}.",
+        fix=f"If it is this one's, name it {_stem(path)}_events.tsv.",
     )
     return None if has_events else bare
 
@@ -94,8 +94,9 @@ def read_events_file(path: Path, label_column: str | None) -> list[Event]:
     labels = [column for name in choices if (column := table.column(name)) is not None]
     if onset is None or not labels:
         raise BetzError(
-            f"{path} needs a header with the columns onset and {choices[0]}. Add them, or name "
-            "the column of labels with --label-column."
+            f"{path} needs a header with the columns onset and {choices[0]}.",
+            fix="Add them, or name the column of labels with --label-column.",
+            in_console="",
         )
     numbers, texts = read_rows(table, [onset] if duration is None else [onset, duration], labels)
     durations = np.nan_to_num(numbers[1]) if duration is not None else np.zeros(numbers.shape[1])
@@ -124,7 +125,7 @@ def described_channels(path: Path) -> dict[str, str]:
             if {"name", "type"} <= set(header):
                 rows = (_cells(own, delimiter) for own in lines[first + 1 :])
                 return _descriptions([dict(zip(header, row, strict=False)) for row in rows])
-    raise BetzError(f"{table} needs a header with the columns name and type. Add them.")
+    raise BetzError(f"{table} needs a header with the columns name and type.", fix="Add them.")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -79,7 +79,7 @@ def to_seconds(cells: Sequence[str]) -> Array:
             seconds[i] = hour * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
         elif cell.strip() and has_clock:
             raise BetzError(
-                f"The time column holds {cell[:30]!r}, which is no time. Delete that row."
+                f"The time column holds {cell[:30]!r}, which is no time.", fix="Delete that row."
             )
     return _unwrapped(seconds, 86_400)
 

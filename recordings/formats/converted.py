@@ -96,7 +96,9 @@ def read_any_text(path: Path, options: ReadOptions) -> Recording:
     except BetzError as error:
         if "no samples" not in str(error):
             raise
-        raise BetzError(f"{path.name} has no /muse/eeg rows. Export the raw EEG too.") from None
+        raise BetzError(
+            f"{path.name} has no /muse/eeg rows.", fix="Export the raw EEG too."
+        ) from None
     return replace(recording, left_out=dict.fromkeys(sorted(others), "rows of another kind"))
 
 

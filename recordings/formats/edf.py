@@ -106,16 +106,22 @@ def _calibrated(signal: _Signal, ranges: Sequence[bytes]) -> _Signal:
 def _check(header: _Header, options: ReadOptions) -> None:
     name = header.path.name
     if (header.version or 0) > FORMAT_VERSION:
-        raise BetzError(f"{name} was recorded by a newer betz. Upgrade betz to read it.")
+        raise BetzError(f"{name} was recorded by a newer betz.", fix="Upgrade betz to read it.")
     if all(signal.is_annotations for signal in header.signals):
-        raise BetzError(f"{name} has no signal, only annotations. Give the recording beside it.")
+        raise BetzError(
+            f"{name} has no signal, only annotations.", fix="Give the recording beside it."
+        )
     if header.n_present < 1:
-        raise BetzError(f"{name} has no samples: it ends after its header. Copy it again.")
+        raise BetzError(f"{name} has no samples: it ends after its header.", fix="Copy it again.")
     # A power cut can leave betz's own header a record ahead of its data.
     if header.n_present < header.n_records and header.version is None:
         problem = f"{name} is truncated: it holds {header.n_present} of {header.n_records} records"
         if not options.salvage:
-            raise BetzError(f"{problem}. Copy it again, or read what is there with --salvage.")
+            raise BetzError(
+                f"{problem}.",
+                fix="Copy it again, or read what is there with --salvage.",
+                in_console="",
+            )
         warn(f"{problem}.")
     check_size(name, 1, header.n_present * header.record_bytes // header.width)
 

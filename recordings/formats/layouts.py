@@ -133,15 +133,18 @@ def brainflow(table: Table, options: ReadOptions) -> Layout | None:
     if options.board and not boards:
         raise BetzError(
             f"{table.name} has {table.width} columns, which is not what BrainFlow writes for "
-            f"{options.board}. Check --board."
+            f"{options.board}.",
+            fix="Check --board.",
+            in_console="",
         )
     if not boards:
         return None
     if len({(board.eeg_rows, board.unit) for board in boards}) > 1:
         raise BetzError(
-            f"{table.name} looks like a BrainFlow file{'' if exact else ' with more columns'}, "
-            "but several boards fit it. Say which with --board: "
-            f"{', '.join(board.name for board in boards)}."
+            f"{table.name} looks like a BrainFlow file{('' if exact else ' with more columns')}, "
+            "but several boards fit it.",
+            fix=f"Say which with --board: {', '.join(board.name for board in boards)}.",
+            in_console="",
         )
     board = boards[0]
     return Layout(

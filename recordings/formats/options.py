@@ -38,7 +38,9 @@ class ReadOptions:
             raise unknown("unit", self.units, ("V", "mV", "uV", "nV"))
         for flag, value in (("--sfreq", self.sfreq), ("--event-duration", self.event_duration)):
             if value is not None and not 0 < value < 1e6:
-                raise BetzError(f"{flag} is {value:g}. Give a number above 0 and under a million.")
+                raise BetzError(
+                    f"{flag} is {value:g}.", fix="Give a number above 0 and under a million."
+                )
 
     def scale(self, declared: str = "") -> float:
         """Microvolts in one of a file's units. The user's word wins over the file's."""
@@ -55,20 +57,21 @@ def microvolts_in(unit: str) -> float | None:
 def check_size(name: str, n_channels: int, n_times: int) -> None:
     if n_channels > MAX_CHANNELS:
         raise BetzError(
-            f"{name} has more channels than the limit of {MAX_CHANNELS}. "
-            "Export fewer. A table needs one column a channel and one row a sample."
+            f"{name} has more channels than the limit of {MAX_CHANNELS}.",
+            fix="Export fewer. A table needs one column a channel and one row a sample.",
         )
     n_values = n_channels * n_times
     if n_values > MAX_VALUES:
         raise BetzError(
-            f"{name} holds {n_values:,} values, past the limit of {MAX_VALUES:,}. Split it."
+            f"{name} holds {n_values:,} values, past the limit of {MAX_VALUES:,}.", fix="Split it."
         )
     if hasattr(os, "sysconf"):
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if 8 * n_values > 0.8 * memory:
             raise BetzError(
                 f"{name} needs {8 * n_values / 2**30:.1f} GiB of memory, and this machine has "
-                f"{memory / 2**30:.1f} GiB. Split the file, or read it on a larger machine."
+                f"{memory / 2**30:.1f} GiB.",
+                fix="Split the file, or read it on a larger machine.",
             )
 
 
@@ -91,4 +94,8 @@ def choose_part(name: str, what: str, offered: Mapping[str, str], wanted: str | 
         return matching[0]
     listing = ", ".join(f"{key} ({text})" for key, text in list(offered.items())[:30])
     problem = f"has no {what} {wanted}" if wanted and not matching else f"has more than one {what}"
-    raise BetzError(f"{name} {problem}. It holds: {listing}. Choose one with --signal NAME.")
+    raise BetzError(
+        f"{name} {problem}. It holds: {listing}.",
+        fix="Choose one with --signal NAME.",
+        in_console="",
+    )

@@ -192,7 +192,8 @@ class _Reader:
             elif len(row) < self._needed or any(map(str.strip, row[most:])):
                 raise BetzError(
                     f"Line {number} of {table.name} has {len(row)} cells where the others have "
-                    f"{table.width}. Mend or delete that line."
+                    f"{table.width}.",
+                    fix="Mend or delete that line.",
                 )
             else:
                 rows.append((number, row))
@@ -235,7 +236,8 @@ class _Reader:
                     out[k, j] = to_number(row[i], marks[i])
                 except ValueError:
                     raise BetzError(
-                        f"Line {number} of {self._table.name} has {row[i][:30]!r} in column {i + 1}"
-                        f", where a number like 12{marks[i]}5 belongs. Mend or delete that line."
+                        f"Line {number} of {self._table.name} has {row[i][:30]!r} in column "
+                        f"{i + 1}, where a number like 12{marks[i]}5 belongs.",
+                        fix="Mend or delete that line.",
                     ) from None
         return out

@@ -177,8 +177,9 @@ class Sorter:
         if not self.eeg:
             held = [f"{label} ({why})" for label, why in self.left_out.items()] or self._labels
             raise BetzError(
-                f"{self._source} has no EEG channel. It has: {', '.join(held[:40])}. If one of "
-                "those is EEG, name it with --as-eeg."
+                f"{self._source} has no EEG channel. It has: {', '.join(held[:40])}.",
+                fix="If one of those is EEG, name it with --as-eeg.",
+                in_console="",
             )
 
     def keep(self, data: Array) -> Array:
@@ -224,6 +225,7 @@ def hint_at_labels(source: str, left_out: Mapping[str, str]) -> None:
     for label in [label for label, why in left_out.items() if why.endswith("like labels")][:3]:
         column = label.removeprefix("column ")
         warn(
-            f"{source} has no events, but {label} looks like labels. If it is, add "
-            f"--label-column {column if column.isalnum() else repr(column)}."
+            f"{source} has no events, but {label} looks like labels.",
+            fix=f"If it is, add --label-column {(column if column.isalnum() else repr(column))}.",
+            in_console="",
         )

@@ -47,8 +47,8 @@ class Table:
         with opener() as binary:
             if is_binary(binary):
                 raise BetzError(
-                    f"{name} is neither a table of text nor a format that betz reads. Export it "
-                    "as EDF, BDF or CSV."
+                    f"{name} is neither a table of text nor a format that betz reads.",
+                    fix="Export it as EDF, BDF or CSV.",
                 )
             with decode_stream(binary) as text:
                 lines = list(islice(self.lines_of(text), _SAMPLE_LINES))

@@ -54,7 +54,9 @@ def read_zip(path: Path, options: ReadOptions) -> Recording:
 
 def read_table(table: Table, options: ReadOptions) -> Recording:
     if not table.sample:
-        raise BetzError(f"{table.name} has no samples: no row of it holds numbers. Record again.")
+        raise BetzError(
+            f"{table.name} has no samples: no row of it holds numbers.", fix="Record again."
+        )
     found = (layout for find in LAYOUTS if (layout := find(table, options)))
     layout = next(found, None) or bare_numbers(table, options)
     # Columns that may turn out to hold labels further down.
@@ -221,7 +223,11 @@ def _rate(name: str, layout: Layout, measured: float, options: ReadOptions) -> f
             f"{layout.too_slow}{other}"
         )
     if not measured and len(rates) != 1:
-        raise BetzError(f"{name} does not say its sampling rate. Give it with --sfreq, in Hz.")
+        raise BetzError(
+            f"{name} does not say its sampling rate.",
+            fix="Give it with --sfreq, in Hz.",
+            in_console="",
+        )
     if not rates:
         return timing.rate_by_timestamps(name, measured)
     return min(rates, key=lambda rate: abs(np.log(rate / (measured or rate))))

@@ -38,7 +38,9 @@ def read_through_mne(path: Path, options: ReadOptions) -> Recording:
     suffix = path.suffix.lower()
     if suffix in (".eeg", ".vmrk", ".fdt"):
         header = path.with_suffix(".set" if suffix == ".fdt" else ".vhdr")
-        raise BetzError(f"{path.name} is one part of a recording. Give {header.name} instead.")
+        raise BetzError(
+            f"{path.name} is one part of a recording.", fix=f"Give {header.name} instead."
+        )
     with mne.use_log_level("error"):
         try:
             source = mne.io.read_raw(path)

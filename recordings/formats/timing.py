@@ -86,8 +86,9 @@ def check_rate(name: str, sfreq: float, measured: float, n_samples: int) -> None
     if measured and abs(measured / sfreq - 1) > allowed:
         lost = " If not, samples were lost, and nothing says where." if measured < sfreq else ""
         warn(
-            f"{name} is read at {sfreq:g} Hz, but its timestamps run at {measured:.0f} Hz. "
-            f"If they are right, give that rate with --sfreq.{lost}"
+            f"{name} is read at {sfreq:g} Hz, but its timestamps run at {measured:.0f} Hz.",
+            fix=f"If they are right, give that rate with --sfreq.{lost}",
+            in_console="",
         )
 
 
@@ -97,8 +98,10 @@ def rate_by_timestamps(name: str, measured: float) -> float:
     higher = [rate for rate in _USUAL_RATES if measured < rate < 1.15 * measured]
     if sfreq not in _USUAL_RATES and higher:
         warn(
-            f"{name} is read at {sfreq:g} Hz, by its timestamps, and that is no usual rate. If its "
-            f"amplifier ran at {higher[0]} Hz, samples were lost: add --sfreq {higher[0]}."
+            f"{name} is read at {sfreq:g} Hz, by its timestamps, and that is no usual rate.",
+            fix=f"If its amplifier ran at {higher[0]} Hz, samples were lost: add --sfreq "
+            f"{higher[0]}.",
+            in_console="",
         )
     return sfreq
 

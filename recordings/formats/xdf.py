@@ -64,8 +64,9 @@ def _eeg_stream(name: str, streams: list[Any], wanted: str | None) -> Any:
         largest = max(eeg, key=lambda key: eeg[key]["time_series"].size)
         if len(eeg) > 1:
             warn(
-                f"{name} has the EEG streams {', '.join(eeg)}. Read the largest, "
-                f"{largest}. Choose another with --signal."
+                f"{name} has the EEG streams {', '.join(eeg)}.",
+                fix=f"Read the largest, {largest}. Choose another with --signal.",
+                in_console="",
             )
         return eeg[largest]
     if wanted is None:
@@ -74,8 +75,9 @@ def _eeg_stream(name: str, streams: list[Any], wanted: str | None) -> Any:
     if not signals:
         kinds = ", ".join(f"{_says(s, 'name')} ({_says(s, 'type')})" for s in streams) or "none"
         raise BetzError(
-            f"{name} has no EEG stream with samples in it. It has: {kinds}. If one of those is "
-            "EEG, name it with --signal."
+            f"{name} has no EEG stream with samples in it. It has: {kinds}.",
+            fix="If one of those is EEG, name it with --signal.",
+            in_console="",
         )
     facts = {
         key: f"{_says(s, 'type')}, {_says(s, 'channel_count')} channels at {_nominal_rate(s):g} Hz"

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from betz.core.errors import BetzError, describe
+from betz.core.errors import BetzError, describe, for_console
 from betz.core.path import PathSpec
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.base import Piece
@@ -123,7 +123,7 @@ class Recorded(Activity):
             try:
                 job()
             except (OSError, BetzError) as error:
-                self._fail(f"The recording could not be saved. {describe(error)}")
+                self._fail(for_console(describe(error).after("The recording could not be saved.")))
 
         if not self._disk.submit(guarded):
             self._fail("The disk is too slow for the recording.")

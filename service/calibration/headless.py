@@ -25,8 +25,9 @@ from betz.service.protocols.windows import Windows, window_spec
 def _trials(dataset: Dataset) -> list[list[Window]]:
     if missing := [name for name in CLASSES if name not in dataset.classes]:
         raise BetzError(
-            f"Calibration needs the class {missing[0]}. Name it with --events, as in "
-            "T1=left,T2=right."
+            f"Calibration needs the class {missing[0]}.",
+            fix="Name it with --events, as in T1=left,T2=right.",
+            in_console="",
         )
     trials, spec = [], window_spec(dataset.takes[0].recording.channels)
     for recording, cues in dataset.takes:
@@ -65,9 +66,9 @@ def replay_calibration(
     trials, learner = _trials(dataset), Learner()
     if len(trials) < FIRST_CUES + CUES_PER_BLOCK or not learner.begin(_joined(trials[:FIRST_CUES])):
         raise BetzError(
-            f"Calibration needs {FIRST_CUES + CUES_PER_BLOCK} cues of clean signal, each "
-            "over 2 s, with both "
-            f"hands among the first {FIRST_CUES}; there are {len(trials)}. Give more recordings."
+            f"Calibration needs {FIRST_CUES + CUES_PER_BLOCK} cues of clean signal, each over 2 "
+            f"s, with both hands among the first {FIRST_CUES}; there are {len(trials)}.",
+            fix="Give more recordings.",
         )
     learner.model = refit(*learner.refit_arguments())
     frozen, blocks = Learner(model=learner.model), []

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from betz.core import design
-from betz.core.errors import BetzError, BetzWarning
+from betz.core.errors import BetzError, BetzWarning, for_console
 from betz.core.filters import FilterBank
 from betz.core.frequencies import label_for
 from betz.core.path import PathSpec
@@ -138,8 +138,9 @@ def finish(
                 bundle = train(recordings, events={label: label for label in labels})
             facts["model"] = _save(bundle, person, out)
         except BetzError as error:
-            facts["problem"] = str(error)
-    return facts | {"warnings": [str(w.message) for w in caught if w.category is BetzWarning]}
+            facts["problem"] = for_console(error.problem)
+    ours = (warning.message for warning in caught if isinstance(warning.message, BetzWarning))
+    return facts | {"warnings": [for_console(warning.problem) for warning in ours]}
 
 
 def finish_screening(
@@ -171,7 +172,7 @@ def finish_check_in(paths: Sequence[Path], model: bytes, out: Path) -> dict[str,
             parse_bundle(model, "The active model"), paths, person=out.parents[1].name
         )
     except BetzError as error:
-        return {"problem": str(error)}
+        return {"problem": for_console(error.problem)}
     if not result.ready:
         return {"outcome": "not_ready", "verdict": result.message}
     result.model.save(out)

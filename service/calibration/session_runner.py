@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
-from betz.core.errors import BetzError, describe
+from betz.core.errors import BetzError, describe, for_console
 from betz.core.frequencies import MOST_TARGETS, SUGGESTED
 from betz.core.names import REST, STOP, check_name
 from betz.models.inference.bundle import Bundle
@@ -82,7 +82,7 @@ class SessionRunner:
 
         def make() -> Activity:
             if not loop.decoders.main:
-                raise BetzError("There is no model to practise with. Calibrate first.")
+                raise BetzError("There is no model to practise with.", fix="Calibrate first.")
             if profile is None:
                 return Practice(
                     loop, None, Sitting(number=0, kind="practice", started="", channels=())
@@ -119,7 +119,9 @@ class SessionRunner:
                     self.profiles.sittings(profile)[resume],
                 )
                 if not sitting.summary()["resumable"]:
-                    raise BetzError("That sitting cannot be resumed. Start a new calibration.")
+                    raise BetzError(
+                        "That sitting cannot be resumed.", fix="Start a new calibration."
+                    )
                 sitting = sitting.model_copy(update={"problem": None})
             else:
                 folder, sitting = self.profiles.new_sitting(
@@ -161,7 +163,7 @@ class SessionRunner:
         if classes:
             found = _with_frequencies(classes)
         if not found:
-            raise BetzError("The active model has no lights. Record with the lights first.")
+            raise BetzError("The active model has no lights.", fix="Record with the lights first.")
         if problem := display_problem(found, refresh):
             raise BetzError(problem)
         return found
@@ -183,11 +185,13 @@ class SessionRunner:
         """Record a minute, adapt the active model to it, and use that if it is ready."""
         main, feed = self._loop.decoders.main, self._loop.feed
         if main is None:
-            raise BetzError("There is no model to check in with. Calibrate first.")
+            raise BetzError("There is no model to check in with.", fix="Calibrate first.")
         bundle = main.decoder.bundle
         bundle.manifest.require_adaptable()
         if self.wearers.owner_of(bundle) in set(self.profiles.names()) - {profile}:
-            raise BetzError("The active model is another person's. Choose yours under Progress.")
+            raise BetzError(
+                "The active model is another person's.", fix="Choose yours under Progress."
+            )
         script = guided.check_in(bundle.manifest, secrets.randbits(32))
 
         def make() -> Activity:
@@ -246,11 +250,11 @@ class SessionRunner:
 
     def _acquire(self) -> None:
         if not self._lock.acquire(blocking=False):
-            raise BetzError("Something else is running. End it first.")
+            raise BetzError("Something else is running.", fix="End it first.")
 
     def _start(self, profile: str | None, make: Callable[[], Activity]) -> None:
         if not self.setup.has_board:
-            raise BetzError("There is no board yet. Choose one under Set-up.")
+            raise BetzError("There is no board yet.", fix="Choose one under Set-up.")
         self._acquire()
         loop, was_seen = self._loop, self.in_view()
         try:
@@ -311,7 +315,8 @@ class SessionRunner:
                 arguments = paths, sitting, reach_t, folder.parent.name, out
                 facts = self._submit(_job, "finish", *arguments).result()
         except Exception as error:
-            facts = {"problem": f"Training failed. {describe(error)}", "finished": False}
+            problem = describe(error).after("Training failed.")
+            facts = {"problem": for_console(problem), "finished": False}
         return Sitting.model_validate(dict(sitting) | facts)
 
     def _checked_in(self, paths: Sequence[Path], out: Path) -> dict[str, Any]:
@@ -347,5 +352,5 @@ def _checked(classes: Sequence[str]) -> list[str]:
 def _with_frequencies(classes: Sequence[str]) -> dict[str, float]:
     names = _checked(classes)
     if len(names) > MOST_TARGETS:
-        raise BetzError(f"There is room for {MOST_TARGETS} lights. Name fewer commands.")
+        raise BetzError(f"There is room for {MOST_TARGETS} lights.", fix="Name fewer commands.")
     return dict(zip(names, SUGGESTED, strict=False))

@@ -13,7 +13,6 @@ from betz.core.spec import Spec
 from betz.models.inference.verdict import Input
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.config import Name, SchemeName
-from betz.service.console.wording import with_console_words
 from betz.service.drive.interlock import Interlock
 from betz.service.live.lights import Report
 from betz.service.wearers.boards import offers
@@ -163,7 +162,7 @@ def actions(
         "profiles": (Nothing, lambda _: list(sessions.profiles.names().items())),
         "create-profile": (NewProfile, lambda r: sessions.profiles.create(r.name)),
         "delete-profile": (OfProfile, changing(lambda r: wearers().delete(r.profile))),
-        "sittings": (OfProfile, lambda r: with_console_words(wearers().sittings(r.profile))),
+        "sittings": (OfProfile, lambda r: wearers().sittings(r.profile)),
         "overview": (Nothing, lambda _: wearers().overview()),
         "boards": (Nothing, lambda _: offers()),
         "board": (BoardChoice, changing(board)),

@@ -29,8 +29,9 @@ def _listen(host: str, wanted: int | None) -> socket.socket:
         except OSError as error:
             cause = error.strerror
     raise BetzError(
-        f"The console cannot listen on {host}:{wanted or DEFAULT_PORT}: {cause}. "
-        "Change it with --console-port, or under [console]."
+        f"The console cannot listen on {host}:{wanted or DEFAULT_PORT}: {cause}.",
+        fix="Change it with --console-port, or under [console].",
+        in_console="",
     )
 
 

@@ -15,7 +15,7 @@ from aiohttp import web
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from betz.core.errors import BetzError, describe
+from betz.core.errors import BetzError, describe, for_console
 from betz.core.spec import first_problem
 from betz.firmware_bridge.boards.feed import Feed
 from betz.service.calibration.session_runner import SessionRunner
@@ -25,7 +25,6 @@ from betz.service.console.monitor import Monitor
 from betz.service.console.switch import SwitchWatch
 from betz.service.console.tokens import Tokens
 from betz.service.console.viewers import Viewers
-from betz.service.console.wording import for_console
 from betz.service.live.loop import Loop
 from betz.service.runtime.asyncio_thread import event_loop
 from betz.service.wearers.boards import places_of

@@ -26,8 +26,8 @@ def read_tokens(config: ConsoleConfig) -> Tokens:
     lacking = config.token_file is None and not is_loopback(config.host)
     if lacking or (token is not None and len(token) < _SHORTEST_TOKEN):
         raise BetzError(
-            f"A console on {config.host} needs a token of {_SHORTEST_TOKEN} characters or more. "
-            "Make one with `openssl rand -hex 16 > console.token`, and name it as token_file under "
-            "[console]."
+            f"A console on {config.host} needs a token of {_SHORTEST_TOKEN} characters or more.",
+            fix="Make one with `openssl rand -hex 16 > console.token`, and name it as "
+            "token_file under [console].",
         )
     return Tokens(token, config.token_file is not None)

@@ -94,7 +94,8 @@ class BlackBox(LoopObserver):
             if time.monotonic() >= self._retry_at:
                 job()
         except (OSError, BetzError) as error:
-            if (problem := f"The black box is not recording. {describe(error)}") != self.problem:
+            problem = describe(error).after("The black box is not recording.")
+            if problem != self.problem:
                 log.error("%s", problem)
             self.problem, self._retry_at = problem, time.monotonic() + _RETRY
             with suppress(OSError):

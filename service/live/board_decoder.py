@@ -78,13 +78,15 @@ def check_scheme(
     scheme = config.scheme
     commands = {config.commands.get(name, name) for name in classes if name != REST}
     if scheme.name != "direct" and event_locked:
-        raise BetzError(f"The {scheme.name} scheme needs a continuous model. Use direct.")
+        raise BetzError(f"The {scheme.name} scheme needs a continuous model.", fix="Use direct.")
     if scheme.name in ("prompted", "joints") and switch:
-        raise BetzError(f"A switch alone cannot use the {scheme.name} scheme. Use scan.")
+        raise BetzError(f"A switch alone cannot use the {scheme.name} scheme.", fix="Use scan.")
     if scheme.name == "prompted" and len(commands) < 2:
-        raise BetzError("The prompted scheme needs two commands to choose from. Use scan.")
+        raise BetzError("The prompted scheme needs two commands to choose from.", fix="Use scan.")
     for joint in scheme.joints if scheme.name == "joints" else ():
         try:
             check_name(f"{joint}_{max(commands, key=lambda name: len(name.encode()))}")
         except ValueError as error:
-            raise BetzError(f"The command {error}. Shorten it under [scheme] joints.") from None
+            raise BetzError(
+                f"The command {error}.", fix="Shorten it under [scheme] joints."
+            ) from None

@@ -99,7 +99,7 @@ def make_rule(name: str, config: HelperConfig, bundle: Bundle) -> Rule:
     """The rule that a helper's configuration asks for, if its model suits that."""
     if bundle.manifest.path.switch:
         if config.gate or config.veto:
-            raise BetzError(f"The decoder {name} is a switch. Leave out gate and veto.")
+            raise BetzError(f"The decoder {name} is a switch.", fix="Leave out gate and veto.")
         return Switch(config)
     event_locked = bundle.manifest.path.epochs is not None
     if (config.gate and event_locked) or (config.veto and not event_locked):

@@ -26,7 +26,11 @@ def _decisions(decoders: DecoderGroup, board: ReplayBoard) -> Iterator[Output]:
 def messages(bundle: Bundle, recording: Recording, config: Config) -> Iterator[dict[str, Any]]:
     """`sent_ms` is the signal's own time."""
     if bundle.manifest.at_chance and not config.safety.allow_chance:
-        warn("The model is no better than chance, so it only says stop. --allow-chance overrides.")
+        warn(
+            "The model is no better than chance, so it only says stop.",
+            fix="--allow-chance overrides.",
+            in_console="",
+        )
     board, boot, seq = ReplayBoard(recording, speed=0), secrets.token_hex(4), 0
     stream = Stream(f"recording {recording.name}", board.sfreq, board.inputs, board.labels)
     for helper, decision, extra in _decisions(

@@ -18,7 +18,9 @@ def make_feed(config: BoardConfig, replay: Recording | None = None) -> Feed:
             ReplayBoard(replay or read_recording(config.replay), config.speed), config.channels
         )
     if not config.name:
-        raise BetzError("No source of signal is named. Add --board NAME or --replay FILE.")
+        raise BetzError(
+            "No source of signal is named.", fix="Add --board NAME or --replay FILE.", in_console=""
+        )
     options = {
         **config.options,
         **({"serial_port": config.serial_port} if config.serial_port else {}),

@@ -33,10 +33,14 @@ def keygen(path: str | os.PathLike[str] | None = None) -> Path:
     public = private.with_suffix(".pub")
     if private == public:
         raise BetzError(
-            f"{private} is the public key's name. Name the private key, as in signing.key."
+            f"{private} is the public key's name.", fix="Name the private key, as in signing.key."
         )
     for taken in (p for p in (private, public) if p.exists()):
-        raise BetzError(f"{taken} exists, and units may trust it. Choose another name with --out.")
+        raise BetzError(
+            f"{taken} exists, and units may trust it.",
+            fix="Choose another name with --out.",
+            in_console="",
+        )
     private.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     key = Ed25519PrivateKey.generate()
     secret = key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
@@ -52,7 +56,7 @@ def _load(path: Path, *, private: bool) -> Any:
     what = "private" if private else "public"
     if not path.exists():
         raise BetzError(
-            f"The {what} key {path} does not exist. Check the path, or run betz keygen."
+            f"The {what} key {path} does not exist.", fix="Check the path, or run betz keygen."
         )
     text = read_text(path, f"{what} key").encode()
     try:
@@ -62,7 +66,7 @@ def _load(path: Path, *, private: bool) -> Any:
     if not isinstance(key, Ed25519PrivateKey | Ed25519PublicKey):
         suffix = ".key" if private else ".pub"
         raise BetzError(
-            f"{path} is no Ed25519 {what} key. Give the {suffix} file from betz keygen."
+            f"{path} is no Ed25519 {what} key.", fix=f"Give the {suffix} file from betz keygen."
         )
     return key
 

@@ -83,7 +83,7 @@ class RequestHandler:
         reply["challenge"] = self._challenge = secrets.token_hex(16)
         try:
             if header.get("v") != 1 or header.get("action") not in self._actions:
-                raise BetzError("The unit does not know this request. Upgrade betz on it.")
+                raise BetzError("The unit does not know this request.", fix="Upgrade betz on it.")
             result, content = self._actions[header["action"]](header, content)
             packed = keys.pack(reply | result, content)
         except Exception as error:
@@ -100,16 +100,16 @@ class RequestHandler:
         if header["offset"] == 0:
             self._upload.clear()
         if max(header["size"], len(self._upload) + len(content)) > MAX_BYTES:
-            raise BetzError("The model is over the limit of 64 MiB. Train a smaller one.")
+            raise BetzError("The model is over the limit of 64 MiB.", fix="Train a smaller one.")
         if header["offset"] != len(self._upload):
-            raise BetzError("A chunk came out of order. Push again.")
+            raise BetzError("A chunk came out of order.", fix="Push again.")
         self._upload += content
         return {}, b""
 
     def _activate(self, header: dict[str, Any], _: bytes) -> Reply:
         content, self._upload = bytes(self._upload), bytearray()
         if hashlib.sha256(content).hexdigest() != header["sha256"]:
-            raise BetzError("The model did not arrive whole. Push again.")
+            raise BetzError("The model did not arrive whole.", fix="Push again.")
         return {"model": self._manager.activate(content).id}, b""
 
     def _rollback(self, header: dict[str, Any], _: bytes) -> Reply:

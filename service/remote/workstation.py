@@ -51,7 +51,8 @@ class _Caller:
         challenge = self._challenges.get(unit) or self.statuses.require(unit).get("challenge")
         if not challenge:
             raise BetzError(
-                f"{unit} trusts no key. Add your .pub file to trusted_keys in its configuration."
+                f"{unit} trusts no key.",
+                fix="Add your .pub file to trusted_keys in its configuration.",
             )
         header = {"v": 1, "unit": unit, "challenge": challenge, "action": action, **fields}
         envelope = keys.seal(self._key, keys.pack(header, content))
@@ -67,8 +68,10 @@ class _Caller:
                 self.statuses.changed.wait_for(lambda: self._replies[ref], _RESEND)
         if not (reply := self._replies.pop(ref)):
             raise BetzError(
-                f"{unit} did not answer. Check that it is running and that the broker lets this "
-                "user push; betz fleet shows its model."
+                f"{unit} did not answer.",
+                fix="Check that it is running and that the broker lets this user push; betz "
+                "fleet shows its model.",
+                in_console="",
             )
         if error := reply[0].get("error"):
             raise BetzError(f"{unit} refused. {error}")
@@ -104,7 +107,11 @@ def push(
         list(dict.fromkeys([units] if isinstance(units, str) else units)),
     )
     if not names:
-        raise BetzError("There is no unit to push to. Name one with --unit; betz fleet lists them.")
+        raise BetzError(
+            "There is no unit to push to.",
+            fix="Name one with --unit; betz fleet lists them.",
+            in_console="",
+        )
     for concern in bundle.manifest.concerns():
         warn(concern)
     content, done, errors = bundle.to_bytes(), list[str](), list[BetzError]()
@@ -160,12 +167,15 @@ def _watch(
         before = statuses.live[unit]
         status = statuses.wait(unit, partial(operator.is_not, before)) or {}
         if (status.get("model") or {}).get("id") != bundle.id or status.get("boot") != boot:
-            raise BetzError(f"The model did not keep running on {unit}. See that unit's log.")
+            raise BetzError(
+                f"The model did not keep running on {unit}.", fix="See that unit's log."
+            )
         seen.append(_decoded(before, status, bundle.channels))
     if not without_signal and sum(seen) < _LEAST_SIGNAL * len(seen):
         raise BetzError(
-            f"{unit} has the model, but too little live signal to try it on. Put its headset on "
-            "and push again, or add --without-signal."
+            f"{unit} has the model, but too little live signal to try it on.",
+            fix="Put its headset on and push again, or add --without-signal.",
+            in_console="",
         )
 
 
@@ -194,7 +204,8 @@ def fetch(
             for after, size in files.items():
                 if not _SAFE_NAME.fullmatch(after):
                     raise BetzError(
-                        f"{unit} offered a file named {after[:80]!r}. Check who can publish as it."
+                        f"{unit} offered a file named {after[:80]!r}.",
+                        fix="Check who can publish as it.",
                     )
                 target = Path(folder, after)
                 if target.suffix == ".json":  # a note can change and keep its size

@@ -36,8 +36,9 @@ class Latch:
                 self.latched = wire.parse(file.read(_MOST_BYTES)).get("latched") is not False
         except OSError as error:
             raise BetzError(
-                f"Cannot keep the {what} in {path.parent}: {error.strerror}. "
-                "Choose a writable folder with --state-dir."
+                f"Cannot keep the {what} in {path.parent}: {error.strerror}.",
+                fix="Choose a writable folder with --state-dir.",
+                in_console="",
             ) from error
 
     def store(self, latched: bool) -> None:

@@ -50,8 +50,8 @@ def _serving(host: str, port: int, accounts: Mapping[str, Account] | None) -> It
             server, watching = run(start())
         except OSError as error:
             raise BetzError(
-                f"The unit's broker cannot listen on {host}:{port}. Stop the broker that is "
-                "there, or change the port in url under [broker]."
+                f"The unit's broker cannot listen on {host}:{port}.",
+                fix="Stop the broker that is there, or change the port in url under [broker].",
             ) from error
         try:
             yield
@@ -75,7 +75,7 @@ def embedded_broker(preferred_port: int = 1883) -> Iterator[str]:
 def _password(path: Path) -> str:
     password = read_text(path, "password file").rstrip("\r\n")
     if len(password) < _SHORTEST_PASSWORD:
-        raise BetzError(f"The password in {path} is too short. Use 12 characters or more.")
+        raise BetzError(f"The password in {path} is too short.", fix="Use 12 characters or more.")
     return password
 
 

@@ -40,7 +40,9 @@ def unit_lock(folder: Path, unit: str, broker: Broker) -> Iterator[None]:
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 except BlockingIOError:
                     raise BetzError(
-                        f"The unit {unit} is already running here. Stop it, or use another --unit."
+                        f"The unit {unit} is already running here.",
+                        fix="Stop it, or use another --unit.",
+                        in_console="",
                     ) from None
         yield
 
@@ -64,8 +66,9 @@ def nobody_else_commands(unit: str, broker: Broker) -> Iterator[None]:
         yield
         if connection.wait(_CONNECT) and heard.wait(connected_at + _LISTEN - time.monotonic()):
             raise BetzError(
-                f"The unit {unit} is already running on this broker. Stop that service, or use "
-                "another --unit."
+                f"The unit {unit} is already running on this broker.",
+                fix="Stop that service, or use another --unit.",
+                in_console="",
             )
     finally:
         connection.close()

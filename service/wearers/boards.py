@@ -89,9 +89,13 @@ def check_choice(choice: BoardChoice) -> None:
             raise unknown("board option", key, OPTIONS)
     port = choice.serial_port
     if port and not (port.isprintable() and Path(port).is_char_device()):
-        raise BetzError(f"There is no serial port {port}. Plug the dongle in, and choose its port.")
+        raise BetzError(
+            f"There is no serial port {port}.", fix="Plug the dongle in, and choose its port."
+        )
     if not all(name.isprintable() and name.isascii() for name in choice.channels or ()):
-        raise BetzError("An electrode's name has an unusual character. Use names such as C3.")
+        raise BetzError(
+            "An electrode's name has an unusual character.", fix="Use names such as C3."
+        )
 
 
 def require_samples(feed: Feed) -> None:

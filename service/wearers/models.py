@@ -168,7 +168,8 @@ class ModelManager:
             if share > TIME_BUDGET:
                 raise BetzError(
                     f"The model needs {share:.0%} of real time on this unit, over the budget of "
-                    f"{TIME_BUDGET:.0%}. Use fewer channels or bands, or a lighter recipe."
+                    f"{TIME_BUDGET:.0%}.",
+                    fix="Use fewer channels or bands, or a lighter recipe.",
                 )
             bundle = parse_bundle(content, "The pushed model")
             running = main_decoder(bundle, self._config, self._stream)
@@ -192,7 +193,7 @@ class ModelManager:
                 i for i in self.store.index.history if not self._current or i != self._current.id
             ]
             if not earlier:
-                raise BetzError("This unit has no earlier model. Push one.")
+                raise BetzError("This unit has no earlier model.", fix="Push one.")
             if model_id is not None and model_id not in earlier:
                 raise unknown("earlier model", model_id, earlier)
             running = main_decoder(

@@ -12,7 +12,7 @@ import time
 
 import numpy as np
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, Problem
 from betz.firmware_bridge.devices import wire
 from betz.models.inference.bundle import parse_bundle
 from betz.models.inference.decoder import Decoder
@@ -24,11 +24,12 @@ def preflight(content: bytes, sfreq: float, provider: str) -> float:
     try:
         done = subprocess.run(command, input=content, capture_output=True, timeout=240, check=False)
     except subprocess.TimeoutExpired:
-        raise BetzError("The model hangs on this unit. Train a smaller one.") from None
-    if "share" not in (report := wire.parse(done.stdout)):
-        raise BetzError(
-            report.get("error") or f"The model crashes on this unit (exit {done.returncode})."
-        )
+        raise BetzError("The model hangs on this unit.", fix="Train a smaller one.") from None
+    report = wire.parse(done.stdout)
+    if "error" in report:
+        raise BetzError(Problem(*report["error"]))
+    if "share" not in report:
+        raise BetzError(f"The model crashes on this unit (exit {done.returncode}).")
     return float(report["share"])
 
 
@@ -50,4 +51,4 @@ if __name__ == "__main__":
         share = _share_of_real_time(sys.stdin.buffer.read(), float(sys.argv[1]), sys.argv[2])
         print(json.dumps({"share": share}))
     except BetzError as error:
-        print(json.dumps({"error": str(error)}))
+        print(json.dumps({"error": [error.cause, error.fix, error.problem.in_console]}))

@@ -88,7 +88,9 @@ class Profiles:
     def folder(self, *ids: str) -> Path:
         """Of a profile, or of one of its sittings."""
         if not all(map(_ID.fullmatch, ids)) or not (folder := self._folder.joinpath(*ids)).is_dir():
-            raise BetzError("That profile or sitting does not exist. Choose one from the list.")
+            raise BetzError(
+                "That profile or sitting does not exist.", fix="Choose one from the list."
+            )
         return folder
 
     def create(self, name: str) -> str:

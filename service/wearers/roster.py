@@ -60,12 +60,12 @@ class Wearers:
             self._apply(profile, choices, model, set_aside=not stays)
         except BetzError as error:
             self._setup.change_choices(profile, choices, set_aside=True)
-            self._setup.problem = f"This wearer's model is not in use. {error}"
+            self._setup.problem = error.problem.after("This wearer's model is not in use.")
 
     def choose_driving(self, kind: Input, movements: Sequence[str], scheme: SchemeName) -> None:
         """Set the input and the scheme. A model of another input is put aside."""
         if kind == "imagery" and len({*movements} - {REST, STOP}) != 2:
-            raise BetzError("Steering takes two different movements. Choose two.")
+            raise BetzError("Steering takes two different movements.", fix="Choose two.")
         changes = {"input": kind, "movements": tuple(movements), "scheme": scheme}
         self._drive_by(Choices.model_validate(dict(self.choices) | changes))
 
@@ -73,7 +73,7 @@ class Wearers:
         """Take up what a screening recommended."""
         found = (self._sitting(profile, sitting).screening or {}).get("recommendation")
         if not (found and found["input"]):
-            raise BetzError("That sitting recommends nothing. Choose an input under Set-up.")
+            raise BetzError("That sitting recommends nothing.", fix="Choose an input under Set-up.")
         self.choose(profile)
         changes = {key: found[key] for key in ("input", "movements", "scheme")}
         changes["switch"] = sitting if found["switch"] else self.choices.switch
@@ -233,7 +233,7 @@ class Wearers:
     def _sitting(self, profile: str, sitting: str) -> Sitting:
         found = self._profiles.sittings(profile).get(sitting)
         if found is None:
-            raise BetzError("That sitting does not exist. Choose one from the list.")
+            raise BetzError("That sitting does not exist.", fix="Choose one from the list.")
         return found
 
     def _path(self, profile: str, sitting: str) -> Path:

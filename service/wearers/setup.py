@@ -146,8 +146,8 @@ class SetupManager:
         for name in config.commands.keys() - {*classes, "rest"}:
             raise BetzError(
                 f"This unit's configuration gives a command to {name}, and the model would have "
-                f"only {', '.join(classes)}, so it could not be used. Record {name} too, or have "
-                "it taken out of the configuration's commands."
+                f"only {', '.join(classes)}, so it could not be used.",
+                fix=f"Record {name} too, or have it taken out of the configuration's commands.",
             )
         check_scheme(config, classes, switch=tuple(classes) == ("press",), event_locked=False)
 
@@ -174,7 +174,7 @@ class SetupManager:
         try:
             return self._feed_for(setup) if board.name or board.replay else Feed(NoBoard(_NO_BOARD))
         except BetzError as error:
-            return Feed(NoBoard(str(error)))
+            return Feed(NoBoard(error.problem))
 
     def _first_main(self) -> BoardDecoder | None:
         if not self.has_board:
@@ -184,7 +184,7 @@ class SetupManager:
         except BetzError as error:
             if not (self.setup.board_for(self._base) or self.setup.choices.scheme):
                 raise
-            self.problem = f"The model is not in use. {error}"
+            self.problem = error.problem.after("The model is not in use.")
             return None
 
     def _decoders(self, setup: Setup, feed: Feed) -> DecoderGroup:
@@ -203,7 +203,7 @@ class SetupManager:
             bare = setup.model_copy(
                 update={"choices": setup.choices.model_copy(update=_NO_HELPERS)}
             )
-            why = f"The wearer's switch, gate and veto are off. {error}"
+            why = error.problem.after("The wearer's switch, gate and veto are off.")
             return self._decoders(bare, feed), why
 
     def _take_up(self, setup: Setup, feed: Feed) -> None:
@@ -217,7 +217,9 @@ class SetupManager:
         try:
             main = None if isinstance(feed.board, NoBoard) else self.models.chosen_decoder()
         except BetzError as error:
-            self.problem = f"The model does not fit this board, and is put aside. {error}"
+            self.problem = error.problem.after(
+                "The model does not fit this board, and is put aside."
+            )
         self._go_over(setup, feed, decoders, main)
         unfit = None
         if main is None and self.has_board and self.models.has_chosen:

@@ -45,8 +45,8 @@ class ModelStore:
             self.index = Index()
         except (ValidationError, OSError) as error:
             raise BetzError(
-                f"{self._path} is damaged or from a newer betz. Upgrade betz, or move that file "
-                "away to go back to the configuration's model."
+                f"{self._path} is damaged or from a newer betz.",
+                fix="Upgrade betz, or move that file away to go back to the configuration's model.",
             ) from error
 
     def overrides(self, configured: Bundle | None) -> bool:

@@ -127,8 +127,8 @@ def load_setup(config: Config) -> Setup:
         return Setup()
     except (ValidationError, OSError) as error:
         raise BetzError(
-            f"{path} is damaged or from a newer betz. Upgrade betz, or move that file away to go "
-            "back to the configuration."
+            f"{path} is damaged or from a newer betz.",
+            fix="Upgrade betz, or move that file away to go back to the configuration.",
         ) from error
     if setup.configured_scheme == config.scheme.name:
         return setup

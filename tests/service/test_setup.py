@@ -1,7 +1,5 @@
 """What is chosen at the console is checked, applied, kept, and never left in force for another."""
 
-import ast
-import re
 from dataclasses import replace
 
 import pytest
@@ -10,10 +8,9 @@ from betz.firmware_bridge.boards.cyton_emulator import CytonEmulator
 from betz.models import load_bundle
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.recordings.simulate import SimulatedSubject
-from betz.service.console.wording import for_console
 from betz.service.wearers.profiles import Profiles, save_sitting
 from betz.service.wearers.stored import Choices
-from tests.support import ROOT, until
+from tests.support import until
 from tests.support.browser import Refused, ask
 
 
@@ -136,21 +133,6 @@ def test_movements_steer_to_the_side_that_is_free():
     assert (commands("left", "feet"), commands("right", "fists")) == (
         {"feet": "right"},
         {"fists": "left"},
-    )
-
-
-def test_no_message_in_the_source_reaches_the_console_with_a_flag():
-    texts = [
-        node.value
-        for folder in ("core", "recordings", "models", "firmware_bridge", "service")
-        for path in (ROOT / folder).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.Constant) and re.search(r" --[a-z]", str(node.value))
-    ]
-    assert len(texts) > 40 and not [text for text in texts if " --" in for_console(text)]
-    assert (
-        for_console("It failed. It needs a port; betz doctor checks more.")
-        == "It failed. It needs a port."
     )
 
 

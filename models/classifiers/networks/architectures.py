@@ -23,7 +23,9 @@ def _with_output(blocks: list[Any], n_inputs: int, n_classes: int) -> Any:
             width = body(torch.zeros(1, n_inputs)).numel()
     except RuntimeError as error:
         raise BetzError(
-            "The window is too short for this network. Raise it: --set window=2."
+            "The window is too short for this network.",
+            fix="Raise it: --set window=2.",
+            in_console="Record more cues.",
         ) from error
     return nn.Sequential(*blocks, nn.Sequential(nn.Flatten(), nn.Linear(width, n_classes))).train()
 

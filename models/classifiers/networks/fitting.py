@@ -133,7 +133,7 @@ def _descend(
         network.to(device)
     except (RuntimeError, AssertionError) as error:
         raise BetzError(
-            f"torch cannot use the device {recipe.device!r}. Leave it unset."
+            f"torch cannot use the device {recipe.device!r}.", fix="Leave it unset."
         ) from error
     torch.backends.cudnn.deterministic = True
     frozen = _frozen_blocks(network, recipe.freeze if tuning else 0)
