@@ -143,6 +143,13 @@ def head_positions(names: Sequence[str]) -> Array:
     return out
 
 
+def occipital(names: Sequence[str]) -> list[str]:
+    """Those over the back of the head where there are two or more, and otherwise all."""
+    rows = grid_positions(names)[:, 1]
+    behind = [name for name, row in zip(names, rows, strict=True) if row <= -3]
+    return behind if len(behind) > 1 else list(names)
+
+
 def sensorimotor(names: Sequence[str]) -> list[str]:
     """The channels of the FC, C and CP rows, from 5 to 6."""
     near = np.abs(grid_positions(names)) <= (3, 1)

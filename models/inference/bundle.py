@@ -25,7 +25,7 @@ from betz.core.quality import Limits
 from betz.core.spec import first_problem
 from betz.models.inference.classifier import predict
 from betz.models.inference.manifest import FORMAT_VERSION, Manifest
-from betz.models.inference.verdict import Verdict, input_of, verdict_of
+from betz.models.inference.verdict import Verdict, verdict_of
 
 _SUMMARISED = {
     "version",
@@ -82,7 +82,7 @@ class Bundle:
     def to_bytes(self) -> bytes:
         """The content of its `.betz` file."""
         members = {
-            "manifest.json": self.manifest.model_dump_json().encode(),
+            "manifest.json": self.manifest.as_stored().encode(),
             "model.onnx": self.graph,
         }
         for folder, arrays in (("sample", self.sample), ("weights", self.weights)):
@@ -112,7 +112,7 @@ class Bundle:
             "kind": "model",
             "id": self.id,
             "verdict": self.verdict.summary(),
-            "input": input_of(manifest),
+            "input": manifest.input,
             "channels": list(path.channels),
             "sfreq": path.sfreq,
             "window": path.window,

@@ -13,7 +13,12 @@ from betz.core.path import PathSpec
 from betz.core.spec import Numbers, Spec
 from betz.core.wearer.measures import Signature
 
-FORMAT_VERSION = 2  # 2 only adds fields, so version 1 is read as it is
+FORMAT_VERSION = 3  # 2 only added fields. 3 adds `input`, which earlier ones get from this table.
+_INPUT_BEFORE_3 = {
+    "ssvep": "lights",
+    "muscle-switch": "switch",
+    **dict.fromkeys(["state-lda", "state-cnn", "erp-lda", "erp-riemann"]),
+}
 MAX_CLASSES = 16
 
 
@@ -45,6 +50,7 @@ class Manifest(Spec):
 
     version: int = FORMAT_VERSION
     recipe: str
+    input: str | None  # what its wearer does to give a command; None if it only holds others back
     options: dict[str, Any] = {}
     classes: tuple[Annotated[str, AfterValidator(check_name)], ...] = Field(
         min_length=2, max_length=MAX_CLASSES
@@ -64,6 +70,13 @@ class Manifest(Spec):
     correlated: bool | None = None  # whether its channels were, so that noise can be told from it
     patterns: dict[str, Numbers] = {}  # scalp patterns by title, one value a channel
 
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("version") in (1, 2):
+            return {**given, "input": _INPUT_BEFORE_3.get(str(given.get("recipe")), "imagery")}
+        return given
+
     @model_validator(mode="after")
     def _check_fit(self) -> Manifest:
         if self.priors.shape != (len(self.classes),) or self.priors.min() <= 0:
@@ -75,6 +88,10 @@ class Manifest(Spec):
         if self.signature and self.signature.spatial.shape[2] != len(self.path.channels):
             raise ValueError("the signature must have one column a channel")
         return self
+
+    def as_stored(self) -> str:
+        """Its JSON. One of an earlier version stays readable for the release that made it."""
+        return self.model_dump_json(exclude={"input"} if self.version < 3 else None)
 
     @property
     def rest(self) -> int:

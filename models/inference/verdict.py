@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple
 from betz.models.inference.manifest import Manifest
 
 Level = Literal["ready", "practise", "unusable"]
-Input = Literal["lights", "imagery", "switch"]
 TITLES: dict[Level, str] = {
     "ready": "Ready to drive",
     "practise": "Practise only",
@@ -49,15 +48,6 @@ class _Figures(NamedTuple):
     to_stop: float | None
     unasked: float | None
     false_per_min: float | None
-
-
-def input_of(manifest: Manifest) -> Input | None:
-    """What its wearer does to give a command. None for mental states and evoked potentials."""
-    if manifest.path.epochs or manifest.recipe.startswith("state"):
-        return None
-    if manifest.path.switch:
-        return "switch"
-    return "lights" if manifest.frequencies else "imagery"
 
 
 def _figures(scores: Mapping[str, Any], is_switch: bool) -> _Figures:
@@ -135,19 +125,19 @@ def judge(
     manifest: Manifest, scores: Mapping[str, Any], *, n_cues: int, beats_chance: bool
 ) -> Verdict:
     """The verdict on a model of this kind, from held-out `scores` as `evaluate` names them."""
-    kind = input_of(manifest)
+    is_switch = manifest.path.switch is not None
     if not beats_chance:
         return Verdict("unusable", "It is no better than guessing. Record more, and train again.")
-    if kind is None:
+    if manifest.input is None:
         job = "tell what follows a marker" if manifest.path.epochs else "tell mental states apart"
         return Verdict("unusable", f"It cannot steer. It can {job}, and so hold commands back.")
-    figures = _figures(scores, kind == "switch")
+    figures = _figures(scores, is_switch)
     facts = _facts(figures)
     if manifest.lacks_rest:
         return Verdict("unusable", "It has no rest class, so it cannot stay still.", facts)
     if reason := _beyond(figures, _USABLE):
         return Verdict("unusable", reason, facts)
-    fewest = _FEWEST_PRESSES if kind == "switch" else _FEWEST_CUES
+    fewest = _FEWEST_PRESSES if is_switch else _FEWEST_CUES
     if reason := _short_of_ready(figures, n_cues >= fewest):
         return Verdict("practise", reason, facts)
     return Verdict("ready", "Go slowly at first, with someone at the emergency stop.", facts)
@@ -157,7 +147,7 @@ def verdict_of(manifest: Manifest) -> Verdict:
     """From what training held out. A check-in's figures count where they are the worse ones."""
     held_out = manifest.held_out
     if held_out is None:
-        steers = input_of(manifest) and not manifest.lacks_rest
+        steers = manifest.input and not manifest.lacks_rest
         return Verdict("practise" if steers else "unusable", "It has not been tried on any cue.")
     details = held_out.details
     at_check_in = {k.removeprefix(CHECK_IN): v for k, v in details.items() if CHECK_IN in k}

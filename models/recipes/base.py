@@ -51,6 +51,7 @@ class Recipe(Spec):
     folds: int = Field(default=5, ge=2, le=20)
     keep_channels: int | None = Field(default=None, ge=2)
 
+    input: ClassVar[str | None] = "imagery"  # what the wearer does; None if it cannot steer
     log_features: ClassVar[bool] = True  # so they can be re-centred, and have a usual range
     decision: ClassVar[DecisionSettings] = DecisionSettings()  # training sets the threshold
     typical_rest: ClassVar[TypicalRest] = TypicalRest(0.65, 1.0)

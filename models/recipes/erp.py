@@ -35,6 +35,7 @@ class ErpRecipe(Recipe):
     h_freq: float = 20.0
     order: int = Field(default=2, ge=1, le=12)
 
+    input = None
     log_features: ClassVar[bool] = False
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:

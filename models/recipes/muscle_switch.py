@@ -49,6 +49,7 @@ class MuscleSwitch(Recipe):
     artifacts: Literal["keep"] = "keep"
     min_clean: float = Field(default=1.0, ge=1, le=1)
 
+    input = "switch"
     log_features: ClassVar[bool] = False
     gives_odds: ClassVar[bool] = True
     # The feature does the waiting, so each hop decides by itself.

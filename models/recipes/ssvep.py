@@ -54,6 +54,7 @@ class Ssvep(Recipe):
     n_filters: int = Field(default=3, ge=1, le=16)
     shrinkage: float = Field(default=0.3, ge=0, le=1)
 
+    input = "lights"
     log_features: ClassVar[bool] = False
     gives_odds: ClassVar[bool] = True
     alpha_room: ClassVar[float] = 0.8
@@ -62,12 +63,7 @@ class Ssvep(Recipe):
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:
         """Those over the back of the head, where the cap has two or more."""
-        behind = names.grid_positions(present)[:, 1] <= -3
-        return (
-            [c for c, keep in zip(present, behind, strict=True) if keep]
-            if behind.sum() > 1
-            else present
-        )
+        return names.occipital(present)
 
     def suited_to(self, dataset: Dataset) -> Ssvep:
         """With a frequency for every class but rest, from the option, its name or its label."""

@@ -22,6 +22,8 @@ class StateRecipe(Recipe):
     tmin: float = 3.0
     tmax: float | None = -2.0
     reference: str = "none"
+
+    input = None
     # A state gates commands and never gives one, and a frown may be a part of it.
     artifacts: Literal["reject", "keep"] = "keep"
 

@@ -136,7 +136,7 @@ def build_bundle(
         found = validate(narrowed, unseen, recipe, priors, plan.false_per_min)
     else:
         found = _unvalidated(recipe, plan.init, priors)
-    facts = {"recipe": name, "person": plan.person, **wearer._asdict()}
+    facts = {"recipe": name, "input": recipe.input, "person": plan.person, **wearer._asdict()}
     bundle = export_bundle(recipe, narrowed, fit, found, plan.init, **facts)
     report(len(parts) + 1)
     return bundle

@@ -95,6 +95,7 @@ def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
         signature = signature.model_copy(update={"furthest": _FURTHER * signature.furthest})
     facts = {
         "recipe": "ssvep",
+        "input": Ssvep.input,
         "person": plan.person,
         "signature": signature,
         "correlated": correlated,
