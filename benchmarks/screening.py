@@ -17,9 +17,10 @@ from betz.models import train
 from betz.models.data.labels import load_dataset
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
-from betz.models.training.screening import rank_pairs
 from betz.recordings import read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
+from betz.service.calibration.screening import try_input
+from betz.service.inputs.imagery import Imagery
 from tests.support import runs
 
 KEYS = ("trial_accuracy", "hit_rate", "wrong_rate", "false_per_min")
@@ -41,8 +42,8 @@ def fold(subject, held):
     training = [[r for i, r in enumerate(task) if i != held] for task in tasks]
     both = [r for task in training for r in task]
     rankings = {
-        "short": [trial.classes for trial in rank_pairs([task[0] for task in training])],
-        "long": [trial.classes for trial in rank_pairs(both)],
+        "short": [trial.classes for trial in try_input(Imagery(), [task[0] for task in training])],
+        "long": [trial.classes for trial in try_input(Imagery(), both)],
     }
     traces = {}
     for pair in combinations(MOVEMENTS, 2):

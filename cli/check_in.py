@@ -60,9 +60,9 @@ def check_in(
 def _record(bundle: Bundle, config: Config) -> Recording:
     from betz.core.errors import BetzError
     from betz.service.calibration.prompting import record_script
+    from betz.service.inputs import scripts
     from betz.service.live.board_decoder import Stream, main_decoder
     from betz.service.live.source import make_feed
-    from betz.service.protocols import guided
 
     if not config.board.name:
         raise BetzError(
@@ -70,6 +70,6 @@ def _record(bundle: Bundle, config: Config) -> Recording:
         )
     feed = make_feed(config.board)
     main_decoder(bundle, config, Stream(f"{feed.board.name} board", feed.sfreq, feed.channels))
-    script = guided.check_in(bundle.manifest, secrets.randbits(32))
+    script = scripts.check_in(bundle.manifest, secrets.randbits(32))
     note("Follow the cues for about a minute.")
     return record_script(feed, script, lambda cue: note(f"  {cue or 'done'}"), stop_signal())

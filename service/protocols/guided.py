@@ -1,26 +1,22 @@
-"""Guided recordings for the other recipes. Like calibration, they run on signal time alone."""
+"""Scripts of cues, and the flanker task. Like calibration, they run on signal time alone."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from betz.core.frequencies import label_for
-from betz.core.names import MOVEMENTS, REST
-from betz.models.inference.manifest import Manifest
-from betz.models.inference.verdict import Input
+from betz.core.names import REST
 
 STATES = ("neutral", "relaxed", "concentrating")
-_TAKE, _BETWEEN_TAKES, _CUE = 65.0, 10.0, 5.0
-IDLING, _IDLE = ("reading", "talking", "eyes_closed"), 20.0
-_FLICKER_SECONDS, _GLANCE = 180.0, 1.5
-_CHECK_IN_CUES, _OPENING_REST = 6, 10.0
+# All in seconds.
+CUE = 5.0
+IDLE = 20.0
+OPENING_REST = 10.0
+_TAKE, _BETWEEN_TAKES = 65.0, 10.0
 _RESPONSE_WINDOW = 1.2
 _LEAD_IN = 3.0  # after a pause
-_SCREENING_CUES, _SCREENING_PRESSES, _SCREENING_FLICKER = 7, 8, 100.0
 
 
 class Step(NamedTuple):
@@ -29,7 +25,7 @@ class Step(NamedTuple):
     cue: str
     seconds: float
     doing: str | None = None
-    part: Input | None = None  # the input that it tries
+    part: str | None = None  # the input that it tries
 
 
 class Script:
@@ -51,13 +47,13 @@ class Script:
             self._follow([*self._steps[: self._step], pause, *self._steps[self._step :]], self._t)
 
     @property
-    def part(self) -> Input | None:
+    def part(self) -> str | None:
         """The input that the present step tries."""
         return None if self.finished else self._steps[self._step].part
 
-    def spans(self) -> dict[Input, tuple[float, float]]:
+    def spans(self) -> dict[str, tuple[float, float]]:
         """From when to when each input was tried."""
-        found: dict[Input, tuple[float, float]] = {}
+        found: dict[str, tuple[float, float]] = {}
         for step, end in zip(self._steps, self._ends.tolist(), strict=True):
             if step.part:
                 found[step.part] = found.get(step.part, (end - step.seconds,))[0], end
@@ -81,71 +77,11 @@ class Script:
         }
 
 
-def _trials(classes: Sequence[str], trials_each: int, seed: int) -> list[list[Step]]:
+def trials(classes: Sequence[str], trials_each: int, seed: int) -> list[list[Step]]:
     """Rest varies in length, so that nobody can start before the cue."""
     rng = np.random.default_rng(seed)
     cues = [str(cue) for _ in range(trials_each) for cue in rng.permutation(classes)]
-    return [[Step(REST, rng.uniform(4, 6)), Step(cue, _CUE)] for cue in cues]
-
-
-def imagery(classes: Sequence[str], trials_each: int, seed: int) -> Script:
-    """Cued movements, with stretches of everyday idling spread among them as more rest."""
-    trials = _trials(classes, trials_each, seed)
-    for k, doing in enumerate(IDLING, 1):
-        trials[k * len(trials) // (len(IDLING) + 1)].insert(0, Step(REST, _IDLE, doing))
-    return Script([step for trial in trials for step in trial])
-
-
-def _flicker_steps(frequencies: Mapping[str, float], seconds: float, seed: int) -> list[Step]:
-    rng, cues = np.random.default_rng(seed), [REST, *map(label_for, frequencies.values())]
-    rounds = max(3, round(seconds / (_CUE + _GLANCE) / len(cues)))
-    steps = [Step("", _CUE)]
-    for cue in (str(cue) for _ in range(rounds) for cue in rng.permutation(cues)):
-        steps += [Step(cue, _CUE + _GLANCE / 2), Step("", _GLANCE / 2)]
-    return [step._replace(part="lights") for step in steps]
-
-
-def flicker(frequencies: Mapping[str, float], seed: int) -> Script:
-    """About three minutes of looking at each light in turn, or at none. Labels are frequencies."""
-    return Script(_flicker_steps(frequencies, _FLICKER_SECONDS, seed))
-
-
-def _switch_steps(n_presses: int, seed: int) -> list[Step]:
-    rng, steps = np.random.default_rng(seed), [Step(REST, _OPENING_REST, "blinking")]
-    for _ in range(n_presses):
-        steps += [Step(REST, rng.uniform(3, 5)), Step("press", 2.0)]
-    return [*steps, Step(REST, _IDLE, "talking")]
-
-
-def switch(n_presses: int, seed: int) -> Script:
-    """Cues to press, and rests that hold what must not be a press."""
-    return Script(_switch_steps(n_presses, seed))
-
-
-def screening(parts: Collection[Input], frequencies: Mapping[str, float], seed: int) -> Script:
-    """A short try of each input. The lights come first, so that they are off for the others."""
-    by_part: dict[Input, list[Step]] = {
-        "lights": _flicker_steps(frequencies, _SCREENING_FLICKER, seed),
-        "switch": _switch_steps(_SCREENING_PRESSES, seed),
-        "imagery": [step for trial in _trials(MOVEMENTS, _SCREENING_CUES, seed) for step in trial],
-    }
-    steps = []
-    for part in (part for part in by_part if part in parts):
-        steps += [step._replace(part=part) for step in (Step("", _CUE), *by_part[part])]
-    return Script(steps)
-
-
-def cue_labels(manifest: Manifest) -> dict[str, str]:
-    """The label that cues each of a model's commands, and its class. A light goes by frequency."""
-    hertz = manifest.frequencies
-    return {label_for(hertz[c]) if c in hertz else c: c for c in manifest.classes if c != REST}
-
-
-def check_in(manifest: Manifest, seed: int) -> Script:
-    """About a minute: some rest, and then six cues, or one of each if there are more."""
-    classes = list(cue_labels(manifest))
-    trials = _trials(classes, math.ceil(_CHECK_IN_CUES / len(classes)), seed)
-    return Script([Step(REST, _OPENING_REST), *(step for trial in trials for step in trial)])
+    return [[Step(REST, rng.uniform(4, 6)), Step(cue, CUE)] for cue in cues]
 
 
 def states(takes_each: int, seed: int) -> Script:

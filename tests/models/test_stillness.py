@@ -9,7 +9,8 @@ from betz.core import BetzError
 from betz.models import check_in, decode, evaluate, load_bundle, train
 from betz.recordings import read_recording, simulate_imagery, write_recording
 from betz.recordings.channels import MOTOR_CHANNELS
-from betz.service.protocols import guided
+from betz.service.inputs import scripts
+from betz.service.inputs.imagery import Imagery
 from tests.support import EVENTS, ROOT, betz, noise_like, runs
 
 
@@ -101,7 +102,7 @@ def test_idle_recordings_are_rest_in_training_and_held_out_in_evaluation(data):
 
 
 def test_a_guided_recording_holds_idling():
-    script, seen = guided.imagery(["left", "right"], 4, 0), set()
+    script, seen = scripts.calibration(Imagery(), ["left", "right"], 4, 0), set()
     for t in range(200):
         script.advance(t)
         seen.add((script.cue, script.view()["doing"]))

@@ -6,9 +6,12 @@ import pytest
 from betz.core import BetzError
 from betz.models import evaluate, load_bundle, train
 from betz.models.inference.verdict import judge
-from betz.models.training.screening import Trial, rank_pairs, recommend
 from betz.recordings import simulate_imagery, write_recording
 from betz.recordings.simulate import SimulatedSubject, perform
+from betz.service.calibration.screening import Trial, recommend, try_input
+from betz.service.inputs.base import Grade
+from betz.service.inputs.catalogue import INPUTS
+from betz.service.inputs.imagery import Imagery
 from tests.support import ROOT, betz
 
 GOOD = {
@@ -79,7 +82,7 @@ def test_a_pair_that_cannot_be_told_apart_ranks_last(monkeypatch):
     from betz.recordings import simulate
 
     monkeypatch.setitem(simulate._QUIETENS, "left", [0])  # as the right hand does
-    ranked = rank_pairs([simulate_imagery(18, classes=("left", "right", "feet"))])
+    ranked = try_input(Imagery(), [simulate_imagery(18, classes=("left", "right", "feet"))])
     assert "feet" in ranked[0].classes and ranked[-1].classes == ("left", "right")
 
 
@@ -93,9 +96,8 @@ def test_a_pair_that_cannot_be_told_apart_ranks_last(monkeypatch):
     ],
 )
 def test_the_recommendation(working, advice):
-    kinds = ("lights", "switch", "imagery")
     found = recommend(
-        [Trial(kind, ("fists", "feet"), None, kind in working, 1, "") for kind in kinds]
+        [Trial(own, ("fists", "feet"), None, Grade(own.name in working, 1, "")) for own in INPUTS]
     )
     assert (found.input, found.scheme, found.switch) == advice
 

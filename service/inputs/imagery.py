@@ -1,0 +1,110 @@
+"""Imagining a movement."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from itertools import combinations
+
+from betz.core.errors import BetzError
+from betz.core.names import MOVEMENTS, REST, STOP
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.manifest import HeldOut
+from betz.service.inputs.base import Grade, Input
+from betz.service.protocols.guided import IDLE, Step, trials
+
+_SIDES = ("left", "right")
+_WORDS = {
+    "left": "the left hand",
+    "right": "the right hand",
+    "fists": "both fists",
+    "feet": "both feet",
+}
+IDLING = ("reading", "talking", "eyes_closed")
+_CUES = 20  # of each movement
+_SCREENING_CUES = 7
+
+
+class Imagery(Input):
+    """The wearer chooses two movements, which steer left and right."""
+
+    name = "imagery"
+    title = "Imagined movements"
+    noun = "imagined movements"
+    screening_text = "Imagined left, right, fists and feet, 5 minutes"
+    recipe = "motor-blend"
+    sitting_kind = "imagery"
+    usual_classes = _SIDES
+    pairs = {
+        ("left", "right"): "Left hand, right hand",
+        ("fists", "feet"): "Both fists, both feet",
+        ("left", "fists"): "Left hand, both fists",
+        ("left", "feet"): "Left hand, both feet",
+        ("right", "fists"): "Both fists, right hand",
+        ("right", "feet"): "Both feet, right hand",
+    }
+
+    def classes(self, movements: Sequence[str]) -> tuple[str, ...]:
+        """The two hands, unless others were chosen."""
+        return tuple(movements) or self.usual_classes
+
+    def check_choice(self, movements: Sequence[str]) -> None:
+        """There must be two."""
+        if len({*movements} - {REST, STOP}) != 2:
+            raise BetzError("Steering takes two different movements.", fix="Choose two.")
+
+    def commands(self, movements: Sequence[str]) -> dict[str, str]:
+        """A movement that is no side itself steers to the side that is free."""
+        free = [side for side in _SIDES if side not in movements]
+        return dict(zip((name for name in movements if name not in _SIDES), free, strict=False))
+
+    def suits(self, classes: Collection[str], movements: Sequence[str]) -> bool:
+        """It must know the chosen movements."""
+        return {*movements} <= {*classes}
+
+    def movements_for(self, classes: Collection[str], chosen: Sequence[str]) -> tuple[str, ...]:
+        """Another pair's sides could send both of this model's movements the same way."""
+        moved = {*classes} - {REST}
+        if not chosen or moved == {*chosen}:
+            return tuple(chosen)
+        is_pair = len(moved) == 2 and moved <= {*MOVEMENTS}
+        return tuple(name for name in MOVEMENTS if name in moved) if is_pair else ()
+
+    def screening(self, seed: int) -> list[Step]:
+        """A few cues of each of the four movements."""
+        return [step for trial in trials(MOVEMENTS, _SCREENING_CUES, seed) for step in trial]
+
+    def calibration(self, classes: Sequence[str], count: int | None, seed: int) -> list[Step]:
+        """Cued movements, with stretches of everyday idling spread among them as more rest."""
+        cued = trials(classes, count or _CUES, seed)
+        for k, doing in enumerate(IDLING, 1):
+            cued[k * len(cued) // (len(IDLING) + 1)].insert(0, Step(REST, IDLE, doing))
+        return [step for trial in cued for step in trial]
+
+    def calibration_text(self, movements: Sequence[str]) -> str:
+        """With the movements, and how long it takes."""
+        moved = " or ".join(_WORDS.get(name, name) for name in self.classes(movements))
+        return f"Imagine moving {moved} when you are asked to, for eight minutes."
+
+    def hint(self, cue: str) -> str:
+        """Feeling it works better than picturing it."""
+        if cue == REST:
+            return "Keep still."
+        return f"Imagine how it feels to move {_WORDS.get(cue, 'that way')}, without moving."
+
+    def candidates(self, labels: Collection[str]) -> list[tuple[str, ...]]:
+        """Every two of the movements that were cued."""
+        return list(combinations([name for name in MOVEMENTS if name in labels], 2))
+
+    def grade(self, model: Bundle, held_out: HeldOut) -> Grade:
+        """A few cues give a coarse count. Their windows tell more, of the pair and against rest."""
+        scores = [held_out.details[name] or 0.0 for name in ("auc", "window_accuracy")]
+        text = f"{round(held_out.value * held_out.n)} of {held_out.n} cues were told apart."
+        return Grade(held_out.beats_chance, sum(scores) / 2, text)
+
+    def advice(self, classes: Sequence[str], others: Sequence[tuple[Input, Sequence[str]]]) -> str:
+        """It is the last resort."""
+        return f"Steer by imagining {' and '.join(classes)}. Expect it to be slow."
+
+    def title_of(self, classes: Sequence[str]) -> str:
+        """With the pair."""
+        return f"Imagining {' and '.join(classes)}"
