@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from betz.firmware_bridge.devices.wire import MOTIONS
 
-STILL = {"speed": 0.0, "turn": 0.0}
+_STILL = {"speed": 0.0, "turn": 0.0}
 _LONGEST_STEP = 0.2  # seconds
 
 
@@ -12,7 +12,7 @@ class Ramp:
     """From rest to full in `seconds`. Both are shares of the device's own top speed."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._t, self._now = seconds, 0.0, dict(STILL)
+        self._seconds, self._t, self._now = seconds, 0.0, dict(_STILL)
 
     def step(self, t: float, command: str, *, rolling: bool) -> dict[str, float]:
         """With `rolling`, a turn keeps going forward."""

@@ -25,19 +25,34 @@ class Moment(NamedTuple):
     prompted: bool = False  # a device asks for a choice
 
 
+class Means(NamedTuple):
+    """What the wearer has to give inputs with."""
+
+    has_switch: bool = False
+    n_commands: int = 0
+
+
 class Scheme:
     """`direct`: a command lasts for as long as the wearer asks for it.
 
     `step` returns a command, or a `Reason`, or None for stop with the decoder's own reason.
-    Whatever stops a device from outside, a press too, calls `reset`.
+    A subclass overrides that, `stop` if its motion outlasts its input, and `reset` if it takes
+    several inputs to start one.
     """
+
+    weighs_odds = False  # whether it needs `Moment.odds`
+    means = Means()
 
     def __init__(self, config: SchemeConfig) -> None:
         self.config = config
         self.reset()
 
+    def stop(self) -> None:
+        """End any motion for good, at a press or a clench. A click may follow."""
+
     def reset(self) -> None:
-        """End any motion for good."""
+        """The same for any other reason, and forget all inputs so far."""
+        self.stop()
 
     def step(self, moment: Moment) -> str | None:
         """What the device is to do now."""
@@ -48,8 +63,13 @@ class Scheme:
         """Whether it would keep a device moving with no more input."""
         return False
 
+    @property
+    def rolling(self) -> bool:
+        """Whether a turn is made on the move."""
+        return False
+
     def sent(self, command: str) -> None:
-        """What came of the last `step`, once blocked directions had had their say."""
+        """The last `step`'s command was not blocked, and goes to the device."""
 
     def view(self) -> dict[str, Any]:
         """More fields for the command message, so that a display can follow."""
@@ -59,7 +79,7 @@ class Scheme:
 class BoundedMoves(Scheme):
     """The base of the schemes whose moves end by themselves."""
 
-    def reset(self) -> None:
+    def stop(self) -> None:
         """End any move."""
         self._move: str | None = None
         self._move_ends = 0.0

@@ -11,7 +11,7 @@ FORWARD = "forward"
 class Latched(Scheme):
     """`forward` or a press starts it, `left` and `right` steer, and anything else ends it."""
 
-    def reset(self) -> None:
+    def stop(self) -> None:
         """Let go of the latch."""
         self._since: float | None = None
 
@@ -19,6 +19,11 @@ class Latched(Scheme):
     def under_way(self) -> bool:
         """Whether forward is latched."""
         return self._since is not None
+
+    @property
+    def rolling(self) -> bool:
+        """For as long as forward is latched."""
+        return self.under_way
 
     def step(self, moment: Moment) -> str | None:
         """Forward, unless the wearer steers or its time is up."""

@@ -14,9 +14,11 @@ _LONGEST_HOP = 0.2  # seconds
 class Prompted(BoundedMoves):
     """Outside a choice, nothing that the wearer thinks moves anything."""
 
-    def reset(self) -> None:
+    weighs_odds = True
+
+    def stop(self) -> None:
         """End any move, and close any choice."""
-        super().reset()
+        super().stop()
         self._opened: float | None = None
         self._choice: PromptedChoice | None = None
         self._heard = 0.0

@@ -14,12 +14,17 @@ class Scan(BoundedMoves):
     _move = None
     _started: float | None = None
 
-    def reset(self) -> None:
+    def stop(self) -> None:
         """End any move. The offers go on, since a press picks the one that it began in."""
         if self.under_way:
             self._started = None
-        super().reset()
+        super().stop()
         self._offer: str | None = None
+
+    def reset(self) -> None:
+        """End any move, and start again from the first choice."""
+        self.stop()
+        self._started = None
 
     def step(self, moment: Moment) -> str | None:
         """The move, or `choosing` while the offers go round."""

@@ -1,0 +1,77 @@
+"""`grip`: one input closes a hand, and it takes two in good time to open it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from betz.core.reasons import Reason
+from betz.service.drive.schemes.base import BoundedMoves, Moment
+
+_CLICK = ""  # among the commands, as the name of an input
+# All in seconds.
+_SOONEST, _LATEST = 1.5, 7.0  # from the first input to the second
+_QUIET = 4.0  # with no input, before a first one counts: false ones come in clusters
+
+
+class Grip(BoundedMoves):
+    """A hand that opens by chance drops what it holds, so opening uses the surest input there is.
+
+    That is two clicks for a wearer with a switch. Otherwise it is two different commands, or the
+    same one twice where there is no other.
+    """
+
+    _closed = False  # no stop changes this: a hand that holds a cup must keep holding it
+    _quiet_at = -math.inf
+    _offering = False
+
+    def reset(self) -> None:
+        """End any move, and forget a first input."""
+        super().reset()
+        self._first: str | None = None
+        self._first_at = -math.inf
+        self._offering = False
+
+    def step(self, moment: Moment) -> str | None:
+        """The move, or `waiting`."""
+        given = self._input_in(moment)
+        if moment.t - self._first_at > _LATEST:
+            self._first = None
+        move = self._going_on(moment.t) or self._new_move(given, moment.t)
+        if given is not None:
+            self._quiet_at = moment.t + _QUIET
+        self._offering = self._first is not None and moment.t - self._first_at >= _SOONEST
+        return move or Reason.WAITING
+
+    def sent(self, command: str) -> None:
+        """Only a move that went out changes the grip."""
+        self._closed = command == "close"
+
+    def view(self) -> dict[str, Any]:
+        """What the last move was meant to leave, and whether a second input would open it now."""
+        grip = {"grip": "closed" if self._closed else "open"}
+        return grip | {"offer": "open"} if self._offering else grip
+
+    def _input_in(self, moment: Moment) -> str | None:
+        if moment.clicked is not None:
+            return _CLICK
+        if self._closed and self.means.has_switch:
+            return None
+        return moment.command if moment.began else None
+
+    def _new_move(self, given: str | None, t: float) -> str | None:
+        if given is None:
+            return None
+        if not self._closed:
+            return self._begin("close", t)
+        first = self._first
+        self._first = None
+        if first is None:
+            if t >= self._quiet_at:
+                self._first = given
+                self._first_at = t
+            return None
+        may_repeat = given == _CLICK or self.means.n_commands < 2
+        if t - self._first_at >= _SOONEST and (given != first or may_repeat):
+            return self._begin("open", t)
+        return None

@@ -1,0 +1,31 @@
+"""`joints`: the wearer's few commands move one joint of an arm at a time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from betz.core.reasons import Reason
+from betz.service.drive.schemes.base import Moment, Scheme
+
+
+class Joints(Scheme):
+    """A press, or the command `next`, goes to the next joint. `left` becomes `wrist_left`."""
+
+    _index = 0
+    _held_over = False  # a command that was meant for the joint before
+
+    def step(self, moment: Moment) -> str | None:
+        """The command, for the present joint."""
+        if moment.clicked is not None or (moment.command == "next" and moment.began):
+            self._index = (self._index + 1) % len(self.config.joints)
+            self._held_over = True
+        if moment.command is None:
+            self._held_over = False
+            return None
+        if self._held_over or moment.command == "next":
+            return Reason.REST_FIRST
+        return f"{self.config.joints[self._index]}_{moment.command}"
+
+    def view(self) -> dict[str, Any]:
+        """The joint that commands go to."""
+        return {"joint": self.config.joints[self._index]}
