@@ -1,61 +1,93 @@
-"""What presses mean: a stop, a click, or a pause. Stopping is easy, and starting is not."""
+"""Telling a press that was meant from what a body does by itself.
+
+Chewing, talking and the jerks of a seizure come in runs. So a press can start something only if it
+comes out of calm, and each press that comes too soon makes the calm that is needed longer. A run
+whose gaps widen, as a seizure's do, therefore never catches up with it.
+"""
 
 from __future__ import annotations
 
 import math
+from enum import Enum, auto
 
 from betz.service.drive.presses import Press
 
 # All in seconds.
 _SHORTEST_CLICK = 0.25
-_CALM_BEFORE = 1.0  # since the last press ended: chewing and talking come in runs
-_RESUME_WITHIN = 6.0  # of the long press
-_RESUME_CLICKS = 2
+_CALM = 1.0
+CALM_AFTER_STRAIN = 3.0  # after a long press, a violent one, or one that ended in bad signal
+LONGEST_CALM = 10.0
+_CALM_IN_GAPS = 2.0  # within a run, the calm that is needed as a multiple of its widest gap
+
+
+class Gesture(Enum):
+    """What a press amounts to."""
+
+    DOWN = auto()  # any press, at once
+    LONG = auto()
+    LET_GO = auto()  # the end of a long one
+    CLICK = auto()  # short, firm, and out of calm
+    TAP = auto()  # the same, but too soon after another
+    STRAY = auto()  # a twitch, a violent clench, or one that was heard badly or late
 
 
 class Gestures:
-    """Any press stops. A click, which may start motion, is short, alone, and stopped nothing.
+    """`began` is when the latest press did, and `gap` how long after the one before it."""
 
-    A long press pauses. A long press and then two short ones resume.
-    """
+    def __init__(self) -> None:
+        self.began = -math.inf
+        self.gap = math.inf
+        self._held = False
+        self._is_long = False
+        self._is_sound = False
+        self._out_of_calm = False
+        self._released_at = -math.inf
+        self._calm_needed = _CALM
 
-    def __init__(self, *, pausing: bool) -> None:
-        self._pausing, self.paused = pausing, False
-        self._down_at, self._up_at = 0.0, -math.inf
-        self.forget()
+    @property
+    def calm_at(self) -> float:
+        """From when a press can be a click."""
+        return math.inf if self._held else self._released_at + self._calm_needed
 
-    def forget(self) -> None:
-        """Drop any press or pattern that is half made. A pause stays."""
-        self._may_click = False
-        self._resume_by, self._n_clicks = -math.inf, 0
-
-    def hear(self, press: Press, t: float, *, moving: bool) -> float | None:
-        """When the press began, if it has just turned out to be a click."""
+    def hear(self, press: Press, t: float, *, doubtful: bool = False) -> Gesture:
+        """A `doubtful` press is never a click or a tap."""
         if press is Press.DOWN:
-            self._down_at = t
-            self._may_click = not moving and t - self._up_at >= _CALM_BEFORE
-            return None
-        self._up_at = t
+            self._begin(t)
+        self._is_sound = self._is_sound and not doubtful
+        if press is Press.DOWN:
+            return Gesture.DOWN
         if press is Press.LONG:
-            self._hear_long(t)
-            return None
-        deliberate = t - self._down_at >= _SHORTEST_CLICK
-        if self.paused:
-            self._count_towards_resuming(t, deliberate)
-            return None
-        return self._down_at if deliberate and self._may_click else None
+            self._is_long = True
+            return Gesture.LONG
+        return self._end(press, t)
 
-    def _hear_long(self, t: float) -> None:
-        if self.paused:
-            self._resume_by, self._n_clicks = t + _RESUME_WITHIN, 0
-        elif self._pausing:
-            self.paused = True
+    def interrupt(self, t: float) -> None:
+        """The decoder that hears the switch may have changed, in the middle of a press."""
+        if self._held:
+            self._end(Press.UP, t)
 
-    def _count_towards_resuming(self, t: float, deliberate: bool) -> None:
-        if not deliberate or t > self._resume_by:
-            self.forget()
-            return
-        self._n_clicks += 1
-        if self._n_clicks == _RESUME_CLICKS:
-            self.paused = False
-            self.forget()
+    def _begin(self, t: float) -> None:
+        self.began = t
+        self.gap = t - self._released_at
+        self._out_of_calm = t >= self.calm_at
+        if self._out_of_calm:
+            self._calm_needed = _CALM
+        else:
+            self._need(min(_CALM_IN_GAPS * self.gap, LONGEST_CALM))
+        self._held = True
+        self._is_long = False
+        self._is_sound = True
+
+    def _end(self, press: Press, t: float) -> Gesture:
+        is_sound = self._held and self._is_sound
+        self._held = False
+        self._released_at = t
+        if press is Press.UP or not is_sound:
+            self._need(CALM_AFTER_STRAIN)
+            return Gesture.LET_GO if is_sound and self._is_long else Gesture.STRAY
+        if t - self.began < _SHORTEST_CLICK:
+            return Gesture.STRAY
+        return Gesture.CLICK if self._out_of_calm else Gesture.TAP
+
+    def _need(self, calm: float) -> None:
+        self._calm_needed = max(self._calm_needed, calm)

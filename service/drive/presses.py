@@ -9,36 +9,42 @@ from betz.models.inference.decoder import Decision
 
 
 class Press(str, Enum):
-    """`DOWN` comes at once. `SHORT` follows at the release, or `LONG` while it is still held."""
+    """`DOWN` comes at once. `SHORT` follows at the release, or `LONG` while it is still held.
+
+    `UP` ends a long press, or one that was lost in bad signal. No message tells of it.
+    """
 
     DOWN = "down"
     SHORT = "short"
     LONG = "long"
+    UP = "up"
 
 
 class PressDetector:
-    """A press that ends in bad signal is neither short nor long. `long` is in seconds."""
+    """`long` is in seconds. `began` is when the latest press did."""
 
     def __init__(self, long: float) -> None:
         self._long = long
-        self._since: float | None = None
-        self._told = False  # whether this press has been called long
-
-    @property
-    def held(self) -> bool:
-        """Whether a press is going on."""
-        return self._since is not None
+        self.held = False
+        self.began = 0.0
+        self._called_long = False
 
     def hear(self, decision: Decision) -> Press | None:
         """What this decision of the switch's amounts to, if anything."""
         if decision.reason is not None:
-            released = self.held and not self._told and decision.reason is Reason.REST
-            self._since = None
-            return Press.SHORT if released else None
-        if self._since is None:
-            self._since, self._told = decision.t, False
+            return self._release(decision) if self.held else None
+        if not self.held:
+            self.held = True
+            self.began = decision.t
+            self._called_long = False
             return Press.DOWN
-        if not self._told and decision.t - self._since >= self._long:
-            self._told = True
+        if not self._called_long and decision.t - self.began >= self._long:
+            self._called_long = True
             return Press.LONG
         return None
+
+    def _release(self, decision: Decision) -> Press:
+        self.held = False
+        if self._called_long or decision.reason is not Reason.REST:
+            return Press.UP
+        return Press.SHORT
