@@ -51,6 +51,7 @@ class Reason(str, Enum):
     BLOCKED = "blocked"
     # The service
     LIGHTS_OFF = "lights_off"
+    NO_LINK = "no_link"
     NO_MODEL = "no_model"
     MODEL_SWAP = "model_swap"
     WAITING = "waiting"
