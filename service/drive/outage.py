@@ -1,54 +1,41 @@
-"""Noticing that the unit has been out of action for long enough to pass for switched off."""
+"""Noticing that something has been out of action for too long."""
 
 from __future__ import annotations
 
-from betz.core.reasons import BAD_SIGNAL, Reason
-
-_NOT_DECODING = BAD_SIGNAL | {
-    Reason.WARMING_UP,
-    Reason.LOST_SAMPLES,
-    Reason.NO_SIGNAL,
-    Reason.OVERLOAD,
-    Reason.NO_MODEL,
-    Reason.MODEL_SWAP,
-    Reason.ERROR,
-}
 _RECOVERY = 0.5  # seconds: a headset on the table gives a good moment now and then
 
 
 class OutageTimer:
-    """Times are pairs of seconds: by the clock, and by the signal, which a replay may hurry."""
+    """It goes by the clock, `now`, or by the signal, `t`, which a replay may hurry.
+
+    `limit` is in seconds, and 0 is none. `cause` is that of the latest failure, until it recovers.
+    """
 
     def __init__(self, limit: float) -> None:
         self._limit = limit
-        self._last_working: tuple[float, float] | None = None
+        self.cause: str | None = None
+        self._worked: tuple[float, float] | None = None
         self._working_since: tuple[float, float] | None = None
-        self.cause = "The service was held up"
 
-    def restart(self, now: tuple[float, float]) -> None:
+    def restart(self, now: float, t: float) -> None:
         """Count from now."""
-        self._last_working = now
+        self._worked = now, t
+        self.cause = None
 
-    def expired(self, now: tuple[float, float]) -> bool:
-        """Whether nothing has worked for longer than the limit. A limit of 0 is none."""
-        if self._limit == 0 or self._last_working is None:
+    def expired(self, now: float, t: float) -> bool:
+        """Whether it has not worked for longer than the limit."""
+        if self._limit == 0 or self._worked is None:
             return False
-        return _between(self._last_working, now) > self._limit
+        return now - self._worked[0] > self._limit or t - self._worked[1] > self._limit
 
-    def note(self, now: tuple[float, float], reason: str | None, *, delivered: bool) -> None:
-        """Take in a decision's reason for stop, and whether the broker is taking messages."""
-        if delivered and reason not in _NOT_DECODING:
-            self._working_since = self._working_since or now
-            if _between(self._working_since, now) >= _RECOVERY:
-                self._last_working = now
-                self.cause = "The service was held up"
-            return
+    def fails(self, now: float, t: float, cause: str) -> None:
+        """It does not work just now."""
         self._working_since = None
-        self._last_working = self._last_working or now
-        self.cause = (
-            f"There was no usable signal ({reason})" if delivered else "The broker was away"
-        )
+        self._worked = self._worked or (now, t)
+        self.cause = cause
 
-
-def _between(earlier: tuple[float, float], later: tuple[float, float]) -> float:
-    return max(later[0] - earlier[0], later[1] - earlier[1])
+    def works(self, now: float, t: float) -> None:
+        """It works just now, which counts once it has for a while."""
+        self._working_since = since = self._working_since or (now, t)
+        if now - since[0] >= _RECOVERY or t - since[1] >= _RECOVERY:
+            self.restart(now, t)

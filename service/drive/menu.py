@@ -1,0 +1,75 @@
+"""The question that is open on a page. Its answers are offered in turn, and a click picks one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from betz.service.drive.events import Choice
+
+# By the signal, in seconds.
+STEP = 2.5  # for which each answer is on offer
+_LEAD = 1.5  # before the first
+_ROUNDS = 3
+# By the clock.
+SETTLE = 0.7  # before a touch counts, so that the second of a double tap answers nothing
+PATIENCE = 30.0
+
+
+class Question(str, Enum):
+    """The first answer to each is the one that starts neither motion nor flicker."""
+
+    MENU = "menu"
+    CONFIRM = "confirm"
+    CONSENT = "consent"
+    PAUSED = "paused"
+    RESTART = "restart"
+
+
+ANSWERS = {
+    Question.CONFIRM: (Choice.NOT_NOW, Choice.START),
+    Question.CONSENT: (Choice.DECLINE, Choice.AGREE),
+    Question.PAUSED: (Choice.GO_ON, Choice.END),
+    Question.RESTART: (Choice.CARRY_ON, Choice.RESTART),
+}
+
+
+@dataclass
+class Menu:
+    """One question on one page, since `opened_at` by the clock and `opened_t` by the signal."""
+
+    question: Question
+    answers: tuple[Choice, ...]
+    page: int
+    opened_at: float
+    opened_t: float
+    _offers_from: float = math.inf
+
+    def follow(self, t: float, calm_at: float) -> None:
+        """Begin the offers once a click can be made."""
+        if self._offers_from == math.inf and t >= max(self.opened_t + _LEAD, calm_at):
+            self._offers_from = t
+
+    def start_over(self, t: float) -> None:
+        """Wait for calm, and offer the first answer again."""
+        self.opened_t = t
+        self._offers_from = math.inf
+
+    def offered_at(self, t: float) -> Choice | None:
+        """The answer that a click which began at `t` picks."""
+        if t < self._offers_from:
+            return None
+        return self.answers[int((t - self._offers_from) / STEP) % len(self.answers)]
+
+    def has_settled(self, now: float) -> bool:
+        """Whether a touch can answer it yet."""
+        return now - self.opened_at >= SETTLE
+
+    def has_lapsed(self, now: float, t: float) -> bool:
+        """Whether it has gone unanswered for too long. An activity waits for ever."""
+        if self.question in (Question.PAUSED, Question.RESTART):
+            return False
+        if self.question is Question.MENU:
+            return t - self._offers_from > _ROUNDS * STEP * len(self.answers)
+        return now - self.opened_at > PATIENCE

@@ -1,0 +1,64 @@
+"""The pages that are open, and which one of them is the wearer's screen."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from betz.service.drive.events import PageReported
+
+SILENT = 2.5  # seconds after which a page that reports nothing counts as gone
+
+
+class Heard(NamedTuple):
+    """A page's newest report, and when it came."""
+
+    report: PageReported
+    at: float
+
+
+class Screens:
+    """No page is the wearer's screen until someone at it says so.
+
+    Its `browser` is then remembered, so that a page there takes the role up again after a reload.
+    """
+
+    def __init__(self, browser: str | None) -> None:
+        self.browser = browser
+        self._pages: dict[int, Heard] = {}
+        self._screen: int | None = None
+
+    def hear(self, report: PageReported, now: float) -> None:
+        """A page is still there."""
+        self._pages[report.page] = Heard(report, now)
+        is_remembered = self.browser is not None and report.browser == self.browser
+        if is_remembered and report.visible and self.screen(now) is None:
+            self._screen = report.page
+
+    def close(self, page: int) -> None:
+        """A page has gone."""
+        self._pages.pop(page, None)
+
+    def claim(self, page: int, now: float) -> bool:
+        """Make a page the wearer's screen. Returns False if it is not in view."""
+        if not self.shows(page, now):
+            return False
+        self._screen = page
+        self.browser = self._pages[page].report.browser
+        return True
+
+    def shows(self, page: int | None, now: float) -> bool:
+        """Whether this page is in view, and keeping up."""
+        heard = self.last_heard(page)
+        return heard is not None and heard.report.visible and now - heard.at < SILENT
+
+    def any_shows(self, now: float) -> bool:
+        """Whether any page is."""
+        return any(self.shows(page, now) for page in self._pages)
+
+    def screen(self, now: float) -> int | None:
+        """The wearer's screen, while it is in view."""
+        return self._screen if self.shows(self._screen, now) else None
+
+    def last_heard(self, page: int | None) -> Heard | None:
+        """None for a page that has closed."""
+        return None if page is None else self._pages.get(page)
