@@ -16,7 +16,7 @@ class State(Enum):
     ARMED = auto()
 
 
-class Event(Enum):
+class Change(Enum):
     """`ARM` and `CLEAR` come only from a person's fresh request."""
 
     ESTOP = auto()
@@ -28,14 +28,14 @@ class Event(Enum):
 
 # An event that is not listed for a state leaves it as it is.
 TRANSITIONS = {
-    (State.LATCHED, Event.CLEAR): State.DISARMED,
-    (State.DISARMED, Event.ARM): State.AWAITING_REST,
-    (State.DISARMED, Event.ESTOP): State.LATCHED,
-    (State.AWAITING_REST, Event.REST_SEEN): State.ARMED,
-    (State.AWAITING_REST, Event.DISARM): State.DISARMED,
-    (State.AWAITING_REST, Event.ESTOP): State.LATCHED,
-    (State.ARMED, Event.DISARM): State.DISARMED,
-    (State.ARMED, Event.ESTOP): State.LATCHED,
+    (State.LATCHED, Change.CLEAR): State.DISARMED,
+    (State.DISARMED, Change.ARM): State.AWAITING_REST,
+    (State.DISARMED, Change.ESTOP): State.LATCHED,
+    (State.AWAITING_REST, Change.REST_SEEN): State.ARMED,
+    (State.AWAITING_REST, Change.DISARM): State.DISARMED,
+    (State.AWAITING_REST, Change.ESTOP): State.LATCHED,
+    (State.ARMED, Change.DISARM): State.DISARMED,
+    (State.ARMED, Change.ESTOP): State.LATCHED,
 }
 
 REASON_TO_STOP = {

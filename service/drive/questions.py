@@ -1,0 +1,165 @@
+"""Which lights are wanted and which question is open, and what each answer does."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from betz.service.drive.events import Choice, Targets, Touched
+from betz.service.drive.menu import ANSWERS, Menu, Question
+from betz.service.drive.state import DriveState
+
+_ONLY_AS_ANSWERS = (Choice.NOT_NOW, Choice.START, Choice.AGREE, Choice.DECLINE)
+_STARTING = (Choice.START, Choice.AGREE)
+_ASKED_FOR = (Question.MENU, Question.CONFIRM)  # the others follow from the state
+
+
+class Answered(NamedTuple):
+    """Why a choice was refused, or else any errand that it leaves to the service."""
+
+    refusal: str | None = None
+    errand: Choice | None = None
+
+
+def wanted_lights(state: DriveState) -> Targets:
+    """Those that the wearer needs now."""
+    if state.interlock.latched:
+        return {}
+    if state.activity:
+        return {} if state.activity.paused else state.activity.needs.targets
+    return state.needed_lights if state.interlock.armed and not state.pause.on else {}
+
+
+def settle(state: DriveState) -> None:
+    """Draw the consequences of the latest event, and of the time that has passed."""
+    if state.activity:
+        state.activity.watch(state.screens, state.now)
+    if state.flicker.page is not None:
+        why = state.flicker.why_it_must_end(state.now, state.t)
+        if why:
+            state.end_lights(why)
+    if state.menu:
+        _tend_menu(state, state.menu)
+    state.flicker.want(wanted_lights(state))
+    if state.menu or state.activity or state.flicker.targets:
+        _ask_what_is_due(state)
+
+
+def open_question(state: DriveState, question: Question, page: int) -> None:
+    """In place of any other."""
+    answers = ANSWERS.get(question) or _menu_answers(state)
+    if len(answers) > 1:
+        state.menu = Menu(question, answers, page, state.now, state.t)
+
+
+def on_touch(state: DriveState, event: Touched) -> Answered:
+    """An answer counts only on the page that shows its question."""
+    menu = state.menu
+    if event.choice in _ONLY_AS_ANSWERS:
+        if menu is None or menu.page != event.page or event.choice not in menu.answers:
+            return Answered("That question is no longer open.")
+        if event.choice in _STARTING and not menu.has_settled(state.now):
+            return Answered("That came too soon after the question. Read it, and choose again.")
+    return choose(state, event.choice, event.page)
+
+
+def choose(state: DriveState, choice: Choice, page: int) -> Answered:
+    """Carry out a choice that was made by touch or with the switch."""
+    if state.menu and choice in state.menu.answers:
+        state.menu = None
+    match choice:
+        case Choice.NOT_NOW:
+            pass
+        case Choice.DRIVE:
+            return _ask_whether_to_start(state, page)
+        case Choice.START:
+            return _start(state)
+        case Choice.SHOW_LIGHTS:
+            return _ask_for_the_lights(state)
+        case Choice.AGREE:
+            state.flicker.agree(page, state.now)
+        case Choice.DECLINE:
+            return _decline_the_lights(state)
+        case Choice.GO_ON:
+            if state.activity:
+                state.activity.go_on()
+        case _:
+            return Answered(errand=choice)
+    return Answered()
+
+
+def _menu_answers(state: DriveState) -> tuple[Choice, ...]:
+    drive = [Choice.DRIVE] if state.fit.model else []
+    return Choice.NOT_NOW, *state.steps, *drive
+
+
+def _tend_menu(state: DriveState, menu: Menu) -> None:
+    if not state.screens.shows(menu.page, state.now):
+        state.menu = None
+    elif menu.has_lapsed(state.now, state.t):
+        state.menu = None
+        if menu.question is Question.CONSENT:
+            state.end_lights("Nobody agreed to the lights.")
+    else:
+        menu.follow(state.t, state.gestures.calm_at)
+
+
+def _due_question(state: DriveState) -> Question | None:
+    if state.flicker.asking:
+        return Question.CONSENT
+    if state.activity and state.activity.paused:
+        return Question.PAUSED
+    if state.activity and state.activity.needs.offers_restart:
+        return Question.RESTART
+    return None
+
+
+def _ask_what_is_due(state: DriveState) -> None:
+    menu, screen = state.menu, state.screen
+    due = None if screen is None else _due_question(state)
+    if due is None or screen is None:
+        if menu and menu.question not in _ASKED_FOR:
+            state.menu = None
+    elif menu is None or (menu.question, menu.page) != (due, screen):
+        open_question(state, due, screen)
+
+
+def _ask_whether_to_start(state: DriveState, page: int) -> Answered:
+    if state.interlock.latched:
+        return Answered("The emergency stop is latched. Clear it first.")
+    if state.interlock.armed or state.activity:
+        return Answered("The unit is already in use.")
+    if state.fit.model is None:
+        return Answered("There is no model to drive with. Follow the steps under Start.")
+    if state.flicker.asking:
+        state.flicker.end()
+    open_question(state, Question.CONFIRM, page)
+    return Answered()
+
+
+def _start(state: DriveState) -> Answered:
+    refusal = state.arm()
+    if refusal is None:
+        state.pause.lift()
+    return Answered(refusal)
+
+
+def _ask_for_the_lights(state: DriveState) -> Answered:
+    model = state.fit.model
+    if model is None or not model.targets:
+        return Answered("The active model has no lights. Record with the lights first.")
+    if state.interlock.latched:
+        return Answered("The lights stay off until the emergency stop is cleared.")
+    if state.activity or (state.interlock.armed and state.pause.on):
+        return Answered("The lights come back when you go on.")
+    state.flicker.ask(model.targets)
+    return Answered()
+
+
+def _decline_the_lights(state: DriveState) -> Answered:
+    """Nothing is left waiting for lights that will not come."""
+    state.end_lights("You declined the lights.")
+    if state.activity:
+        return Answered(errand=Choice.END)
+    if state.interlock.armed and state.needed_lights:
+        state.disarm("The wearer declined the lights.")
+    return Answered()

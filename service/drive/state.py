@@ -1,0 +1,140 @@
+"""All that `Drive` knows, and the few facts that follow from it."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+from betz.core.reasons import Reason
+from betz.service.config import SafetyConfig
+from betz.service.drive.activity import ActivityState
+from betz.service.drive.events import Choice, Fit, Targets
+from betz.service.drive.flicker import Flicker
+from betz.service.drive.gestures import Gestures
+from betz.service.drive.interlock import Interlock
+from betz.service.drive.menu import Menu
+from betz.service.drive.motion import Motion
+from betz.service.drive.outage import OutageTimer
+from betz.service.drive.pause import Pause
+from betz.service.drive.screens import Screens
+
+
+class Rules(NamedTuple):
+    """From the configuration: `[safety]`, `source` under `[lights]`, and `armed`."""
+
+    safety: SafetyConfig
+    lights: Literal["auto", "console", "external"]
+    starts_armed: bool
+
+
+class Remembered(NamedTuple):
+    """What outlasts a restart. `browser` is that of the wearer's screen."""
+
+    estop: bool = False
+    disarmed: bool = False
+    paused: bool = False
+    browser: str | None = None
+
+
+class DriveState:
+    """`now` is the clock, and `t` the signal's time, as of the latest event."""
+
+    def __init__(self, rules: Rules, fit: Fit, remembered: Remembered) -> None:
+        self.rules = rules
+        self.now = 0.0
+        self.interlock = Interlock(
+            rules.safety,
+            armed=rules.starts_armed,
+            was_latched=remembered.estop,
+            was_disarmed=remembered.disarmed,
+        )
+        self.pause: Pause = Pause(remembered.paused)
+        self.screens = Screens(remembered.browser)
+        self.flicker = Flicker(self.screens)
+        self.menu: Menu | None = None
+        self.steps: tuple[Choice, ...] = ()
+        self.activity: ActivityState | None = None
+        self.blocked = frozenset[str]()
+        self.link_is_up = True
+        self.last_reason: str | None = Reason.WARMING_UP  # of the device, or the practice chair
+        self.start_afresh(fit, 0.0)
+
+    def start_afresh(self, fit: Fit, t: float) -> None:
+        """Forget all that was heard of the signal."""
+        self.fit = fit
+        self.t = t
+        self.motion = Motion(fit)
+        self.motion.practise(self.activity_reason is Reason.PRACTICE)
+        self.gestures = Gestures()
+        self.outage = OutageTimer(self.rules.safety.disarm_after)
+        self.pause = Pause(self.pause.on and fit.scheme.pause)
+
+    @property
+    def remembered(self) -> Remembered:
+        """What the next start must be given."""
+        interlock = self.interlock
+        return Remembered(
+            interlock.latched, interlock.disarm_is_kept, self.pause.on, self.screens.browser
+        )
+
+    @property
+    def activity_reason(self) -> Reason | None:
+        """Why real devices get stop, while something has the wearer's attention."""
+        activity = self.activity
+        return activity.needs.reason if activity else None
+
+    @property
+    def screen(self) -> int | None:
+        """The wearer's screen, while it is in view."""
+        return self.screens.screen(self.now)
+
+    @property
+    def needed_lights(self) -> Targets:
+        """The model's, if its commands depend on the console's lights and not on LEDs."""
+        model = self.fit.model
+        if model is None or not model.targets or self.rules.lights == "external":
+            return {}
+        shown_here = model.trained_at_console or self.flicker.ever_shown
+        return model.targets if shown_here or self.rules.lights == "console" else {}
+
+    @property
+    def hold(self) -> str | None:
+        """Why the activity must wait, as a sentence for the wearer."""
+        if self.activity is None:
+            return None
+        targets = self.activity.needs.targets
+        if self.activity.paused or not targets:
+            return self.activity.paused
+        if self.interlock.latched:
+            return "The lights stay off until the emergency stop is cleared."
+        return self.flicker.problem(targets, self.now)
+
+    def end_lights(self, why: str) -> None:
+        """An activity that needs them pauses."""
+        if self.flicker.targets:
+            self.flicker.end(why)
+        if self.activity and self.activity.needs.targets:
+            self.activity.pause(why)
+
+    def halt(self, why: str) -> None:
+        """After a stop: no motion, no flicker, and no question whose answer would start either."""
+        self.motion.end()
+        self.pause.forget()
+        self.menu = None
+        self.end_lights(why)
+
+    def disarm(self, why: str, *, lasting: bool = False) -> None:
+        """Stop until someone arms."""
+        self.interlock.disarm(why, self.now, lasting=lasting)
+        self.halt("The unit was disarmed, so the lights are off.")
+
+    def arm(self) -> str | None:
+        """Arm, or return why not."""
+        if self.activity and not self.interlock.latched:
+            return "A recording or practice is going on. End it before arming."
+        was_armed = self.interlock.armed
+        refusal = self.interlock.arm(self.now)
+        if refusal is None and not was_armed:
+            self.motion.pilot.reset()
+            self.outage.restart(self.now, self.t)
+            self.menu = None
+        return refusal

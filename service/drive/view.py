@@ -1,0 +1,125 @@
+"""What `Drive` tells the pages to show. They draw it, and decide nothing."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from betz.service.drive import flicker
+from betz.service.drive.events import Choice
+from betz.service.drive.menu import Question
+from betz.service.drive.ranks import FAULTS
+from betz.service.drive.state import DriveState
+from betz.service.drive.switching import scanned_menu
+
+Mode = Literal["latched", "disarmed", "paused", "fault", "still", "moving"]
+
+
+class QuestionView(TypedDict):
+    """Only its `page` shows it. A touch counts once it has `settled`."""
+
+    kind: Question
+    page: int
+    answers: list[Choice]
+    settled: bool
+    scanning: bool
+    offered: Choice | None
+
+
+class Lease(TypedDict):
+    """Its `page` may flash until `ms` after it asked for the frame that this came in."""
+
+    page: int
+    showing: int
+    targets: dict[str, float]
+    ms: int
+
+
+class LightsView(TypedDict):
+    """`wanted` from the moment that consent is to be asked for, until they end."""
+
+    wanted: bool
+    lease: Lease | None
+    why_dark: str | None
+
+
+class SwitchView(TypedDict):
+    """`calm_in` is in seconds until a press can be a click again, and None while one is held."""
+
+    calm_in: float | None
+    resuming: bool
+
+
+class DriveView(TypedDict):
+    """`mode` is the practice chair's during practice. `screen` is the wearer's page."""
+
+    mode: Mode
+    screen: int | None
+    question: QuestionView | None
+    lights: LightsView
+    switch: SwitchView | None
+
+
+def view_of(state: DriveState) -> DriveView:
+    """As of the latest event."""
+    return {
+        "mode": _mode(state),
+        "screen": state.screen,
+        "question": _question(state),
+        "lights": {
+            "wanted": bool(state.flicker.targets),
+            "lease": _lease(state),
+            "why_dark": state.flicker.why_dark,
+        },
+        "switch": _switch(state) if state.fit.has_switch else None,
+    }
+
+
+def _mode(state: DriveState) -> Mode:
+    if state.interlock.latched:
+        return "latched"
+    if not (state.interlock.armed or state.motion.practising):
+        return "disarmed"
+    is_paused = state.activity.paused if state.activity else state.pause.on
+    if is_paused:
+        return "paused"
+    if state.last_reason in FAULTS:
+        return "fault"
+    return "still" if state.last_reason else "moving"
+
+
+def _question(state: DriveState) -> QuestionView | None:
+    menu = state.menu
+    if menu is None:
+        return None
+    scanning = scanned_menu(state) is menu
+    return {
+        "kind": menu.question,
+        "page": menu.page,
+        "answers": list(menu.answers),
+        "settled": menu.has_settled(state.now),
+        "scanning": scanning,
+        "offered": menu.offered_at(state.t) if scanning else None,
+    }
+
+
+def _lease(state: DriveState) -> Lease | None:
+    lights = state.flicker
+    if lights.page is None or not lights.may_flash():
+        return None
+    return {
+        "page": lights.page,
+        "showing": lights.showing,
+        "targets": dict(lights.targets),
+        "ms": round(1000 * flicker.LEASE),
+    }
+
+
+def _switch(state: DriveState) -> SwitchView:
+    calm_in = max(state.gestures.calm_at - state.t, 0.0)
+    return {
+        "calm_in": calm_in if math.isfinite(calm_in) else None,
+        "resuming": state.pause.resuming,
+    }
