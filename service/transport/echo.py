@@ -1,4 +1,4 @@
-"""Mosquitto drops what a login may not publish, with no word. Only the missing echo tells."""
+"""Hearing the unit's own messages come back, which is all that shows that they got through."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from betz.firmware_bridge.devices import wire
-from betz.firmware_bridge.devices.mqtt import Connection
+from betz.firmware_bridge.devices.mqtt import Broker, Connection
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +15,10 @@ _PATIENCE = 4.0  # seconds; a status goes out every second
 
 
 class EchoWatch:
-    """Give it the unit's own status topic, as heard on `connection`."""
+    """Mosquitto drops what a login may not publish, with no word.
+
+    Give it the unit's own status topic, as heard on `connection`.
+    """
 
     def __init__(self, unit: str, boot: str, connection: Connection) -> None:
         self._boot, self._connection = boot, connection
@@ -30,14 +33,54 @@ class EchoWatch:
         if wire.parse(message.payload).get("boot") == self._boot:
             self._fine_at = time.monotonic()
 
-    def add_to_status(self, status: dict[str, Any]) -> None:
+    def problem(self) -> str | None:
         """The console and the log show it, though no subscriber can."""
         now = time.monotonic()
         if not self._connection.ready.is_set():
             self._fine_at = now
         silent = now - self._fine_at > _PATIENCE
-        if silent:
-            status["problems"].append(self._problem)
         if silent and not self._told:
             log.warning("%s", self._problem)
         self._told = silent
+        return self._problem if silent else None
+
+
+class CommandEcho:
+    """A broker that is frozen, or a network that is, takes messages for seconds with no complaint.
+
+    So one command at a time is timed on its way back. `patience` is in seconds. A login that may
+    not read the topic gets no echo at all, and nothing is then known.
+    """
+
+    def __init__(self, broker: Broker, topic: str, boot: str, patience: float) -> None:
+        self._boot = boot
+        self._patience = patience
+        self._is_heard = False
+        self._awaited: tuple[int, float] | None = None  # a `seq`, and when it was sent
+        self.n_late = 0
+        self.connection = Connection(broker, {topic: self._receive}, on_change=self._start_over)
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the command that is being timed should be back by now."""
+        awaited = self._awaited
+        return awaited is not None and time.monotonic() - awaited[1] > self._patience
+
+    def expect(self, seq: int) -> None:
+        """This command is about to be sent."""
+        if self._is_heard and self._awaited is None:
+            self._awaited = seq, time.monotonic()
+
+    def _start_over(self, _problem: str | None) -> None:
+        self._is_heard = False
+        self._awaited = None
+
+    def _receive(self, message: Any) -> None:
+        fields, awaited = wire.parse(message.payload), self._awaited
+        seq = fields.get("seq")
+        if fields.get("boot") != self._boot or not isinstance(seq, int):
+            return
+        self._is_heard = True
+        if awaited and seq >= awaited[0]:
+            self.n_late += self.is_overdue
+            self._awaited = None

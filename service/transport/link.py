@@ -11,6 +11,7 @@ from typing import Any
 
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker, Connection, Handler
+from betz.service.transport.echo import CommandEcho
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +34,16 @@ class Link:
         self._prefix, self._ttl_ms, self._started = wire.topic(unit, ""), ttl_ms, _now()
         self._counts: Counter[str] = Counter()
         self._blocked_since: float | None = None
+        self._commanded_at = self._started
+        self._n_breaks = self._n_lapses_taken = 0
+        # A receiver gives up on a message that is later than this.
+        self._echo = CommandEcho(broker, self._prefix + "command", self.boot, ttl_ms / 2000)
 
-    def open(self, handlers: Mapping[str, Handler]) -> None:
-        """Start connecting. `handlers` are by topic, below the unit's name."""
+    def open(self, handlers: Mapping[str, Handler], *, timed: bool = True) -> None:
+        """Start connecting. `handlers` are by topic, below the unit's name.
+
+        A replay that runs flat out outruns any echo, and is not `timed`.
+        """
         self.connection = Connection(
             self.broker,
             {self._prefix + leaf: handler for leaf, handler in handlers.items()},
@@ -44,10 +52,13 @@ class Link:
         )
         self._client = self.connection.client
         self.connection.start()
+        if timed:
+            self._echo.connection.start()
 
     def close(self) -> None:
         """Say that the unit is offline, and disconnect."""
         self.send("status", _OFFLINE, retain=True)
+        self._echo.connection.close()
         self.connection.close()
 
     def now_ms(self) -> int:
@@ -65,6 +76,18 @@ class Link:
         blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
         return self.connection.ready.is_set() and not blocked
 
+    @property
+    def in_time(self) -> bool:
+        """Whether commands get through the broker before they expire, as far as is known."""
+        return self.delivering and not self._echo.is_overdue
+
+    def take_lapse(self) -> bool:
+        """Whether, since the last call, a device may have run out of commands and stopped."""
+        n_lapses = self._n_breaks + self._echo.n_late
+        had_a_break = n_lapses != self._n_lapses_taken
+        self._n_lapses_taken = n_lapses
+        return had_a_break or _now() - self._commanded_at > self._ttl_ms / 1000
+
     def decision(
         self, decision: wire.Decided, leaf: str, extra: Mapping[str, Any]
     ) -> dict[str, Any]:
@@ -76,6 +99,9 @@ class Link:
         self._counts[leaf] += 1
         if leaf != "command":  # so that no device can act on a helper's output
             del message["command"], message["ttl_ms"]
+        else:
+            self._commanded_at = _now()
+            self._echo.expect(message["seq"])
         self.send(leaf, wire.encode(message))
         return message
 
@@ -94,6 +120,7 @@ class Link:
 
     def _changed(self, problem: str | None) -> None:
         if problem:
+            self._n_breaks += 1
             log.warning("%s Trying again.", problem)
         else:
             log.info("Publishing on %s# at %s:%d.", self._prefix, *self.broker.address)

@@ -23,6 +23,7 @@ from betz.firmware_bridge.devices.mqtt import Broker, Connection
 _LISTEN = 0.5  # seconds; a running unit sends a command at least four times a second
 _CONNECT = 1.0  # a broker that takes longer is left to `TwinWatch`
 _MEMORY = 3.0  # seconds for which a twin that was heard still counts as there
+_TWIN = "Another service is using this unit's name. Stop one of them, or rename it."
 
 
 @contextmanager
@@ -33,7 +34,7 @@ def unit_lock(folder: Path, unit: str, broker: Broker) -> Iterator[None]:
         if os.name == "posix":
             import fcntl
 
-            with suppress(OSError):  # the interlock says what is wrong with the folder
+            with suppress(OSError):  # the keeper says what is wrong with the folder
                 folder.mkdir(parents=True, exist_ok=True, mode=0o700)
                 file = stack.enter_context((folder / f".{key}.lock").open("a"))
                 try:
@@ -75,9 +76,12 @@ def nobody_else_commands(unit: str, broker: Broker) -> Iterator[None]:
 
 
 class TwinWatch:
-    """Give it the unit's own status topic. `on_twin` is called for each status of another's."""
+    """Give it the unit's own status topic.
 
-    def __init__(self, boot: str, on_twin: Callable[[str], None]) -> None:
+    For each status of another's, `on_twin` is told the problem, and for how many seconds it holds.
+    """
+
+    def __init__(self, boot: str, on_twin: Callable[[str, float], object]) -> None:
         self._boot, self._on_twin = boot, on_twin
         self._heard_at = -_MEMORY
 
@@ -86,10 +90,10 @@ class TwinWatch:
         status = wire.parse(message.payload)
         if not message.retain and status.get("online") and status.get("boot") != self._boot:
             self._heard_at = time.monotonic()
-            self._on_twin("Another service used this unit's name.")
+            self._on_twin(_TWIN, _MEMORY)
 
     def problem(self) -> str | None:
         """What to tell a person while the twin is there."""
         if time.monotonic() - self._heard_at >= _MEMORY:
             return None
-        return "Another service is using this unit's name. Stop one of them, or rename it."
+        return _TWIN
