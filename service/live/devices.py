@@ -2,19 +2,46 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 from typing import Any, NamedTuple
 
 from betz.firmware_bridge.devices import wire
+from betz.service.drive.events import EVERY_WAY, Blocked
+from betz.service.live.status import Status
 
-_MOST_DEVICES, _MOST_BLOCKED = 16, 32
-_SILENT = 3.0  # seconds after which a device no longer counts as listening
+_MOST_DEVICES = 16
+_MOST_BLOCKED = 32
+_MOST_BYTES = 16 * wire.MAX_MESSAGE_BYTES
+_LONGEST_NAME = 64
+# In seconds. A device reports once a second.
+_MISSED_A_REPORT = 1.6
+_SILENT = 3.0  # after which it no longer counts as listening
 
 
 class _Report(NamedTuple):
     heard_at: float
     battery: float | None
     blocked: frozenset[str]
+    n_in_a_row: int  # reports that came in time
+
+
+def read_blocked(given: object) -> frozenset[str]:
+    """A list of names, one name, names with commas between, or a table of true and false.
+
+    A device that says anything else is trying to stop something, so that blocks every way.
+    """
+    if isinstance(given, dict):
+        given = [name for name, is_blocked in given.items() if is_blocked]
+    if isinstance(given, str):
+        given = re.split("[,;]", given)
+    if not given:
+        return frozenset()
+    if not isinstance(given, list) or len(given) > _MOST_BLOCKED:
+        return frozenset([EVERY_WAY])
+    names = (name.strip()[:_LONGEST_NAME] if isinstance(name, str) else EVERY_WAY for name in given)
+    return frozenset(filter(None, names))
 
 
 class Devices:
@@ -22,34 +49,58 @@ class Devices:
 
     def __init__(self) -> None:
         self._reports: dict[str, _Report] = {}
-        self.blocked = frozenset[str]()
+        self._blocked = frozenset[str]()
+        self._looked_at = -math.inf
+
+    @property
+    def blocked(self) -> Blocked:
+        """For `Drive`."""
+        return Blocked(frozenset(name.casefold() for name in self._blocked))
 
     def receive(self, message: Any) -> bool:
         """Take in a message on the device topic. Returns whether it asks for a prompt."""
-        if message.retain or len(message.payload) > wire.MAX_MESSAGE_BYTES:
+        if message.retain or len(message.payload) > _MOST_BYTES:
             return False
-        if not (fields := wire.parse(message.payload)):
+        fields = wire.parse(message.payload)
+        if not fields:
             return False
-        name, reports = str(fields.get("id", "device"))[:64], dict(self._reports)
-        battery, blocked = fields.get("battery"), fields.get("blocked")
-        if not (isinstance(battery, int | float) and 0 <= battery <= 1):
-            battery = None
-        directions = reports[name].blocked if name in reports else frozenset[str]()
-        if isinstance(blocked, list):
-            directions = frozenset(map(str, blocked[:_MOST_BLOCKED]))
-        reports[name] = _Report(time.monotonic(), battery, directions)
+        name = str(fields.get("id", "device"))[:_LONGEST_NAME]
+        reports = {**self._reports, name: _next_report(self._reports.get(name), fields)}
         if len(reports) > _MOST_DEVICES:  # the longest silent of those that block nothing
             del reports[min(reports, key=lambda n: (bool(reports[n].blocked), reports[n].heard_at))]
         self._reports = reports
-        self.blocked = frozenset().union(*(report.blocked for report in reports.values()))
+        self._blocked = frozenset().union(*(report.blocked for report in reports.values()))
         return fields.get("prompt") is True
 
-    def add_to_status(self, status: dict[str, Any]) -> None:
+    def one_fell_silent(self, now: float) -> bool:
+        """Whether, since the last call, a device that reported every second has missed a report.
+
+        Its own way to the broker is then down, and it has stopped by itself.
+        """
+        since, self._looked_at = self._looked_at, now
+        return any(
+            report.n_in_a_row > 1 and since < report.heard_at + _MISSED_A_REPORT <= now
+            for report in self._reports.values()
+        )
+
+    def add_to_status(self, status: Status) -> None:
         """The devices that are listening, and every blocked direction."""
         now = time.monotonic()
-        status["blocked"] = sorted(self.blocked)
+        status["blocked"] = sorted(self._blocked)
         status["devices"] = [
             {"id": name, "battery": report.battery}
             for name, report in self._reports.items()
             if now - report.heard_at < _SILENT
         ]
+
+
+def _next_report(last: _Report | None, fields: dict[str, Any]) -> _Report:
+    now = time.monotonic()
+    battery = fields.get("battery")
+    if not (isinstance(battery, int | float) and 0 <= battery <= 1):
+        battery = None
+    blocked = last.blocked if last else frozenset[str]()
+    if fields.get("blocked") is not None:
+        blocked = read_blocked(fields["blocked"])
+    in_time = last is not None and now - last.heard_at < _MISSED_A_REPORT
+    return _Report(now, battery, blocked, last.n_in_a_row + 1 if last and in_time else 1)
