@@ -21,9 +21,8 @@ from betz.models.data.labels import load_dataset
 from betz.recordings import Recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
-from betz.service.live.board_decoder import Stream, main_decoder
-from betz.service.live.decoders import DecoderGroup
-from betz.service.live.offline import messages
+from betz.service.live.board_decoder import Stream
+from betz.service.live.offline import OfflineUnit, messages
 from betz.service.simulation.driver import Driver
 from betz.service.simulation.tracks import ZONE_SECONDS, ArmTargets, Corridor
 from tests.support import DATA, EVENTS, runs
@@ -91,9 +90,8 @@ def drive(track, model, stretches, sfreq, commands, scheme, with_switch, lag):
         helpers = {"jaw": {"model": path}} if with_switch and model else {}
         config = load_config(commands=commands, scheme={"name": scheme}, decoders=helpers)
         stream = Stream("replay", sfreq, (*(model.channels if model else ()), *JAW))
-        group = DecoderGroup(
-            main_decoder(model or load_bundle(path), config, stream), config, stream
-        )
+        unit = OfflineUnit(model or load_bundle(path), config, stream)
+        group = unit.decoders
     labels = {command: name for name, command in commands.items()}
     driver = Driver(track, scheme, labels, switch=with_switch, lag=lag)
     eeg, n = Splicer(stretches, sfreq) if model else None, round(STEP * sfreq)
@@ -103,9 +101,8 @@ def drive(track, model, stretches, sfreq, commands, scheme, with_switch, lag):
         pressed_at = group.t if press else pressed_at
         parts = [eeg.read(label, n)] if eeg else []
         parts.append(jaw.read("press" if group.t - pressed_at < 1.8 else "rest", n))
-        for helper, decision, extra in group.take(Piece(np.vstack(parts))):
-            if not helper:
-                message = {"command": decision.command, "reason": decision.reason, **extra}
+        for decision, fields, _ in unit.take(Piece(np.vstack(parts))):
+            message = {"command": decision.command, "reason": decision.reason, **fields}
         track.move(message["command"], STEP)
     return track.finished, group.t, track.collisions, track.unasked
 

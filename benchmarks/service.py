@@ -25,9 +25,9 @@ from betz.models import Decoder
 from betz.recordings import Recording, simulate_imagery, write_recording
 from betz.service import keygen, load_config, push, running
 from betz.service.app import Service
-from betz.service.drive.interlock import Interlock
 from betz.service.live.board_decoder import Stream, main_decoder
 from betz.service.live.decoders import DecoderGroup
+from betz.service.live.keeper import Keeper
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
 from betz.service.simulation.demo import write_playback_file
@@ -68,7 +68,8 @@ def latency():
             Link(Broker(mosquitto.url), "lab", 500),
         )
         decoders = DecoderGroup(main_decoder(model, config, stream), config, stream)
-        loop = Loop(feed, decoders, Interlock(folder, link.boot, link.now_ms, armed=True), link)
+        armed = load_config(armed=True, state_dir=folder)
+        loop = Loop(feed, decoders, Keeper(armed, decoders.fit, link.boot, link.now_ms), link)
         bare, alone = Client(CallbackAPIVersion.VERSION2), Decoder(model)
         bare.connect("127.0.0.1", mosquitto.port)
         bare.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

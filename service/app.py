@@ -19,9 +19,8 @@ from betz.recordings.recording import Recording
 from betz.service.config import Config
 from betz.service.console.addresses import is_loopback
 from betz.service.console.hosting import console
-from betz.service.drive.interlock import Interlock
-from betz.service.live.devices import Devices
-from betz.service.live.lights import Lights
+from betz.service.drive import events
+from betz.service.live.keeper import Keeper
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
 from betz.service.runtime.log_relay import relayed_logs
@@ -51,7 +50,6 @@ class Service:
         with nobody_else_commands(config.unit, shared) if shared else nullcontext():
             self._setup = setup = SetupManager(config, replay)
         self._manager, decoders = setup.models, setup.first_decoders
-        decoders.lights = Lights(config.lights.source)
 
         broker = named or Broker(stack.enter_context(embedded_broker()))
         if own := config.stand_alone:
@@ -60,27 +58,20 @@ class Service:
                 stack.enter_context(local_name(own.name, broker.address[1]))
         stack.callback(setup.close)
         link = Link(broker, config.unit, config.decision.ttl_ms)
-        interlock = Interlock(
-            config.state, link.boot, link.now_ms, armed=config.armed, rules=config.safety
-        )
-        decoders.pilot.gestures.paused = interlock.was_paused and config.scheme.pause
-        self._loop = loop = Loop(
-            setup.feed, decoders, interlock, link, disarm_after=config.safety.disarm_after
-        )
+        keeper = Keeper(config, decoders.fit, link.boot, link.now_ms)
+        self._loop = loop = Loop(setup.feed, decoders, keeper, link)
         setup.serve(loop)
 
-        self._devices = Devices()
-        loop.extras.append(self._devices.add_to_status)
         handlers: dict[str, Handler] = {
             "device": self._receive_report,
-            "control": interlock.receive,
-            "estop": lambda message: interlock.estop() if message.payload else None,
+            "control": keeper.receive,
+            "estop": self._receive_estop,
         }
         if config.trusted_keys:
             from betz.service.remote.unit import RequestHandler
 
             stack.callback(RequestHandler(config, setup.models, loop).close)
-        link.open(handlers)
+        link.open(handlers, timed=setup.feed.speed != 0)
         stack.callback(link.close)
         self._listen(config.unit, broker)
         stack.callback(self._listener.close)
@@ -90,15 +81,18 @@ class Service:
 
     def status(self) -> dict[str, Any]:
         """What the status topic says."""
-        return self._loop.status()
+        return dict(self._loop.status())
 
     def _listen(self, unit: str, broker: Broker) -> None:
         """For markers and twins, on a connection of their own: no stop queues behind a flood."""
         loop = self._loop
-        twins, self._marker_limit = TwinWatch(loop.link.boot, loop.interlock.disarm), MarkerLimit()
-        loop.interlock.obstacle = twins.problem
+        twins = TwinWatch(
+            loop.link.boot,
+            lambda why, seconds: loop.keeper.take(events.Disarmed(why, barred=seconds)),
+        )
+        self._marker_limit = MarkerLimit()
         loop.extras.append(
-            lambda status: status["losses"].update(markers=self._marker_limit.n_dropped)
+            lambda status: status["losses"].update({"markers": self._marker_limit.n_dropped})
         )
 
         def receive_status(message: Any) -> None:
@@ -111,14 +105,19 @@ class Service:
         }
         self._listener = Connection(broker, handlers)
         echo = EchoWatch(unit, loop.link.boot, self._listener)
-        loop.extras.append(echo.add_to_status)
+        loop.watches += [twins.problem, echo.problem]
         self._listener.start()
 
+    def _receive_estop(self, message: Any) -> None:
+        if message.payload:
+            self._loop.keeper.request({"action": "estop"})
+
     def _receive_report(self, message: Any) -> None:
-        decoders = self._loop.decoders
-        if self._devices.receive(message):
-            decoders.pilot.prompt(decoders.t)
-        decoders.pilot.blocked = self._devices.blocked
+        loop = self._loop
+        asks_for_a_choice = loop.devices.receive(message)
+        loop.keeper.take(loop.devices.blocked)
+        if asks_for_a_choice:
+            loop.keeper.take(events.Prompted(loop.decoders.t))
 
     def _receive_marker(self, message: Any) -> None:
         if not self._marker_limit.allows():
@@ -143,7 +142,7 @@ class Service:
         finally:
             notify("STOPPING=1")
             loop.finish()
-        loop.interlock.close()
+        loop.keeper.close()
         if self._replaying and not link.ever_connected and not stop.is_set():
             silence = Problem("The broker never answered.", "Check --broker.", in_console="")
             raise BetzError(link.connection.problem or silence)

@@ -22,6 +22,7 @@ from betz.recordings.recording import Event
 from betz.recordings.writer import BdfWriter, record_length
 from betz.service.config import BlackBoxConfig
 from betz.service.live.observers import LoopObserver
+from betz.service.live.status import Status
 from betz.service.runtime.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -75,7 +76,7 @@ class BlackBox(LoopObserver):
         """Queue it for the messages' file."""
         self._submit(partial(self._when_open, partial(self._note, {"topic": leaf, **message})))
 
-    def add_to_status(self, status: dict[str, Any]) -> None:
+    def add_to_status(self, status: Status) -> None:
         """Say so among the problems if nothing is being recorded."""
         status["problems"] += [self.problem] if self.problem else []
 

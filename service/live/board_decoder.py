@@ -14,7 +14,10 @@ from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import Decision, Decoder, other_events
 from betz.recordings import channels as names
 from betz.service.config import Config
+from betz.service.drive.events import Model, Pressed
 from betz.service.drive.presses import PressDetector
+from betz.service.inputs.base import Input, Watch
+from betz.service.inputs.catalogue import input_of
 
 
 class Stream(NamedTuple):
@@ -46,14 +49,37 @@ class BoardDecoder:
         """Decode this model's rows of the board's `(n_channels, n_times)`."""
         return self.decoder.push(data if self._rows is None else data[self._rows])
 
+    def hear_press(self, decision: Decision) -> Pressed | None:
+        """What one of its own decisions amounts to, if it is a switch."""
+        press = self.presses.hear(decision) if self.presses else None
+        if press is None or self.presses is None:
+            return None
+        return Pressed(press, decision.t, doubtful=self.decoder.violent_at >= self.presses.began)
+
+    def describe(self) -> Model:
+        """What `Drive` must know of it."""
+        bundle = self.decoder.bundle
+        manifest = bundle.manifest
+        source = input_of(manifest)
+        watch = source.watch(manifest) if source else Watch()
+        return Model(
+            bundle.id,
+            bundle.classes,
+            manifest.path.window,
+            event_locked=manifest.path.epochs is not None,
+            is_switch=self.presses is not None,
+            targets=watch.targets,
+            trained_at_console=watch.at_console,
+        )
+
 
 def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder:
     """Raises `BetzError` if the model does not fit the board or the configuration."""
     for name in config.commands:
         if name not in bundle.classes:
             raise unknown("class under [commands]:", name, bundle.classes)
-    path = bundle.manifest.path
-    check_scheme(config, bundle.classes, switch=bool(path.switch), event_locked=bool(path.epochs))
+    event_locked = bundle.manifest.path.epochs is not None
+    check_scheme(config, bundle.classes, input_of(bundle.manifest), event_locked=event_locked)
     changes = config.decision.model_dump(
         include={"threshold", "dwell", "refractory", "longest"}, exclude_none=True
     )
@@ -72,15 +98,17 @@ def main_decoder(bundle: Bundle, config: Config, stream: Stream) -> BoardDecoder
 
 
 def check_scheme(
-    config: Config, classes: Sequence[str], *, switch: bool, event_locked: bool
+    config: Config, classes: Sequence[str], source: Input | None, *, event_locked: bool = False
 ) -> None:
     """Raise `BetzError` unless such a model can drive the configuration's scheme."""
     scheme = config.scheme
     commands = {config.commands.get(name, name) for name in classes if name != REST}
     if scheme.name != "direct" and event_locked:
         raise BetzError(f"The {scheme.name} scheme needs a continuous model.", fix="Use direct.")
-    if scheme.name in ("prompted", "joints") and switch:
-        raise BetzError(f"A switch alone cannot use the {scheme.name} scheme.", fix="Use scan.")
+    if source and scheme.name not in source.schemes:
+        raise BetzError(
+            f"{source.title} cannot use the {scheme.name} scheme.", fix=f"Use {source.schemes[0]}."
+        )
     if scheme.name == "prompted" and len(commands) < 2:
         raise BetzError("The prompted scheme needs two commands to choose from.", fix="Use scan.")
     for joint in scheme.joints if scheme.name == "joints" else ():

@@ -1,4 +1,4 @@
-"""The live loop: board, decoders, interlock, MQTT. Nothing in it waits for anything."""
+"""The live loop: board, decoders, `Drive`, MQTT. Nothing in it waits for anything."""
 
 from __future__ import annotations
 
@@ -9,26 +9,28 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from betz.core.names import STOP
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.boards.freshness import MAX_AGE
 from betz.firmware_bridge.devices import wire
+from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Event
-from betz.service.config import DISARM_AFTER
-from betz.service.drive.interlock import Interlock
-from betz.service.drive.outage import OutageTimer
-from betz.service.drive.ramp import STILL
-from betz.service.drive.states import State
+from betz.service.drive import events
+from betz.service.drive.machine import Outcome
+from betz.service.drive.presses import Press
 from betz.service.live import status as report
 from betz.service.live.board_decoder import BoardDecoder
-from betz.service.live.decoders import DecoderGroup, Output
+from betz.service.live.decoders import DecoderGroup, Helper, HelperSaid, Report
+from betz.service.live.devices import Devices
 from betz.service.live.health import Health
+from betz.service.live.keeper import Keeper
 from betz.service.live.observers import LoopObserver
+from betz.service.live.status import Status
 from betz.service.runtime.systemd import notify
 from betz.service.transport.link import Link
 
@@ -45,43 +47,40 @@ _POLL_WHILE_SENDING = 0.0005
 class Loop:
     """Call `step` and `sleep` in turn, on one thread. Other threads come in through `call`."""
 
-    def __init__(
-        self,
-        feed: Feed,
-        decoders: DecoderGroup,
-        interlock: Interlock,
-        link: Link,
-        *,
-        disarm_after: float = DISARM_AFTER,
-    ) -> None:
-        self.feed, self.decoders, self.interlock, self.link = feed, decoders, interlock, link
+    def __init__(self, feed: Feed, decoders: DecoderGroup, keeper: Keeper, link: Link) -> None:
+        self.feed = feed
+        self.decoders = decoders
+        self.keeper = keeper
+        self.link = link
+        self.devices = Devices()
         self.health = Health(feed.channels, feed.sfreq)
         self.observers: list[LoopObserver] = []
-        self.activity: Reason | None = None  # while set, it is the reason for stop
-        self.on_failure: Callable[[], object] = lambda: None
-        self.extras: list[Callable[[dict[str, Any]], None]] = []  # each adds to the status
+        self.on_failure: Callable[[Bundle], object] = lambda _: None
+        self.on_errand: Callable[[events.Choice], object] = lambda _: None  # must return at once
+        self.extras: list[Callable[[Status], None]] = []  # each adds to the status
+        self.watches: list[Callable[[], str | None]] = []  # each may have a problem to add
         self._inbox: deque[tuple[Callable[[], object], Future[Any]]] = deque()
-        self._command_sent_at = self._status_sent_at = 0.0
-        self._announced: object = None  # the interlock's state and the activity, as last seen
+        self._command_sent_at = 0.0
+        self._status_sent_at = 0.0
+        self._announced: object = None
         self._model_failed = False
-        self._n_stops_seen = 0
-        self._outage = OutageTimer(disarm_after)
+        self._link_was_up = True
         self._wake = threading.Event()
-        interlock.on_change = self._wake.set
+        keeper.on_change = self._wake.set
         self.attach(self.health)
 
     def step(self, now: float) -> None:
         """Do other threads' jobs, decode what has arrived, and send whatever is due."""
         for _ in range(len(self._inbox)):  # those that come meanwhile wait for the next step
             self._run(*self._inbox.popleft())
-        self._tell_pilot()
+        self._watch_the_way_to_the_devices(now)
         for piece in self.feed.poll(now):
             self._decode(piece, now)
 
-        state = self.interlock.reason, self.activity
-        changed = state != self._announced
-        self._announced = state
-        just_stopped = changed and (self.activity is not None or not self.interlock.armed)
+        standing = self.keeper.standing
+        changed = standing != self._announced
+        self._announced = standing
+        just_stopped = changed and self.keeper.is_stopped
         heartbeat_due = now - self._command_sent_at >= _HEARTBEAT
         if just_stopped or heartbeat_due:
             self.stop(self._why_silent(now))
@@ -103,89 +102,82 @@ class Loop:
 
     def stop(self, reason: Reason) -> None:
         """Publish a `stop` that no decoder made."""
-        self.decoders.pilot.reset()
-        decision = Decision(self.decoders.t, STOP, reason)
-        self._command(decision, {})
-        self._tell("decided", decision)
+        main = self.decoders.main
+        fault = main.decoder.broken if main else None
+        self._carry_out(self.keeper.take(events.Silent(self.decoders.t, reason, fault)))
 
     def finish(self) -> None:
         """Answer the markers that are still waiting, and publish the last `stop`."""
         self._deliver(self.decoders.gap(), time.monotonic())
-        self._publish(Decision(self.decoders.t, STOP, Reason.SHUTDOWN), "command", {})
+        self.stop(Reason.SHUTDOWN)
 
-    def _tell_pilot(self) -> None:
-        """A scheme runs only while its commands go to a device, or to the practice chair."""
-        pilot, stops = self.decoders.pilot, self.interlock.n_stops
-        if stops != self._n_stops_seen:  # even one that was undone before this step
-            self._n_stops_seen = stops
-            pilot.reset()
-        pilot.enabled = self._reason_to_stop() in (None, Reason.PRACTICE)
-        pilot.practise(self.activity is Reason.PRACTICE)
+    def _watch_the_way_to_the_devices(self, now: float) -> None:
+        is_up = self.link.in_time
+        if is_up != self._link_was_up:
+            self._link_was_up = is_up
+            self.keeper.take(events.LinkChanged(is_up))
+        if self.link.take_lapse() | self.devices.one_fell_silent(now):
+            self.keeper.take(events.Unheard())
 
     def _decode(self, piece: Piece, now: float) -> None:
-        t = self.decoders.t
+        t, main = self.decoders.t, self.decoders.main
         try:
             self._deliver(self.decoders.take(piece), now)
         except Exception:
             log.exception("The model failed.")
-            self.decoders.main = None
             self._model_failed = True
-            self.stop(Reason.ERROR)
-            self.on_failure()
+            self._run_with(None, Reason.ERROR)
+            if main:
+                self.on_failure(main.decoder.bundle)
         self._tell("samples", piece, t)
         for event in piece.markers:
             self._tell("marker", event._replace(onset=t + event.onset))
+        judged = self.health.judge(self.decoders.t) if self.keeper.is_flashing else None
+        if judged:
+            self.keeper.take(judged)
 
-    def _deliver(self, outputs: Iterable[Output], polled: float) -> None:
-        for helper, decision, extra in outputs:
-            if helper:
-                self._publish(decision, f"state/{helper}", extra)
-            elif self._is_fresh(decision, polled):
-                self._command(decision, extra)
-                self.health.latencies.append(time.monotonic() - polled)
-                self._tell("decided", decision)
+    def _deliver(self, reports: Iterable[Report], polled: float) -> None:
+        for own in reports:
+            if isinstance(own, events.Decided):
+                self._deliver_decision(own, polled)
+            elif isinstance(own, HelperSaid):
+                fields = {"press": own.press} if own.press and own.press is not Press.UP else {}
+                self._publish(own.decision, f"state/{own.name}", fields)
+            elif isinstance(own, events.Pressed) and not self._is_fresh(own.t, polled):
+                self._carry_out(self.keeper.take(replace(own, doubtful=True)))
             else:
-                self.health.n_skipped += 1
-                self.decoders.pilot.reset()
+                self._carry_out(self.keeper.take(own))
 
-    def _is_fresh(self, decision: Decision, polled: float) -> bool:
-        age = self.feed.age(decision.t) + time.monotonic() - polled
-        if decision.marker_t is not None:
-            age -= _EPOCH_DELAY
-        return age <= MAX_AGE and not self.feed.too_fast
+    def _deliver_decision(self, decided: events.Decided, polled: float) -> None:
+        decision = decided.decision
+        allowance = 0.0 if decision.marker_t is None else _EPOCH_DELAY
+        if self._is_fresh(decision.t, polled, allowance):
+            self._carry_out(self.keeper.take(decided))
+            self.health.latencies.append(time.monotonic() - polled)
+        else:
+            self.health.n_skipped += 1
+            self.keeper.take(events.Skipped())
 
-    def _command(self, decision: Decision, extra: dict[str, Any]) -> None:
-        """The only way by which a command that moves reaches a device."""
-        self._watch_for_outage(decision)
-        self.interlock.keep_pause(self.decoders.pilot.paused)
-        if self.decoders.shows_rest(decision):
-            self.interlock.rest_seen()
-            self._tell_pilot()
-        reason = self._reason_to_stop()
-        says_more = reason is Reason.REST_FIRST and decision.reason is not None
-        if reason is not None and not says_more:
-            decision = decision._replace(command=STOP, reason=reason, channel=None)
-            extra = {name: STILL.get(name, value) for name, value in extra.items()}
-        self._publish(decision, "command", extra)
-        self._command_sent_at = time.monotonic()
+    def _is_fresh(self, t: float, polled: float, allowance: float = 0.0) -> bool:
+        age = self.feed.age(t) + time.monotonic() - polled
+        return age - allowance <= MAX_AGE and not self.feed.too_fast
 
-    def _watch_for_outage(self, decision: Decision) -> None:
-        now = self.link.now_ms() / 1000, decision.t
-        if not self.interlock.armed:
-            self._outage.restart(now)
-        elif self._outage.expired(now):
-            self.interlock.disarm(f"{self._outage.cause} for too long.")
-        reason = decision.reason
-        if reason is Reason.WAITING and self.decoders.main:
-            reason = self.decoders.main.decoder.broken  # between markers, no decision tells of it
-        self._outage.note(now, reason, delivered=self.link.delivering)
+    def _carry_out(self, outcome: Outcome) -> None:
+        """The only way by which a command reaches a device."""
+        command = outcome.command
+        if command:
+            self._publish(command.decision, "command", command.fields)
+            self._command_sent_at = time.monotonic()
+            if command.in_practice:
+                self._tell("practised", command.in_practice)
+        if outcome.errand:
+            self.on_errand(outcome.errand)
 
-    def _reason_to_stop(self) -> Reason | None:
-        """The emergency stop, then an activity, then being disarmed."""
-        interlocked = self.interlock.reason
-        if interlocked is Reason.ESTOP:
-            return interlocked
-        return self.activity or interlocked
+    def _run_with(self, main: BoardDecoder | None, reason: Reason) -> None:
+        self.decoders.main = main
+        self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))
+        self.stop(reason)
+        self.link.status_wanted = True
 
     def _why_silent(self, now: float) -> Reason:
         """Why no decision has come for a heartbeat."""
@@ -246,78 +238,91 @@ class Loop:
 
     def mark(self, event: Event) -> None:
         """Pass on a marker that came from elsewhere than the board."""
-        self.decoders.mark(event.onset, event.label)
+        self._deliver(self.decoders.mark(event.onset, event.label), time.monotonic())
         self._tell("marker", event)
 
-    def swap(self, running: BoardDecoder, why_disarm: str | None = None) -> None:
+    def swap(self, running: BoardDecoder, disarming: events.Event | None = None) -> None:
         """Go on with another main decoder, through `stop`.
 
         Disarming is a part of the swap, so that no arm can come between the two.
         """
-        if why_disarm:
-            self.interlock.disarm(why_disarm)
-        self.stop(Reason.MODEL_SWAP)
+        if disarming:
+            self.keeper.take(disarming)
         running.decoder.gap(self.decoders.n_samples)
-        self.decoders.main = running
         self._model_failed = False
-        self.link.status_wanted = True
+        self._run_with(running, Reason.MODEL_SWAP)
         self._tell("swapped", running.decoder)
+
+    def unload(self) -> None:
+        """Go on with no main decoder."""
+        self._run_with(None, Reason.NO_MODEL)
+        self._tell("swapped", None)
+
+    def set_helper(self, name: str, helper: Helper | None) -> None:
+        """Add a helper that no configuration names, or take it away again."""
+        helpers = {key: own for key, own in self.decoders.helpers.items() if key != name}
+        if helper:
+            helper.running.decoder.gap(self.decoders.n_samples)
+            helpers[name] = helper
+        self.decoders.helpers = helpers  # a new table, since other threads read it
+        self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))
 
     def change_decoders(self, decoders: DecoderGroup) -> None:
         """Go on with another scheme and other helpers, disarmed. The main decoder stays."""
-        self.interlock.disarm("The wearer or the set-up was changed.", lasting=True)
-        decoders.take_over(self.decoders, self.decoders.n_samples)
+        self.keeper.disarm("The wearer or the set-up was changed.", lasting=True)
         decoders.main = self.decoders.main
-        self.decoders = decoders
+        self._take_up(decoders, self.decoders.n_samples)
         self.stop(Reason.MODEL_SWAP)
         self.link.status_wanted = True
 
     def change_feed(self, feed: Feed, health: Health, decoders: DecoderGroup) -> None:
         """Go on with another board and its signal time, disarmed and with no main decoder."""
-        self.interlock.disarm("The board was changed.", lasting=True)
+        self.keeper.disarm("The board was changed.", lasting=True)
         self.detach(self.health)
-        decoders.take_over(self.decoders, feed.n_samples)
-        self.feed, self.health, self.decoders = feed, health, decoders
+        self.feed = feed
+        self.health = health
+        self._take_up(decoders, feed.n_samples)
         for observer in tuple(self.observers):
             observer.board_changed(feed)
         self.attach(health)
         self.unload()
 
-    def unload(self) -> None:
-        """Go on with no main decoder."""
-        self.stop(Reason.NO_MODEL)
-        self.decoders.main = None
-        self.link.status_wanted = True
-        self._tell("swapped", None)
+    def _take_up(self, decoders: DecoderGroup, n_samples: int) -> None:
+        decoders.skip_to(n_samples)
+        self.decoders = decoders
+        self.keeper.take(events.Fitted(decoders.fit, decoders.t, afresh=True))
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         """The status message. Any thread may call this."""
         feed, link, main = self.feed, self.link, self.decoders.main
         sent_ms = link.now_ms()  # first, so that it is no newer than the state that it comes with
-        state = self.interlock.state
         streaming = feed.streaming(time.monotonic())
-        problems = [feed.problem or feed.off_rate, self.interlock.problem, link.connection.problem]
-        problems += [self.interlock.obstacle(), *self.decoders.concerns()]
-        problems += [f"The decoder {name} has failed." for name in sorted(self.decoders.failed)]
-        status = {
+        problems = [feed.problem or feed.off_rate, self.keeper.problem, link.connection.problem]
+        problems += [*(watch() for watch in self.watches), *self.decoders.concerns()]
+        with self.keeper.reading() as state:
+            interlock = state.interlock
+            armed, latched, why = interlock.armed, interlock.latched, interlock.why_disarmed
+        status: Status = {
             "v": wire.VERSION,
             "online": True,
             "boot": link.boot,
             "sent_ms": sent_ms,
-            "armed": state in (State.AWAITING_REST, State.ARMED),
-            "estop": state is State.LATCHED,
-            "why_disarmed": self.interlock.why_disarmed if state is State.DISARMED else None,
-            "activity": self.activity,
+            "armed": armed,
+            "estop": latched,
+            "why_disarmed": None if armed or latched else why,
+            "activity": state.activity_reason,
             "board": report.of_board(feed, streaming),
             "model": report.of_model(main.decoder.bundle) if main else None,
-            "scheme": self.decoders.pilot.scheme.config.name,
-            "paused": self.decoders.pilot.paused,
-            "needs_lights": self.decoders.needs_lights,
+            "scheme": state.fit.scheme.name,
+            "paused": state.pause.on,
+            "needs_lights": bool(state.needed_lights),
             "quality": self.health.quality(streaming),
             "latency_ms": self.health.latency_ms(),
-            "losses": report.of_losses(feed, self.health, link),
+            "losses": report.of_losses(feed, self.health.n_skipped, link.n_dropped),
             "problems": [problem for problem in problems if problem],
+            "blocked": [],
+            "devices": [],
         }
-        for extra in self.extras:
+        for extra in (self.devices.add_to_status, *self.extras):
             extra(status)
         return status

@@ -6,8 +6,9 @@ from typing import Any
 
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
-from betz.models.inference.decoder import Decision, Decoder
+from betz.models.inference.decoder import Decoder
 from betz.recordings.recording import Event
+from betz.service.drive.motion import Command
 
 
 class LoopObserver:
@@ -19,8 +20,8 @@ class LoopObserver:
     def marker(self, event: Event) -> None:
         """A marker, in signal time."""
 
-    def decided(self, decision: Decision) -> None:
-        """A fresh decision, before arming has had its say."""
+    def practised(self, command: Command) -> None:
+        """What the practice chair is to do."""
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
         """A message, and the part of its topic after the unit's name."""

@@ -1,26 +1,54 @@
-"""The messages of an armed service, for a recording, with no broker and no clock."""
+"""What an armed service would send for a signal, with no broker and no clock."""
 
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from betz.core.errors import warn
+from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.replay import ReplayBoard
 from betz.firmware_bridge.devices import wire
 from betz.models.inference.bundle import Bundle
 from betz.recordings.recording import Recording
 from betz.service.config import Config
+from betz.service.drive.machine import Drive
+from betz.service.drive.motion import Command
+from betz.service.drive.state import Rules
 from betz.service.live.board_decoder import Stream, main_decoder
-from betz.service.live.decoders import DecoderGroup, Output
+from betz.service.live.decoders import DecoderGroup, HelperSaid, Report
 
 
-def _decisions(decoders: DecoderGroup, board: ReplayBoard) -> Iterator[Output]:
+class OfflineUnit:
+    """The service's own decoders and `Drive`. Nobody is there to arm it or to show lights."""
+
+    def __init__(self, bundle: Bundle, config: Config, stream: Stream) -> None:
+        self.decoders = DecoderGroup(main_decoder(bundle, config, stream), config, stream)
+        safety = config.safety.model_copy(update={"disarm_after": 0})
+        self._drive = Drive(Rules(safety, "external", starts_armed=True), self.decoders.fit)
+
+    def take(self, piece: Piece) -> Iterator[Command]:
+        """The commands that these samples complete."""
+        return self._commands(self.decoders.take(piece))
+
+    def finish(self) -> Iterator[Command]:
+        """The answers to markers that are still waiting."""
+        return self._commands(self.decoders.gap())
+
+    def _commands(self, reports: Iterable[Report]) -> Iterator[Command]:
+        for report in reports:
+            if not isinstance(report, HelperSaid):
+                command = self._drive.take(report, 0.0).command
+                if command:
+                    yield command
+
+
+def _played(unit: OfflineUnit, board: ReplayBoard) -> Iterator[Command]:
     while not board.finished:
         for piece in board.read():
-            yield from decoders.take(piece)
-    yield from decoders.gap()
+            yield from unit.take(piece)
+    yield from unit.finish()
 
 
 def messages(bundle: Bundle, recording: Recording, config: Config) -> Iterator[dict[str, Any]]:
@@ -31,19 +59,14 @@ def messages(bundle: Bundle, recording: Recording, config: Config) -> Iterator[d
             fix="--allow-chance overrides.",
             in_console="",
         )
-    board, boot, seq = ReplayBoard(recording, speed=0), secrets.token_hex(4), 0
+    board = ReplayBoard(recording, speed=0)
     stream = Stream(f"recording {recording.name}", board.sfreq, board.inputs, board.labels)
-    for helper, decision, extra in _decisions(
-        DecoderGroup(main_decoder(bundle, config, stream), config, stream), board
-    ):
-        if not helper:
-            yield (
-                wire.command_message(
-                    decision, boot, seq, round(1000 * decision.t), config.decision.ttl_ms
-                )
-                | extra
-            )
-            seq += 1
+    boot = secrets.token_hex(4)
+    seq = 0
+    for decision, fields, _ in _played(OfflineUnit(bundle, config, stream), board):
+        sent_ms = round(1000 * decision.t)
+        yield wire.command_message(decision, boot, seq, sent_ms, config.decision.ttl_ms) | fields
+        seq += 1
     if not seq:
         lack = (
             "has no markers, and the model is event-locked"

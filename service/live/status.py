@@ -1,17 +1,93 @@
-"""The status message's parts."""
+"""The status message. docs/devices.md explains its fields."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
+from typing_extensions import NotRequired, TypedDict
+
+from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.feed import Feed
 from betz.models.inference.bundle import Bundle
-from betz.service.live.health import Health
-from betz.service.transport.link import Link
+from betz.models.inference.verdict import Level
+from betz.service.config import SchemeName
 
 
-def of_board(feed: Feed, streaming: bool) -> dict[str, Any]:
-    """The board's name, rate and electrodes, and whether samples are coming."""
+class BoardStatus(TypedDict):
+    """`streaming` says whether samples are coming."""
+
+    name: str
+    sfreq: float
+    channels: Sequence[str]
+    streaming: bool
+
+
+class ModelStatus(TypedDict):
+    """What tells the active model from others."""
+
+    id: str
+    recipe: str
+    classes: Sequence[str]
+    frequencies: dict[str, float]
+    verdict: Level
+    precision: str
+
+
+class Latency(TypedDict):
+    """From samples in hand to sent, over the last hundred decisions."""
+
+    median: float | None
+    max: float | None
+
+
+class Losses(TypedDict):
+    """Counts, since the start, of all that went missing."""
+
+    samples: int
+    gaps: int
+    decisions: int
+    messages: int
+    reconnects: int
+    markers: NotRequired[int]
+
+
+class DeviceStatus(TypedDict):
+    """A device that is listening. `battery` is from 0 to 1."""
+
+    id: str
+    battery: float | None
+
+
+class Status(TypedDict):
+    """Of a unit that is online. The parts that not every unit has add their own fields."""
+
+    v: int
+    online: bool
+    boot: str
+    sent_ms: int
+    armed: bool
+    estop: bool
+    why_disarmed: str | None
+    activity: Reason | None
+    board: BoardStatus
+    model: ModelStatus | None
+    scheme: SchemeName
+    paused: bool
+    needs_lights: bool
+    quality: dict[str, str]
+    latency_ms: Latency
+    losses: Losses
+    problems: list[str]
+    blocked: list[str]
+    devices: list[DeviceStatus]
+    stored_models: NotRequired[Sequence[str]]
+    challenge: NotRequired[str]
+    course: NotRequired[dict[str, Any]]
+
+
+def of_board(feed: Feed, streaming: bool) -> BoardStatus:
+    """The board's part."""
     return {
         "name": feed.board.name,
         "sfreq": feed.sfreq,
@@ -20,8 +96,8 @@ def of_board(feed: Feed, streaming: bool) -> dict[str, Any]:
     }
 
 
-def of_model(bundle: Bundle) -> dict[str, Any]:
-    """What tells the active model from others."""
+def of_model(bundle: Bundle) -> ModelStatus:
+    """The model's part."""
     return {
         "id": bundle.id,
         "recipe": bundle.manifest.recipe,
@@ -32,12 +108,12 @@ def of_model(bundle: Bundle) -> dict[str, Any]:
     }
 
 
-def of_losses(feed: Feed, health: Health, link: Link) -> dict[str, int]:
-    """Counts, since the start, of all that went missing."""
+def of_losses(feed: Feed, n_decisions: int, n_messages: int) -> Losses:
+    """With the decisions that were skipped and the messages that were dropped."""
     return {
         "samples": feed.n_lost + (feed.bridger.n_bridged if feed.bridger else 0),
         "gaps": feed.n_gaps,
-        "decisions": health.n_skipped,
-        "messages": link.n_dropped,
+        "decisions": n_decisions,
+        "messages": n_messages,
         "reconnects": feed.n_reconnects,
     }

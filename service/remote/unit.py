@@ -48,7 +48,7 @@ class RequestHandler:
             "list": self._list,
             "read": self._read,
         }
-        loop.extras.append(lambda status: status.update(challenge=self._challenge))
+        loop.extras.append(lambda status: status.update({"challenge": self._challenge}))
         # A connection of its own, so that no command ever queues behind a chunk.
         self._connection = Connection(
             loop.link.broker, {wire.topic(config.unit, "model/request"): self.receive}

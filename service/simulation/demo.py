@@ -18,8 +18,8 @@ from betz.recordings.channels import MOTOR_CHANNELS
 from betz.recordings.recording import Event, Recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service.config import Config, load_config
-from betz.service.live.board_decoder import Stream, main_decoder
-from betz.service.live.decoders import DecoderGroup
+from betz.service.live.board_decoder import Stream
+from betz.service.live.offline import OfflineUnit
 
 _SFREQ, _STEP = 250.0, 25
 _CUE, _DEPTH = 5.0, 0.8
@@ -103,17 +103,15 @@ def act_out(config: Config, seconds: float, *, veto: bool = True) -> tuple[Recor
         Stream("simulated person", _SFREQ, MOTOR_CHANNELS),
         SimulatedSubject(seed=7, depth=_DEPTH),
     )
-    decoders = DecoderGroup(
-        main_decoder(load_bundle(config.model or ""), config, stream), config, stream
-    )
+    unit = OfflineUnit(load_bundle(config.model or ""), config, stream)
     pieces, tally, command, lengths, since = [], Tally(), STOP, list[float](), 0.0
     for step in range(int(seconds * _SFREQ / _STEP) + 1):
         scene = scene_at(step * _STEP / _SFREQ)
         subject.follow(scene.imagines)
         subject.follow(scene.state)
         pieces.append(subject.read(_STEP))
-        for helper, decision, _ in decoders.take(Piece(pieces[-1])):
-            if helper or decision.command == command:
+        for decision, _, _ in unit.take(Piece(pieces[-1])):
+            if decision.command == command:
                 continue
             lengths.append(decision.t - since)
             command, since, lengths = decision.command, decision.t, []

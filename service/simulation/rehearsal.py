@@ -38,7 +38,7 @@ class Rehearsal(LoopObserver):
     def __init__(self, loop: Loop) -> None:
         self.track, self.t, self._board = Corridor(), 0.0, loop.feed.board
         self._driver = Driver(self.track, "direct", _LIGHTS, switch=False, lag=USUAL_LAG)
-        loop.extras.append(lambda status: status.update(course=self.track.view()))
+        loop.extras.append(lambda status: status.update({"course": self.track.view()}))
         loop.call(lambda: loop.attach(self))
 
     def published(self, message: dict[str, Any], leaf: str) -> None:

@@ -8,9 +8,9 @@ from betz.models import Decision
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import load_config
 from betz.service.config import HelperConfig
-from betz.service.live.board_decoder import Stream, main_decoder
-from betz.service.live.decoders import DecoderGroup
+from betz.service.live.board_decoder import Stream
 from betz.service.live.gate_veto import Gate, Veto
+from betz.service.live.offline import OfflineUnit
 from betz.service.simulation import demo
 
 
@@ -19,10 +19,10 @@ def commands(bundle, recording, decoders, sabotage=False):
         load_config(decoders=decoders, decision={"longest": 0}, safety={"check_wearer": False}),
         Stream("board", 250, recording.channels),
     )
-    decoders = DecoderGroup(main_decoder(bundle, config, stream), config, stream)
+    unit = OfflineUnit(bundle, config, stream)
     if sabotage:
-        decoders._helpers["mood"].decoder._classifier.run = None
-    return [decision for name, decision, _ in decoders.take(Piece(recording.data)) if name is None]
+        unit.decoders.helpers["mood"].running.decoder._classifier.run = None
+    return [command.decision for command in unit.take(Piece(recording.data))]
 
 
 def test_a_gate_only_ever_stops_and_so_does_its_failure(bundle, helper_files):

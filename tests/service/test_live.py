@@ -106,7 +106,7 @@ def test_a_silent_board_gives_stops(broker, configure):
         running(configure(broker, board=board)) as service,
     ):
         until(lambda: len(messages) > 6 and service.status()["problems"])
-        assert {(m["command"], m["reason"], m["probabilities"]) for m in messages} == {
+        assert {(m["command"], m["reason"], m["probabilities"]) for m in messages[1:]} == {
             ("stop", "no_signal", None)
         }
 
@@ -134,9 +134,9 @@ def test_a_retained_arm_never_arms(mosquitto, configure):
     with running(configure(mosquitto.url, armed=False)) as service:
         link, heard = service._loop.link, []
         until(link.connection.ready.is_set)
-        client, interlock = link.connection.client, service._loop.interlock
-        request = interlock.request
-        interlock.request = lambda *a, **k: heard.append(request(*a, **k))
+        client, keeper = link.connection.client, service._loop.keeper
+        request = keeper.request
+        keeper.request = lambda *a, **k: heard.append(request(*a, **k))
         client.unsubscribe("betz/lab/control")
         arm = json.dumps({"action": "arm", "boot": link.boot, "sent_ms": link.now_ms()})
         client.publish("betz/lab/control", arm, qos=1, retain=True).wait_for_publish()

@@ -12,10 +12,10 @@ import pytest
 from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
-from betz.service.drive.interlock import Interlock
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 from betz.service.wearers.stored import Choices, load_setup
+from tests.support.keeping import keeper, reason_of
 
 FIRST, SECOND, THIRD = (Path(__file__).parent / version for version in "123")
 EXPECTED = {
@@ -43,7 +43,7 @@ def test_a_configuration_and_a_state_folder(tmp_path):
     config = load_config(FIRST / "betz.toml")
     assert (config.unit, config.decoders["mistakes"].veto) == ("chair", "error")
     shutil.copytree(FIRST / "state", state := tmp_path / "state")
-    assert Interlock(state, "", lambda: 0, armed=True).reason == "estop"
+    assert reason_of(keeper(state, armed=True)) == "estop"
     assert ModelStore(state / "models").index.history == (
         EXPECTED[FIRST / "motor-blend.betz"]["id"],
     )
@@ -54,7 +54,7 @@ def test_a_configuration_and_a_state_folder(tmp_path):
 
 def test_a_remembered_disarm_and_a_sitting_under_the_lights(tmp_path):
     shutil.copytree(SECOND / "state", state := tmp_path / "state")
-    assert Interlock(state, "", lambda: 0, armed=True).reason == "disarmed"
+    assert reason_of(keeper(state, armed=True)) == "disarmed"
     (profile,) = (profiles := Profiles(state / "profiles")).names()
     (sitting,) = profiles.sittings(profile).values()
     assert (sitting.kind, sitting.frequencies) == ("flicker", {"left": 13, "right": 17})

@@ -1,3 +1,5 @@
+"""Requests, and the latches that outlast a restart."""
+
 import resource
 from types import SimpleNamespace
 
@@ -5,17 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from betz.service.config import SafetyConfig
-from betz.service.drive.interlock import Interlock
 from betz.service.drive.outage import OutageTimer
-from betz.service.drive.states import REASON_TO_STOP, TRANSITIONS, Event, State
+from betz.service.drive.transitions import REASON_TO_STOP, TRANSITIONS, Change, State
 from tests.support import ROOT, until
-
-NOW = 10_000
-
-
-def interlock(folder, armed=False):
-    return Interlock(folder, "boot1", lambda: NOW, armed=armed)
+from tests.support.keeping import NOW, keeper, reason_of
 
 
 def fresh(action, **changes):
@@ -30,59 +25,58 @@ def fresh(action, **changes):
         {"sent_ms": NOW + 1},
         {"sent_ms": "9999"},
         {"sent_ms": None},
+        {"sent_ms": 10**400},
     ],
 )
 def test_a_stale_arm_is_refused(tmp_path, changes):
-    lock = interlock(tmp_path)
+    lock = keeper(tmp_path)
     assert lock.request(fresh("arm", **changes)) and lock.request(fresh("arm"), retained=True)
-    assert lock.reason == "disarmed"
-    assert lock.request(fresh("arm")) is None and lock.reason == "rest_first"
-    lock.rest_seen()
-    assert lock.reason is None
+    assert reason_of(lock) == "disarmed"
+    assert lock.request(fresh("arm")) is None and reason_of(lock) == "rest_first"
 
 
 def test_an_arm_from_before_the_last_stop_is_refused(tmp_path):
-    lock = interlock(tmp_path, armed=True)
+    lock = keeper(tmp_path, armed=True)
     lock.disarm("A test.")
-    assert lock.request(fresh("arm")) and lock.reason == "disarmed"
+    assert lock.request(fresh("arm")) and reason_of(lock) == "disarmed"
 
 
 @pytest.mark.parametrize("payload", [b"estop", b"estop\n", b'{"action": "estop"}'])
 def test_any_form_of_emergency_stop_latches(tmp_path, payload):
-    lock = interlock(tmp_path, armed=True)
+    lock = keeper(tmp_path, armed=True)
     lock.receive(SimpleNamespace(payload=payload, retain=True))
     lock.disarm("A test.")
-    assert lock.reason == interlock(tmp_path, armed=True).reason == "estop"
+    assert reason_of(lock) == reason_of(keeper(tmp_path, armed=True)) == "estop"
 
 
 def test_a_damaged_latch_is_a_latched_one_and_can_be_cleared(tmp_path):
     (tmp_path / "estop.json").write_bytes(b"\0" * 99)
-    lock = interlock(tmp_path, armed=True)
-    assert lock.reason == "estop"
+    lock = keeper(tmp_path, armed=True)
+    assert reason_of(lock) == "estop"
     lock.request(fresh("clear"))
-    assert lock.reason == interlock(tmp_path, armed=True).reason == "disarmed"
+    assert reason_of(lock) == reason_of(keeper(tmp_path, armed=True)) == "disarmed"
 
 
 def test_latching_needs_no_new_space(tmp_path):
-    lock, before = interlock(tmp_path, armed=True), (tmp_path / "estop.json").stat()
+    lock, before = keeper(tmp_path, armed=True), (tmp_path / "estop.json").stat()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (before.st_size, limits[1]))
     try:
-        lock.estop()
+        lock.request({"action": "estop"})
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (tmp_path / "estop.json").stat().st_ino == before.st_ino
-    assert interlock(tmp_path).reason == "estop"
+    assert reason_of(keeper(tmp_path)) == "estop"
 
 
-@given(st.lists(st.sampled_from(Event)))
+@given(st.lists(st.sampled_from(Change)))
 def test_motion_needs_an_arm_and_then_rest_since_the_last_stop(events):
     state, since_stop = State.DISARMED, []
     for event in events:
         state = TRANSITIONS.get((state, event), state)
-        since_stop = [] if event in (Event.ESTOP, Event.DISARM) else [*since_stop, event]
+        since_stop = [] if event in (Change.ESTOP, Change.DISARM) else [*since_stop, event]
         if REASON_TO_STOP[state] is None:
-            assert Event.REST_SEEN in since_stop[since_stop.index(Event.ARM) :]
+            assert Change.REST_SEEN in since_stop[since_stop.index(Change.ARM) :]
 
 
 def test_the_diagram_in_the_docs_is_the_table():
@@ -93,12 +87,12 @@ def test_the_diagram_in_the_docs_is_the_table():
 
 def test_which_disarms_outlast_a_crash_and_which_a_clean_end(tmp_path):
     def starts_armed(folder, **rules):
-        return Interlock(folder, "b", lambda: NOW, armed=True, rules=SafetyConfig(**rules)).armed
+        return not keeper(folder, armed=True, safety=rules).is_stopped
 
     found = []
     for by_operator in (True, False):
         for clean_end in (False, True):
-            lock = interlock(folder := tmp_path / f"{by_operator}{clean_end}", armed=True)
+            lock = keeper(folder := tmp_path / f"{by_operator}{clean_end}", armed=True)
             lock.request({"action": "disarm"}) if by_operator else lock.disarm("An outage.")
             until(lambda folder=folder: "true" in (folder / "disarmed.json").read_text())
             if clean_end:
@@ -114,6 +108,6 @@ def test_good_moments_do_not_end_an_outage():
     for hop in range(100):
         now = hop / 8, 0.0
         for own in (timer, never):
-            own.note(now, None if hop % 8 < 3 else "flat", delivered=True)
-        assert (timer.expired(now), never.expired(now)) == (hop / 8 > 10 + 3 / 8, False)
+            own.works(*now) if hop % 8 < 3 else own.fails(*now, "flat")
+        assert (timer.expired(*now), never.expired(*now)) == (hop / 8 > 10 + 3 / 8, False)
     assert "flat" in timer.cause
