@@ -7,13 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from typing import Any
 
 from betz.core.errors import BetzError, describe, unknown
 from betz.models.inference.bundle import Bundle, load_bundle, parse_bundle
 from betz.service.config import Config
+from betz.service.drive.events import Disarmed, WearerChanged
 from betz.service.live.board_decoder import BoardDecoder, Stream, main_decoder
 from betz.service.live.loop import Loop
+from betz.service.live.status import Status
 from betz.service.wearers.preflight import preflight
 from betz.service.wearers.store import ModelStore
 
@@ -25,15 +26,23 @@ TIME_BUDGET = 0.5  # the share of real time that decoding may take
 
 
 class ModelManager:
-    """Its methods may take seconds, so they run off the loop's thread."""
+    """The store's index says which model is chosen, and the loop which one runs.
 
-    def __init__(self, config: Config, stream: Stream, wearer: str | None = None) -> None:
-        self.wearer = wearer  # the profile that was chosen at the console
-        self._config, self._stream, self._lock = config, stream, threading.RLock()
+    Its methods may take seconds, so they run off the loop's thread. `wearer` gives the profile
+    that was chosen at the console.
+    """
+
+    def __init__(
+        self, config: Config, stream: Stream, wearer: Callable[[], str | None] = lambda: None
+    ) -> None:
+        self._config = config
+        self._stream = stream
+        self._wearer = wearer
+        self._lock = threading.RLock()
         self.store = ModelStore(config.state / "models")
         self._configured = load_bundle(config.model) if config.model else None
         self._configured_id = self._configured.id if self._configured else None
-        self._current: Bundle | None = None
+        self._running: Callable[[], BoardDecoder | None] = lambda: None
         self._failed_once: Bundle | None = None
         self.fallback: str | None = None  # says so, if it started on a model that nobody chose
         self._timer: threading.Timer | None = None
@@ -41,7 +50,8 @@ class ModelManager:
     @property
     def current(self) -> Bundle | None:
         """The active model."""
-        return self._current
+        running = self._running()
+        return running.decoder.bundle if running else None
 
     @property
     def has_chosen(self) -> bool:
@@ -54,8 +64,9 @@ class ModelManager:
     @property
     def chosen(self) -> Bundle | None:
         """The active model, or else the one that will run once there is a board."""
-        if self._current or not self.has_chosen:
-            return self._current
+        current = self.current
+        if current or not self.has_chosen:
+            return current
         if not self.store.overrides(self._configured):
             return self._configured
         with suppress(BetzError):
@@ -76,12 +87,6 @@ class ModelManager:
                 bundle.id, configured=self._configured_id, starts_on_probation=None
             )
 
-    def take_back(self, model_id: str) -> None:
-        """Undo `set_aside`, if this is still the model that it concerns."""
-        with self._lock:
-            if self.store.index.history[:1] == (model_id,):
-                self.store.update(aside=False)
-
     def fit_to(self, config: Config, stream: Stream) -> None:
         """From now on, models must suit this scheme and this board."""
         with self._lock:
@@ -90,32 +95,29 @@ class ModelManager:
     def chosen_decoder(self) -> BoardDecoder | None:
         """For a new board: the model that was last chosen, and never an earlier one."""
         with self._lock:
-            self._current = None
             if not self.has_chosen:
                 return None
             stored = self.store.overrides(self._configured)
             bundle = self.store.load(self.store.index.history[0]) if stored else self._configured
             assert bundle
-            running = main_decoder(bundle, self._config, self._stream)
-            self._current = bundle
-            return running
+            return main_decoder(bundle, self._config, self._stream)
 
     def set_aside(self) -> None:
-        """Run no model, after a restart too, until one is chosen, pushed or rolled back to."""
+        """Run no model until one is chosen, pushed or rolled back to. `store.save` must follow."""
         with self._lock:
-            history = self.store.index.history
-            if chosen := self.chosen:
-                self.store.keep(chosen)
+            history, chosen = self.store.index.history, self.chosen
+            self._loop.keeper.disarm("Its model was put aside.", lasting=True)
+            self._loop.call(self._loop.unload).result(10)
+            if chosen:
+                with suppress(BetzError, OSError):  # only the configuration's is not stored yet
+                    self.store.keep(chosen)
                 history = tuple(dict.fromkeys([chosen.id, *history]))
-            self.store.update(
+            self.store.withdraw(
                 history=history,
                 aside=True,
                 configured=self._configured_id,
                 starts_on_probation=None,
             )
-            self._loop.interlock.disarm("Its model was put aside.", lasting=True)
-            self._current = None
-            self._loop.call(self._loop.unload).result(10)
 
     def first_decoder(self) -> BoardDecoder | None:
         """The model to start with: the stored one that works, or else the configured one."""
@@ -140,15 +142,18 @@ class ModelManager:
             )
         if configured and not running and self._may_stand_in(configured):
             running = main_decoder(configured, self._config, self._stream)
-        self._current = running.decoder.bundle if running else None
-        if self._current and self.store.overrides(configured) and self._current.id != chosen:
-            self.fallback = f"The model {chosen} does not work, so {self._current.id} is running."
+        running_id = running.decoder.bundle.id if running else chosen
+        if self.store.overrides(configured) and running_id != chosen:
+            self.fallback = f"The model {chosen} does not work, so {running_id} is running."
         return running
 
     def serve(self, loop: Loop) -> None:
         """Look after this loop's model from now on."""
         self._loop = loop
-        loop.on_failure = lambda: threading.Thread(target=self._recover, daemon=True).start()
+        self._running = lambda: loop.decoders.main
+        loop.on_failure = lambda failed: threading.Thread(
+            target=self._recover, args=[failed], daemon=True
+        ).start()
         loop.extras.append(self._add_to_status)
 
     def close(self) -> None:
@@ -173,7 +178,7 @@ class ModelManager:
                 )
             bundle = parse_bundle(content, "The pushed model")
             running = main_decoder(bundle, self._config, self._stream)
-            both = [bundle, *([self._current] if self._current else [])]
+            both = [own for own in (bundle, self.chosen) if own]
             for kept in both:
                 self.store.keep(kept)
             self.store.put_first(
@@ -182,16 +187,16 @@ class ModelManager:
                 starts_on_probation=0,
                 failed=None,
             )
-            self._swap(running, "Another model was chosen." if disarm else self._difference(bundle))
+            by_choice = Disarmed("Another model was chosen.")
+            self._swap(running, by_choice if disarm else self._difference(bundle))
             self._begin_probation()
             return bundle
 
     def rollback(self, model_id: str | None) -> Bundle:
         """Swap to a stored model: the one with this id, or the one before."""
         with self._lock:
-            earlier = [
-                i for i in self.store.index.history if not self._current or i != self._current.id
-            ]
+            chosen = self.chosen
+            earlier = [i for i in self.store.index.history if not chosen or i != chosen.id]
             if not earlier:
                 raise BetzError("This unit has no earlier model.", fix="Push one.")
             if model_id is not None and model_id not in earlier:
@@ -208,39 +213,41 @@ class ModelManager:
     def forget(self, model_ids: Collection[str], is_theirs: Callable[[Bundle], bool]) -> None:
         """Delete these models, even if damaged, and any other of that person's.
 
-        If one of them was to run, none is now.
+        If one of them was to run, none is now. `store.save` must follow.
         """
         with self._lock:
             chosen = self.chosen
             if chosen and (chosen.id in model_ids or is_theirs(chosen)):
                 self.set_aside()  # or the next start would run whichever model came before
-                self._loop.interlock.disarm("Its model was deleted.", lasting=True)
+                self._loop.keeper.disarm("Its model was deleted.", lasting=True)
             theirs = {*model_ids, *(bundle.id for bundle in self.stored() if is_theirs(bundle))}
             history = self.store.index.history
             if theirs.intersection(history):
-                self.store.update(history=tuple(i for i in history if i not in theirs))
+                self.store.withdraw(history=tuple(i for i in history if i not in theirs))
 
-    def _difference(self, new: Bundle) -> str | None:
+    def _difference(self, new: Bundle) -> Disarmed | WearerChanged | None:
         """Why whoever armed the present model has not thereby armed the new one."""
+        current = self.current
         if not self._config.safety.disarm_on_swap:
             return None
-        if self._current is None:
-            return "It got its first model."
-        if set(new.classes) != set(self._current.classes):
-            return "The new model has other classes."
-        if not new.manifest.is_of_the_same_person(self._current.manifest):
-            return "The new model may be another person's."
-        return None
+        if current is None:
+            return Disarmed("It got its first model.")
+        why = "The new model has other classes." if {*new.classes} != {*current.classes} else None
+        if not new.manifest.is_of_the_same_person(current.manifest):
+            return WearerChanged(why or "The new model may be another person's.", lasting=False)
+        return Disarmed(why) if why else None
 
-    def _swap(self, running: BoardDecoder, why_disarm: str | None = None) -> None:
-        self._current, self.fallback = running.decoder.bundle, None
-        self._loop.call(lambda: self._loop.swap(running, why_disarm)).result(10)
-        log.info("The model %s is active.", self._current.id)
+    def _swap(
+        self, running: BoardDecoder, disarming: Disarmed | WearerChanged | None = None
+    ) -> None:
+        self.fallback = None
+        self._loop.call(lambda: self._loop.swap(running, disarming)).result(10)
+        log.info("The model %s is active.", running.decoder.bundle.id)
 
     def _may_stand_in(self, bundle: Bundle) -> bool:
         """A fall-back never goes to a model that names another person than the chosen one does."""
         chosen = self.chosen
-        person = chosen.manifest.person if chosen else self.wearer
+        person = chosen.manifest.person if chosen else self._wearer()
         return not person or bundle.manifest.person in (None, person)
 
     def _first_working(self, without: str | None = None) -> BoardDecoder | None:
@@ -265,25 +272,23 @@ class ModelManager:
             return running
         return None
 
-    def _recover(self) -> None:
-        """After the model failed.
-
-        One on probation, or failing again, gives way to the one before it.
-        """
+    def _recover(self, failed: Bundle) -> None:
+        """One on probation, or failing again, gives way to the one before it."""
         with self._lock:
-            index, current = self.store.index, self._current
-            suspect = index.starts_on_probation is not None or current is self._failed_once
-            stored = current and index.history[:1] == (current.id,)
-            if current and stored and suspect and (running := self._first_working(current.id)):
+            index = self.store.index
+            suspect = index.starts_on_probation is not None or failed is self._failed_once
+            is_first = index.history[:1] == (failed.id,) and not index.aside
+            running = self._first_working(failed.id) if suspect and is_first else None
+            if running:
                 why = "Its model failed, and nobody chose the one before."
-                self._loop.interlock.disarm(why, lasting=True)
-                self._swap(running, why)
+                self._swap(running, Disarmed(why, lasting=True))
                 return
-            self._failed_once = current
+            self._failed_once = failed
         time.sleep(2)
-        with self._lock:
-            if current and self._current is current:
-                self._swap(main_decoder(current, self._config, self._stream))
+        with self._lock, suppress(BetzError):  # the board may be another by now
+            is_untouched = self.store.index.history == index.history and self.has_chosen
+            if self.current is None and is_untouched:
+                self._swap(main_decoder(failed, self._config, self._stream))
 
     def _begin_probation(self) -> None:
         if self._timer:
@@ -302,7 +307,7 @@ class ModelManager:
             except (BetzError, OSError) as error:
                 log.error("%s", describe(error))
 
-    def _add_to_status(self, status: dict[str, Any]) -> None:
+    def _add_to_status(self, status: Status) -> None:
         index = self.store.index
         status["stored_models"] = index.history
         if index.failed:

@@ -10,9 +10,10 @@ import re
 import secrets
 import shutil
 import zipfile
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Any
 
 from pydantic import Field, ValidationError
 
@@ -25,19 +26,8 @@ from betz.service.wearers.stored import Choices
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 3  # each has only added to a sitting, so earlier ones are read as they are
+FORMAT_VERSION = 4  # each has only added to a sitting, so earlier ones are read as they are
 _ID = re.compile(r"[0-9a-f]{12}")
-Kind = Literal[
-    "coadaptive",
-    "imagery",
-    "states",
-    "flanker",
-    "check_in",
-    "flicker",
-    "switch",
-    "screening",
-    "practice",
-]
 
 
 class Profile(Spec):
@@ -52,15 +42,18 @@ class Sitting(Spec):
 
     version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     number: int
-    kind: Kind
+    # An input's `sitting_kind`, or coadaptive, states, flanker, check_in, screening or practice.
+    kind: str = Field(pattern=r"^[a-z_]{1,32}$")
     started: str
     channels: tuple[str, ...]
-    frequencies: dict[str, float] = {}  # of the lights that the person agreed to be shown
+    frequencies: dict[str, float] = {}  # of the lights that it shows
     finished: bool = False
     outcome: str | None = None
     verdict: str | None = None  # a check-in's, in words
     learner: Learner | None = None  # as of the last whole block
     reaches: tuple[Reach, ...] = ()
+    reach_t: float | None = None  # where the reaching begins, in the last recording
+    spans: dict[str, tuple[float, float]] = {}  # where a screening tried each input
     maps: dict[str, list[float]] = {}
     model: dict[str, Any] | None = None
     screening: dict[str, Any] | None = None  # each trial, and the recommendation
@@ -77,6 +70,19 @@ class Sitting(Spec):
             else [],
             "resumable": not self.finished and learner is not None,
         }
+
+
+def is_resumable(folder: Path, sitting: Sitting) -> bool:
+    """Whether it broke off with blocks to go on from, or with a recording to train on."""
+    if sitting.finished:
+        return False
+    if sitting.learner:
+        return True
+    if sitting.kind == "screening" and not sitting.spans:
+        return False
+    if sitting.kind == "check_in" and not sitting.started.startswith(f"{datetime.now():%Y-%m-%d}"):
+        return False
+    return sitting.kind != "coadaptive" and any(folder.glob("*.bdf"))
 
 
 class Profiles:
@@ -123,13 +129,21 @@ class Profiles:
         )
 
     def new_sitting(
-        self, profile: str, kind: Kind, channels: tuple[str, ...]
+        self,
+        profile: str,
+        kind: str,
+        channels: tuple[str, ...],
+        frequencies: Mapping[str, float] | None = None,
     ) -> tuple[Path, Sitting]:
         """Make and save the person's next sitting. Returns its folder too."""
         number = max((sitting.number for sitting in self.sittings(profile).values()), default=0) + 1
         (folder := self.folder(profile) / secrets.token_hex(6)).mkdir()
         sitting = Sitting(
-            number=number, kind=kind, started=f"{datetime.now():%Y-%m-%d %H:%M}", channels=channels
+            number=number,
+            kind=kind,
+            started=f"{datetime.now():%Y-%m-%d %H:%M}",
+            channels=channels,
+            frequencies=dict(frequencies or {}),
         )
         save_sitting(folder, sitting)
         return folder, sitting

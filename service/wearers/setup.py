@@ -5,21 +5,26 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, describe
 from betz.firmware_bridge.boards.absent import NoBoard
 from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.boards.rate import Bridger
-from betz.models.inference.bundle import load_bundle
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.recordings.channels import has
 from betz.recordings.recording import Recording
-from betz.service.config import Config
+from betz.service.config import Config, HelperConfig
+from betz.service.drive.events import WearerChanged
+from betz.service.inputs.base import Input
 from betz.service.live.black_box import BlackBox
 from betz.service.live.board_decoder import BoardDecoder, Stream, check_scheme, main_decoder
-from betz.service.live.decoders import DecoderGroup
+from betz.service.live.decoders import DecoderGroup, make_helper
 from betz.service.live.health import Health
 from betz.service.live.loop import Loop
 from betz.service.live.source import make_feed
+from betz.service.live.status import Status
 from betz.service.wearers.models import ModelManager
 from betz.service.wearers.stored import BoardChoice, Choices, Setup, load_setup, save_setup
 
@@ -47,10 +52,12 @@ class SetupManager:
         self._black_box: BlackBox | None = None
         self.problem: str | None = None
         self._helpers_off: str | None = None  # why the wearer's own are not running
+        self._unsaved: str | None = None
         helpers = (load_bundle(helper.model) for helper in config.decoders.values())
         self._may_add_switch = not any(bundle.manifest.path.switch for bundle in helpers)
         self.feed = self._first_feed(replay)
-        self.models = ModelManager(self.config, _stream_of(self.feed), self.setup.wearer)
+        self.models = ModelManager(self.config, _stream_of(self.feed), lambda: self.setup.wearer)
+        self._take_back_an_unfit_model()
         self.first_decoders, self._helpers_off = self._decoders_that_fit(self.setup, self.feed)
         self.first_decoders.main = self._first_main()
 
@@ -70,9 +77,9 @@ class SetupManager:
         self.models.serve(loop)
         loop.extras.append(self._add_to_status)
         if why := self.models.fallback or self.problem or self._helpers_off:
-            loop.interlock.disarm(why, lasting=True)
+            loop.keeper.disarm(why, lasting=True)
         if not self.has_board:
-            loop.interlock.disarm("It had no board.")
+            loop.keeper.disarm("It had no board.")
         self._black_box = self._black_box_for(self.feed)
         if self._black_box:
             loop.attach(self._black_box)
@@ -99,6 +106,7 @@ class SetupManager:
             self._go_over(before, feed, None)
             try:
                 require_samples(feed)
+                self.models.store.save()
                 save_setup(setup, self._base)
             except BetzError:
                 self._take_up(before, self._feed_or_none(before))
@@ -113,7 +121,10 @@ class SetupManager:
         model: bytes | None = None,
         set_aside: bool = False,
     ) -> None:
-        """Go on with these choices, and with a new `model`, the present one, or none."""
+        """Go on with these choices, and with a new `model`, the present one, or none.
+
+        They hold even if they cannot be saved, and the status then says so.
+        """
         with self._lock:
             setup = self.setup.with_choices(wearer, choices, self._base)
             config, stream = self._applied(setup), _stream_of(self.feed)
@@ -121,8 +132,9 @@ class SetupManager:
                 decoders, helpers_off = self._decoders(setup, self.feed), None  # a new one must fit
             else:
                 decoders, helpers_off = self._decoders_that_fit(setup, self.feed)
-            if self.models.current and not (model or set_aside):
-                main_decoder(self.models.current, config, stream)
+            current = self.models.current
+            if current and not (model or set_aside):
+                main_decoder(current, config, stream)
             self.models.fit_to(config, stream)
             try:
                 if model and self.has_board:
@@ -131,15 +143,38 @@ class SetupManager:
                     self.models.choose_for_later(model)
                 elif set_aside:
                     self.models.set_aside()
-                save_setup(setup, self._base)
-            except BetzError:
+            except (BetzError, OSError):
                 self.models.fit_to(self.config, stream)
                 raise
-            self.setup, self.problem, self._helpers_off = setup, None, helpers_off
-            self.models.wearer = wearer
+            self.setup = setup
+            self.problem = None
+            self._helpers_off = helpers_off
             self._loop.call(lambda: self._loop.change_decoders(decoders)).result(10)
+            self.save()
 
-    def require_usable(self, classes: Sequence[str], choices: Choices | None = None) -> None:
+    def expect_another_wearer(self) -> None:
+        """The first step of a change of wearer, before anything that could fail or take time."""
+        self._loop.keeper.take(WearerChanged("The wearer was changed."))
+
+    def save(self) -> None:
+        """The models' index goes first, so that no restart finds a wearer with another's model."""
+        with self._lock:
+            try:
+                self.models.store.save()
+                save_setup(self.setup, self._base)
+                self._unsaved = None
+            except (BetzError, OSError) as error:
+                self._unsaved = describe(error).after("A restart would undo the last change.")
+
+    def lend_helper(self, name: str, bundle: Bundle) -> None:
+        """Run a model beside the others until the loop is told otherwise. Nothing is stored."""
+        config, stream = HelperConfig(model=Path(name)), _stream_of(self.feed)
+        helper = make_helper(name, config, bundle, stream, self._base.provider)
+        self._loop.call(lambda: self._loop.set_helper(name, helper)).result(10)
+
+    def require_usable(
+        self, classes: Sequence[str], source: Input | None, choices: Choices | None = None
+    ) -> None:
         """Raise `BetzError` now if a model of these classes, and rest, would be refused later."""
         setup = self.setup.model_copy(update={"choices": choices or self.setup.choices})
         config = self._applied(setup)
@@ -149,7 +184,14 @@ class SetupManager:
                 f"only {', '.join(classes)}, so it could not be used.",
                 fix=f"Record {name} too, or have it taken out of the configuration's commands.",
             )
-        check_scheme(config, classes, switch=tuple(classes) == ("press",), event_locked=False)
+        check_scheme(config, classes, source)
+
+    def _take_back_an_unfit_model(self) -> None:
+        """A model that did not fit the board is no longer put aside: it only does not run."""
+        store = self.models.store
+        if self.setup.unfit_model and store.index.history[:1] == (self.setup.unfit_model,):
+            store.withdraw(aside=False)
+        self.setup = self.setup.model_copy(update={"unfit_model": None})
 
     def _applied(self, setup: Setup) -> Config:
         return setup.applied_to(self._base, switch=self._may_add_switch)
@@ -179,7 +221,10 @@ class SetupManager:
     def _first_main(self) -> BoardDecoder | None:
         if not self.has_board:
             return None
+        chosen = self.models.chosen if self.setup.board_for(self._base) else None
         try:
+            if chosen and not has(self.feed.channels, chosen.channels):
+                return self.models.chosen_decoder()  # says why not: no earlier model stands in
             return self.models.first_decoder()
         except BetzError as error:
             if not (self.setup.board_for(self._base) or self.setup.choices.scheme):
@@ -207,27 +252,16 @@ class SetupManager:
             return self._decoders(bare, feed), why
 
     def _take_up(self, setup: Setup, feed: Feed) -> None:
-        """Decode this feed with the chosen model. One that does not fit it is put aside."""
+        """Decode this feed with the chosen model, if that fits it."""
         self.setup, self.problem = setup, None
         config, stream, main = self._applied(setup), _stream_of(feed), None
         decoders, self._helpers_off = self._decoders_that_fit(setup, feed)
         self.models.fit_to(config, stream)
-        if setup.unfit_model:
-            self.models.take_back(setup.unfit_model)
         try:
             main = None if isinstance(feed.board, NoBoard) else self.models.chosen_decoder()
         except BetzError as error:
-            self.problem = error.problem.after(
-                "The model does not fit this board, and is put aside."
-            )
+            self.problem = error.problem.after("The model does not fit this board.")
         self._go_over(setup, feed, decoders, main)
-        unfit = None
-        if main is None and self.has_board and self.models.has_chosen:
-            self.models.set_aside()
-            unfit = self.models.store.index.history[0]
-        if unfit != setup.unfit_model:
-            self.setup = setup.model_copy(update={"unfit_model": unfit})
-            save_setup(self.setup, self._base)
 
     def _go_over(
         self,
@@ -272,7 +306,7 @@ class SetupManager:
                 if not self.has_board:
                     self._take_up(self.setup, self._feed_for(self.setup))
 
-    def _add_to_status(self, status: dict[str, Any]) -> None:
+    def _add_to_status(self, status: Status) -> None:
         if black_box := self._black_box:
             black_box.add_to_status(status)
-        status["problems"] += filter(None, (self.problem, self._helpers_off))
+        status["problems"] += filter(None, (self.problem, self._helpers_off, self._unsaved))

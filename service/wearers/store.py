@@ -7,6 +7,7 @@ either the old model active or the new one.
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +40,7 @@ class ModelStore:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / "index.json"
+        self._is_saved = True
         try:
             self.index = Index.model_validate_json(self._path.read_bytes())
         except FileNotFoundError:
@@ -71,12 +73,35 @@ class ModelStore:
             bundle.save(path)
 
     def update(self, **changes: object) -> None:
-        """Change the index, and delete the bundles that it no longer names."""
+        """Change the index, and delete the bundles that it no longer names. All or nothing."""
+        index = self._changed(changes)
+        self._write(index)
+        self._take_up(index)
+
+    def withdraw(self, **changes: object) -> None:
+        """The same for a change that only takes models away: it holds even on a full disk.
+
+        `save` must then follow.
+        """
+        self._take_up(self._changed(changes))
+        self._is_saved = False
+
+    def save(self) -> None:
+        """Write the index, if it has not been."""
+        if not self._is_saved:
+            self._write(self.index)
+
+    def _changed(self, changes: Mapping[str, object]) -> Index:
         index = self.index.model_copy(update=changes)
-        index = index.model_copy(update={"version": 2 if index.aside else 1})
+        return index.model_copy(update={"version": 2 if index.aside else 1})
+
+    def _write(self, index: Index) -> None:
         left_out = None if index.aside else {"aside"}
         self._folder.mkdir(parents=True, exist_ok=True)
         write_atomically(self._path, index.model_dump_json(by_alias=True, exclude=left_out))
+        self._is_saved = True
+
+    def _take_up(self, index: Index) -> None:
         dropped = set(self.index.history) - set(index.history)
         self.index = index
         # By name alone: the folder may hold the user's own files too.

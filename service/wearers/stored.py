@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError
 
 from betz.core.errors import BetzError
 from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
-from betz.models.inference.verdict import Input
 from betz.service.config import BoardConfig, Config, HelperConfig, Name, SchemeName
+from betz.service.inputs.base import Input
+from betz.service.inputs.catalogue import input_named
 
 MODEL_NAME = "model.betz"
-LIGHTS = ("left", "forward", "right")
-_SIDES = ("left", "right")
 Id = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
+
+
+def _known_input(name: str) -> str:
+    try:
+        return input_named(name).name
+    except BetzError as error:
+        raise ValueError(str(error).rstrip(".")) from None
+
+
+InputName = Annotated[str, AfterValidator(_known_input)]
 
 
 class BoardChoice(Spec):
@@ -33,7 +42,7 @@ class Choices(Spec):
     """How one wearer drives: `choices.json` in their profile. Each id is a sitting's."""
 
     version: int = Field(default=1, le=1)
-    input: Input | None = None
+    input: InputName | None = None
     movements: tuple[Name, ...] = Field(default=(), max_length=2)
     scheme: SchemeName | None = None  # default: the configuration's
     model: Id | None = None
@@ -44,10 +53,14 @@ class Choices(Spec):
     veto: Id | None = None
 
     @property
+    def source(self) -> Input | None:
+        """The chosen input."""
+        return input_named(self.input) if self.input else None
+
+    @property
     def classes(self) -> tuple[str, ...]:
         """Those besides rest that a calibration for this input gives."""
-        by_input = {"lights": LIGHTS, "imagery": self.movements, "switch": ("press",)}
-        return by_input.get(self.input or "", ())
+        return self.source.classes(self.movements) if self.source else ()
 
     @property
     def helpers(self) -> tuple[object, ...]:
@@ -56,13 +69,19 @@ class Choices(Spec):
 
     @property
     def commands(self) -> dict[str, str]:
-        """For each movement that is no side itself, the side that it steers to."""
-        return _steering(self.movements) if self.input == "imagery" else {}
+        """The command for each class that is not its own."""
+        return self.source.commands(self.movements) if self.source else {}
 
+    @property
+    def drives_by_switch(self) -> bool:
+        """Whether the switch is the model that drives, and no helper beside it."""
+        return bool(self.source and self.source.is_switch)
 
-def _steering(movements: Sequence[str]) -> dict[str, str]:
-    free = [side for side in _SIDES if side not in movements]
-    return dict(zip((name for name in movements if name not in _SIDES), free, strict=False))
+    def are_met_by(self, model_input: str | None, classes: Collection[str]) -> bool:
+        """Whether a model of this input, with these classes, is what was chosen."""
+        if self.source is None:
+            return True
+        return model_input == self.input and self.source.suits(classes, self.movements)
 
 
 def _wiring(board: BoardConfig) -> str:
@@ -78,7 +97,7 @@ class Setup(Spec):
     wearer: Id | None = None
     choices: Choices = Choices()
     configured_scheme: str = ""
-    unfit_model: Id | None = None  # put aside for this board alone, so the next one gets it again
+    unfit_model: Id | None = None  # only read: an earlier betz put such a model aside
 
     def with_board(self, board: BoardChoice, config: Config) -> Setup:
         """The same, with this board in place of the configuration's."""
@@ -87,7 +106,7 @@ class Setup(Spec):
     def with_choices(self, wearer: str | None, choices: Choices, config: Config) -> Setup:
         """The same, for this wearer."""
         changes = {"wearer": wearer, "choices": choices, "configured_scheme": config.scheme.name}
-        return self.model_copy(update={**changes, "unfit_model": None})
+        return self.model_copy(update=changes)
 
     def board_for(self, config: Config) -> BoardChoice | None:
         """The chosen board, if the choice still holds."""
@@ -109,7 +128,7 @@ class Setup(Spec):
         def model(sitting: str) -> Path:
             return state.absolute() / "profiles" / str(self.wearer) / sitting / MODEL_NAME
 
-        if choices.switch and switch and choices.input != "switch":
+        if choices.switch and switch and not choices.drives_by_switch:
             helpers["own-switch"] = HelperConfig(model=model(choices.switch))
         if choices.gate:
             helpers["own-gate"] = HelperConfig(model=model(choices.gate), gate=choices.gate_states)

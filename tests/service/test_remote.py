@@ -129,7 +129,8 @@ from betz.service.live.board_decoder import Stream
 
 managing.preflight = lambda *_: 0.0
 manager = managing.ModelManager(load_config(model=sys.argv[1], state_dir=sys.argv[3]), Stream("", 250, MOTOR_CHANNELS))
-manager.first_decoder()
+running = manager.first_decoder()
+manager._running = lambda: running
 manager._loop = SimpleNamespace(call=lambda job: SimpleNamespace(result=lambda timeout: None))
 steps = iter(range(int(sys.argv[4])))
 def step(real):

@@ -105,8 +105,9 @@ def test_a_mental_state_model_becomes_a_gate(with_console):
         )
     with with_console(10) as service:
         service._loop.feed.board.imagine("relaxed")
-        until(lambda: service._loop.decoders._rules["own-gate"]._heard > 8)
-        assert service._loop.decoders._rules["own-gate"].objection(service._loop.decoders.t, "left")
+        gate = service._loop.decoders.helpers["own-gate"].rule
+        until(lambda: gate._heard > 8)
+        assert gate.objection(service._loop.decoders.t, "left")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,162 @@
+"""Where a wearer stands on the way to driving, and what the console shows of that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.verdict import Level, Verdict
+from betz.service.drive.events import Choice
+from betz.service.inputs.catalogue import INPUTS, input_named, input_of
+from betz.service.wearers.profiles import Sitting
+from betz.service.wearers.roster import Wearers
+from betz.service.wearers.stored import Choices
+
+Sittings = Mapping[str, Sitting]  # by id, the newest first
+
+
+class InputOffer(TypedDict):
+    """An input, as the console's forms offer it. `pairs` are titles by movements."""
+
+    name: str
+    title: str
+    screening_text: str
+    schemes: list[str]
+    pairs: dict[str, str]
+
+
+class ModelOverview(TypedDict):
+    """The model that drives. `cautions` are what to know before trusting it today."""
+
+    id: str
+    owner: str | None
+    name: str | None
+    date: str | None
+    checked_in: bool
+    input: str | None
+    verdict: dict[str, Any]
+    cautions: list[str]
+
+
+class Overview(TypedDict):
+    """`steps` can be taken now. `newest` is the latest sitting whose model suits the choices."""
+
+    wearer: str | None
+    choices: dict[str, Any]
+    board: dict[str, Any] | None
+    model: ModelOverview | None
+    today: str
+    inputs: list[InputOffer]
+    calibration_text: str | None
+    newest: str | None
+    steps: list[Choice]
+
+
+def overview(wearers: Wearers) -> Overview:
+    """It reads the wearer's folder, so it may take a while."""
+    setup, choices, sittings = wearers.setup, wearers.choices, wearers.own_sittings()
+    current = setup.models.current
+    model = _describe(wearers, current, sittings) if current else None
+    newest = newest_suitable(sittings, choices)
+    is_open = {
+        Choice.CHECK_IN: bool(wearers.wearer and current and model and _is_due(current, model)),
+        Choice.ACCEPT: untaken_screening(sittings, choices) is not None,
+        Choice.USE_MODEL: bool(newest and _model_id(sittings[newest]) != (current and current.id)),
+        Choice.PRACTISE: current is not None,
+        Choice.CALIBRATE: bool(wearers.wearer and choices.input),
+    }
+    source = input_named(choices.input) if choices.input else None
+    return {
+        "wearer": wearers.wearer,
+        "choices": choices.model_dump(mode="json"),
+        "board": setup.config.board.model_dump(mode="json") if setup.has_board else None,
+        "model": model,
+        "today": date.today().isoformat(),
+        "inputs": _offers(),
+        "calibration_text": source.calibration_text(choices.movements) if source else None,
+        "newest": newest,
+        "steps": [step for step in is_open if is_open[step]],
+    }
+
+
+def newest_suitable(sittings: Sittings, choices: Choices) -> str | None:
+    """The latest calibration or check-in whose model is of the chosen input."""
+    for key, sitting in sittings.items():
+        model = sitting.model or {}
+        steers = model.get("input") and sitting.kind != "screening"
+        if steers and choices.are_met_by(model["input"], model["classes"]):
+            return key
+    return None
+
+
+def untaken_screening(sittings: Sittings, choices: Choices) -> str | None:
+    """The latest screening, if it recommends something else than what is chosen."""
+    key = next((key for key, own in sittings.items() if own.kind == "screening"), None)
+    advice = (sittings[key].screening or {}).get("recommendation") if key else None
+    if not (advice and advice["input"]):
+        return None
+    has_its_switch = choices.switch == key or not advice["switch"]
+    is_taken = (choices.input, choices.scheme) == (advice["input"], advice["scheme"])
+    return None if is_taken and has_its_switch else key
+
+
+def _offers() -> list[InputOffer]:
+    return [
+        {
+            "name": own.name,
+            "title": own.title,
+            "screening_text": own.screening_text,
+            "schemes": list(own.schemes),
+            "pairs": {",".join(pair): title for pair, title in own.pairs.items()},
+        }
+        for own in INPUTS
+    ]
+
+
+def _model_id(sitting: Sitting) -> str | None:
+    return (sitting.model or {}).get("id")
+
+
+def _is_due(bundle: Bundle, model: ModelOverview) -> bool:
+    source = input_of(bundle.manifest)
+    return bool(source and source.checks_in) and model["date"] != date.today().isoformat()
+
+
+def _describe(wearers: Wearers, bundle: Bundle, sittings: Sittings) -> ModelOverview:
+    owner, made = wearers.owner_of(bundle), wearers.made_in(bundle)
+    files = wearers.setup.models.store.path(bundle.id), wearers.setup.config.model
+    dates = (date.fromtimestamp(p.stat().st_mtime).isoformat() for p in files if p and p.exists())
+    failure = _failed_check_in(bundle, sittings)
+    model: ModelOverview = {
+        "id": bundle.id,
+        "owner": owner,
+        "name": wearers.profiles.names().get(owner or "", owner),
+        "date": made[1].started[:10] if made else next(dates, None),
+        "checked_in": bool(made and made[1].kind == "check_in"),
+        "input": bundle.manifest.input,
+        "verdict": (failure or bundle.verdict).summary(),
+        "cautions": [],
+    }
+    if wearers.wearer and owner and owner != wearers.wearer:
+        model["cautions"].append("This is not the wearer's own model.")
+    if _is_due(bundle, model) and not failure:
+        model["cautions"].append("It has had no check-in today.")
+    return model
+
+
+def _failed_check_in(bundle: Bundle, sittings: Sittings) -> Verdict | None:
+    """A failed check-in gives no new model, so the model's own verdict cannot know of it."""
+    verdict, today = bundle.verdict, date.today().isoformat()
+    for sitting in sittings.values():
+        if not sitting.started.startswith(today) or _model_id(sitting) == bundle.id:
+            break
+        if sitting.outcome == "not_ready":
+            level: Level = "unusable" if verdict.level == "unusable" else "practise"
+            return Verdict(level, f"Today's check-in: {sitting.verdict}", verdict.facts)
+        if sitting.outcome == "ready":
+            break
+    return None
