@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -17,9 +16,12 @@ from betz.core.path import PathSpec
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
+from betz.models.inference.bundle import Bundle
 from betz.recordings.channels import find
+from betz.recordings.recording import Event
 from betz.recordings.writer import BdfWriter
-from betz.service.live.lights import Lights
+from betz.service.drive.events import ActivityChanged
+from betz.service.inputs.catalogue import input_named
 from betz.service.live.observers import LoopObserver
 from betz.service.protocols.coadaptive import CoAdaptive
 from betz.service.protocols.guided import Flanker, Script
@@ -28,8 +30,6 @@ from betz.service.protocols.windows import Windows
 from betz.service.runtime.worker import Worker
 from betz.service.wearers.profiles import Sitting, save_sitting
 
-_LONGEST_DARK = 3.0  # seconds
-
 
 class Activity(LoopObserver):
     """Something that has the person's attention, saved as a sitting. It sets `over` when it ends.
@@ -37,11 +37,19 @@ class Activity(LoopObserver):
     While `paused`, which says why, it takes no notice of the signal.
     """
 
-    reason = Reason.CALIBRATING
     over = False
     paused: str | None = None
     folder: Path | None  # None if it is nobody's, and is not saved
     sitting: Sitting
+
+    @property
+    def waiting(self) -> str | None:
+        """What it waits for of its own accord, as a sentence for the wearer."""
+        return None
+
+    def needs(self) -> ActivityChanged:
+        """What `Drive` is to know of it now."""
+        return ActivityChanged(Reason.CALIBRATING, under_way=True)
 
     def view(self) -> dict[str, Any]:
         """What the console needs to draw it."""
@@ -50,17 +58,21 @@ class Activity(LoopObserver):
     def act(self, request: dict[str, Any]) -> None:
         """Something that the person did."""
 
-    def pause(self, why: str) -> None:
-        """Wait for `resume`."""
-        self.paused = self.paused or why
+    def tend(self) -> None:
+        """Do any slow work that is due. This is called off the loop's thread."""
 
-    def resume(self) -> None:
-        """Go on after a pause."""
-        self.paused = None
+    def hold(self, why: str | None) -> None:
+        """Wait, or with None go on."""
+        if why and not self.paused:
+            self._break_off()
+        self.paused = why
 
     def close(self) -> Sitting:
         """What came of it."""
         return self.sitting
+
+    def _break_off(self) -> None:
+        """A wait begins."""
 
 
 class Recorded(Activity):
@@ -75,6 +87,7 @@ class Recorded(Activity):
         self._disk = Worker("recording")
         self._n_samples, self._origin, self._cue, self._cue_t = 0, 0.0, "", 0.0
         self._missed: float | None = None  # seconds that have passed in a pause
+        self._marks: list[Event] = []
 
     @property
     def t(self) -> float:
@@ -88,8 +101,9 @@ class Recorded(Activity):
         if self.paused:
             self._missed = (self._missed or 0.0) + piece.data.shape[1] / self._feed.sfreq
             return
-        if self._missed is not None:
-            piece, self._missed = piece._replace(lost=self._missed), None
+        if self._missed is not None and self._n_samples:
+            piece = piece._replace(lost=self._missed)
+        self._missed = None
         if piece.lost is not None:
             self._later(partial(self._writer.gap, piece.lost))
         self._origin = t - self.t
@@ -97,13 +111,12 @@ class Recorded(Activity):
         self._advance(piece)
         self._later(partial(self._writer.write, piece.data))
 
-    def pause(self, why: str) -> None:
+    def _break_off(self) -> None:
         """The cue that is on show gets no label, and is given again."""
-        if not self.paused:
+        if self._n_samples:
             self._cue = ""
             self._feed.board.imagine("rest")
             self._interrupt()
-        super().pause(why)
 
     def _advance(self, piece: Piece) -> None:
         raise NotImplementedError
@@ -114,6 +127,7 @@ class Recorded(Activity):
     def _show(self, cue: str, t: float) -> None:
         if cue != self._cue:
             if self._cue:
+                self._marks.append(Event(self._cue_t, t - self._cue_t, self._cue))
                 self._later(partial(self._writer.mark, self._cue, self._cue_t, t - self._cue_t))
             self._cue, self._cue_t = cue, t
             self._feed.board.imagine(cue or "rest")
@@ -170,42 +184,36 @@ class Guided(Recorded):
             self._feed.board.imagine(label)
 
     def view(self) -> dict[str, Any]:
-        """The task's own view, with its kind."""
-        return {"kind": self.sitting.kind, "lights": self.sitting.frequencies, **self.task.view()}
+        """The task's own view, with its kind, and its input's words for the cue."""
+        targets = self.sitting.frequencies
+        view = {"kind": self.sitting.kind, "lights": targets, **self.task.view()}
+        if view.get("part"):
+            source, cue = input_named(view["part"]), view["cue"]
+            view["trying"] = source.noun
+            view["cued"] = source.labels((), targets).get(cue, cue)
+            view["hint"] = source.hint(cue) if cue else ""
+        return view
+
+    def needs(self) -> ActivityChanged:
+        """The sitting's lights, during the part that is for them."""
+        is_lit = self._lights_are_due() and not self.waiting
+        targets = self.sitting.frequencies if is_lit else {}
+        return ActivityChanged(Reason.CALIBRATING, under_way=True, targets=targets)
+
+    def _lights_are_due(self) -> bool:
+        part = self.task.part
+        source = input_named(part) if part else None
+        return bool(source and source.targets(source.usual_classes))
 
 
-class UnderLights(Guided):
-    """A guided recording that needs the console's lights. Without them, it is marked bad."""
+class CheckingIn(Guided):
+    """A minute of cues, to which `bundle` is then adapted."""
 
     def __init__(
-        self, feed: Feed, folder: Path, sitting: Sitting, task: Script, lights: Lights
+        self, feed: Feed, folder: Path, sitting: Sitting, script: Script, bundle: Bundle
     ) -> None:
-        super().__init__(feed, folder, sitting, task)
-        self._lights = lights
-        self._dark_since: tuple[float, float] | None = None  # by the clock, and by the signal
-
-    def _advance(self, piece: Piece) -> None:
-        super()._advance(piece)
-        lit = self.task.part == "lights"
-        problem = self._lights.problem(self.sitting.frequencies) if lit else None
-        if problem and self._dark_since is None:
-            self._dark_since = time.monotonic(), self.t
-        if self._dark_since is None:
-            return
-        if problem and time.monotonic() - self._dark_since[0] > _LONGEST_DARK:
-            self.pause(problem)
-        elif self.over or not problem:
-            self._mark_the_dark()
-
-    def _interrupt(self) -> None:
-        super()._interrupt()
-        self._mark_the_dark()
-
-    def _mark_the_dark(self) -> None:
-        if self._dark_since:
-            began_t = self._dark_since[1]
-            self._later(partial(self._writer.mark, "BAD_lights", began_t, self.t - began_t))
-            self._dark_since = None
+        super().__init__(feed, folder, sitting, script)
+        self.bundle = bundle
 
 
 class Calibrating(Recorded):
@@ -229,7 +237,7 @@ class Calibrating(Recorded):
         self._windows = Windows(spec, feed.sfreq)
         learner = sitting.learner and sitting.learner.model_copy(deep=True)
         self.protocol = CoAdaptive(learner, seed=secrets.randbits(32))
-        self.reach_t: float | None = None
+        self._reach_t: float | None = None
         self._refitting: Future[Any] | None = None
         self._asked, self._stretch_start = False, 0
         self._show(self.protocol.cue, 0.0)
@@ -243,8 +251,8 @@ class Calibrating(Recorded):
             self._tend_refit()
             protocol.tick(window)
             self._show(protocol.cue, t := (self._stretch_start + taken) / self._feed.sfreq)
-            if protocol.stage == "reach" and self.reach_t is None:
-                self.reach_t = t
+            if protocol.stage == "reach" and self._reach_t is None:
+                self._reach_t = t
         if protocol.outcome:
             self.sitting = self.sitting.model_copy(
                 update={"finished": True, "outcome": protocol.outcome}
@@ -274,10 +282,16 @@ class Calibrating(Recorded):
         """Take the person's answer to the offer of a restart."""
         self.protocol.answer(restart=request["restart"])
 
+    def needs(self) -> ActivityChanged:
+        """An answer, while it offers a restart."""
+        offers_restart = self.protocol.waiting == "restart"
+        return ActivityChanged(Reason.CALIBRATING, under_way=True, offers_restart=offers_restart)
+
     def view(self) -> dict[str, Any]:
         """The protocol's stage, cue and arm."""
         return {"kind": "coadaptive", **self.protocol.view()}
 
     def close(self) -> Sitting:
         """End the recording, and add the reaches to the sitting."""
-        return super().close().model_copy(update={"reaches": tuple(self.protocol.reaches)})
+        reached = {"reaches": tuple(self.protocol.reaches), "reach_t": self._reach_t}
+        return super().close().model_copy(update=reached)

@@ -13,7 +13,7 @@ import numpy as np
 from betz.core import design
 from betz.core.errors import BetzError, BetzWarning, for_console
 from betz.core.filters import FilterBank
-from betz.core.frequencies import label_for
+from betz.core.names import REST
 from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
 from betz.models.classifiers.base import Fit
@@ -21,19 +21,23 @@ from betz.models.classifiers.linear import LinearFit, svm
 from betz.models.data.labels import load_dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle, parse_bundle
-from betz.models.inference.verdict import Input
 from betz.models.recipes.csp_svm import CspSvm
 from betz.models.training.check_in import check_in
 from betz.models.training.pipeline import build_bundle, train, warn_of_weakness
 from betz.models.training.plan import Plan
-from betz.models.training.screening import recommend, screen
 from betz.recordings.read import read_recording
 from betz.recordings.recording import Recording
+from betz.service.calibration.screening import recommend, try_input
+from betz.service.inputs.base import Input
 from betz.service.protocols.learner import CLASSES, Hyperplane
 from betz.service.protocols.windows import Windows, window_spec
 from betz.service.wearers.profiles import Sitting
 
 _EVENTS = {name: name for name in ("rest", *CLASSES)}
+
+
+def warm_up() -> None:
+    """Nothing: importing this module is what takes the time."""
 
 
 def prepare(channels: Sequence[str], sfreq: float) -> PathSpec:
@@ -106,7 +110,7 @@ def ica_maps(recording: Recording) -> dict[str, list[float]]:
 def finish(
     paths: Sequence[Path],
     sitting: Sitting,
-    reach_t: float | None,
+    source: Input | None,
     person: str,
     out: Path,
 ) -> dict[str, Any]:
@@ -125,17 +129,11 @@ def finish(
                     strict=True,
                 )
                 facts["maps"] = {**dict(csp), **ica_maps(recordings[-1])}
-            if hyperplane and reach_t is not None:
-                bundle = calibrated_bundle(
-                    recordings[-1].crop(reach_t, recordings[-1].duration), hyperplane
-                )
-            elif sitting.frequencies:
-                events = {label_for(hertz): name for name, hertz in sitting.frequencies.items()}
-                options = {"lights": "console"}
-                bundle = train(recordings, events={"rest": "rest", **events}, options=options)
+            if hyperplane and sitting.reach_t is not None:
+                reach = recordings[-1].crop(sitting.reach_t, recordings[-1].duration)
+                bundle = calibrated_bundle(reach, hyperplane)
             else:
-                labels = sorted({label for own in recordings for label in own.event_counts()})
-                bundle = train(recordings, events={label: label for label in labels})
+                bundle = _trained(recordings, sitting, source)
             facts["model"] = _save(bundle, person, out)
         except BetzError as error:
             facts["problem"] = for_console(error.problem)
@@ -143,18 +141,44 @@ def finish(
     return facts | {"warnings": [for_console(warning.problem) for warning in ours]}
 
 
+def _trained(recordings: Sequence[Recording], sitting: Sitting, source: Input | None) -> Bundle:
+    labels = sorted({label for own in recordings for label in own.event_counts()})
+    if source is None:
+        return train(recordings, events={label: label for label in labels})
+    events = {REST: REST, **source.labels(labels, sitting.frequencies)}
+    bundle = train(recordings, events=events, recipe=source.recipe, options=source.options)
+    return replace(bundle, manifest=bundle.manifest.model_copy(update={"input": source.name}))
+
+
+def learn_switch(source: Input, recording: Recording) -> bytes | None:
+    """The bundle of a switch from the first part of a screening, if it works."""
+    for trial in try_input(source, [recording]):
+        if trial.grade.works and trial.model:
+            return trial.model.to_bytes()
+    return None
+
+
 def finish_screening(
-    path: Path, spans: Mapping[Input, tuple[float, float]], person: str, out: Path
+    path: Path,
+    spans: Mapping[str, tuple[float, float]],
+    inputs: Sequence[Input],
+    person: str,
+    out: Path,
 ) -> dict[str, Any]:
     """Try each input, and recommend one. A switch that works is saved as the sitting's model."""
     recording = read_recording(path)
-    trials = screen({part: recording.crop(*span) for part, span in spans.items()})
+    trials = [
+        trial
+        for source in inputs
+        if source.name in spans
+        for trial in try_input(source, [recording.crop(*spans[source.name])])
+    ]
     result = {
         "trials": [trial.summary() for trial in trials],
-        "recommendation": recommend(trials)._asdict(),
+        "recommendation": recommend(trials, inputs)._asdict(),
     }
     for trial in trials:
-        if trial.input == "switch" and trial.works and trial.model:
+        if trial.input.is_switch and trial.grade.works and trial.model:
             return {"screening": result, "model": _save(trial.model, person, out)}
     return {"screening": result}
 

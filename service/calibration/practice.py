@@ -8,10 +8,11 @@ from typing import Any
 from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.simulated import SimulatedBoard
-from betz.models.inference.decoder import Decision
 from betz.service.calibration.activities import Activity
+from betz.service.drive.events import ActivityChanged, Targets
+from betz.service.drive.motion import Command
+from betz.service.inputs.scripts import cue_labels
 from betz.service.live.loop import Loop
-from betz.service.protocols.guided import cue_labels
 from betz.service.simulation.driver import USUAL_LAG, Driver
 from betz.service.simulation.tracks import Corridor
 from betz.service.wearers.profiles import Sitting
@@ -23,17 +24,24 @@ _LONGEST_STEP = 0.5  # a decision after a silence moves the chair no further tha
 class Practice(Activity):
     """Only the chair on the screen moves. On the simulated board, a scripted driver steers it."""
 
-    reason = Reason.PRACTICE
-
-    def __init__(self, loop: Loop, folder: Path | None, sitting: Sitting) -> None:
-        self._decoders, self._board = loop.decoders, loop.feed.board
-        self.folder, self.sitting = folder, sitting
+    def __init__(self, loop: Loop, folder: Path | None, sitting: Sitting, targets: Targets) -> None:
         assert loop.decoders.main
+        self.folder = folder
+        self.sitting = sitting
+        self._targets = targets
+        self._decoders = loop.decoders
+        self._board = loop.feed.board
         self._bundle = loop.decoders.main.decoder.bundle
-        self._scheme = loop.decoders.pilot.scheme.config.name
-        self._track, self._seconds, self._t = Corridor(), 0.0, loop.decoders.t
+        self._scheme = loop.decoders.fit.scheme.name
+        self._track = Corridor()
+        self._seconds = 0.0
+        self._t = loop.decoders.t
         self._message: dict[str, Any] = {"command": STOP, "reason": Reason.WARMING_UP}
         self._driver = self._scripted_driver() if isinstance(self._board, SimulatedBoard) else None
+
+    def needs(self) -> ActivityChanged:
+        """The model's lights, if it has any at the console."""
+        return ActivityChanged(Reason.PRACTICE, under_way=True, targets=self._targets)
 
     def _scripted_driver(self) -> Driver:
         commands, cues = self._decoders.commands, cue_labels(self._bundle.manifest)
@@ -41,15 +49,15 @@ class Practice(Activity):
         switch = self._decoders.has_switch
         return Driver(self._track, self._scheme, labels, switch=switch, lag=USUAL_LAG)
 
-    def decided(self, decision: Decision) -> None:
+    def practised(self, command: Command) -> None:
         """Move the chair for as long as the last command held."""
+        decision = command.decision
         step, self._t = min(decision.t - self._t, _LONGEST_STEP), decision.t
         if self.paused or self.over or step < 0:
             return
         self._track.move(self._message["command"], step)
         self._seconds += step
-        said = {"command": decision.command, "reason": decision.reason}
-        self._message = said | self._decoders.pilot.scheme.view()
+        self._message = {"command": decision.command, "reason": decision.reason, **command.fields}
         self.over = self._track.finished or self._seconds >= LONGEST
         if self._driver:
             attempt = self._driver.step(self._seconds, self._message)
@@ -57,18 +65,10 @@ class Practice(Activity):
                 self._board.imagine("press")
             self._board.imagine(attempt.label)
 
-    def pause(self, why: str) -> None:
+    def _break_off(self) -> None:
         """The chair stands, and the clock too."""
-        super().pause(why)
         self._message = {"command": STOP, "reason": Reason.PAUSED}
         self._board.imagine(REST)
-
-    def resume(self) -> None:
-        """Presses made during the pause were for the console, and start nothing."""
-        pilot = self._decoders.pilot
-        pilot.reset()
-        pilot.gestures.paused = False
-        super().resume()
 
     def view(self) -> dict[str, Any]:
         """The course, and the command as a device would get it."""

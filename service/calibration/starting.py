@@ -1,0 +1,179 @@
+"""Each kind of activity: what it needs, and how it is put together."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Sequence
+
+from betz.core.errors import BetzError
+from betz.core.names import REST, STOP, check_name
+from betz.models.inference.bundle import parse_bundle
+from betz.recordings.channels import MOTOR_CHANNELS, has, sensorimotor
+from betz.recordings.recording import Recording
+from betz.service.calibration.activities import Activity, Calibrating, CheckingIn, Guided
+from betz.service.calibration.practice import Practice
+from betz.service.calibration.screening_activity import Screening
+from betz.service.calibration.session_runner import LEARNED_SWITCH, SessionRunner
+from betz.service.drive.flicker import display_problem
+from betz.service.inputs import scripts
+from betz.service.inputs.base import Input
+from betz.service.inputs.catalogue import input_calibrated_by, input_named
+from betz.service.protocols import guided
+from betz.service.protocols.learner import CLASSES
+from betz.service.wearers.profiles import Sitting, is_resumable
+
+
+def _seed() -> int:
+    return secrets.randbits(32)
+
+
+class Starter:
+    """Each method returns once its activity is under way, or raises `BetzError`."""
+
+    def __init__(self, runner: SessionRunner) -> None:
+        self._runner = runner
+        self._loop = runner.loop
+        self._wearers = runner.wearers
+        self._profiles = runner.wearers.profiles
+
+    def practise(self, profile: str | None = None) -> None:
+        """Let the active model drive the course. The result goes into the wearer's profile."""
+        loop, profile = self._loop, profile or self._wearers.wearer
+
+        def make() -> Activity:
+            if not loop.decoders.main:
+                raise BetzError("There is no model to practise with.", fix="Calibrate first.")
+            folder, sitting = None, Sitting(number=0, kind="practice", started="", channels=())
+            if profile:
+                folder, sitting = self._profiles.new_sitting(profile, "practice", self._channels)
+            return Practice(loop, folder, sitting, self._needed_lights())
+
+        self._runner.start(profile, make)
+
+    def screen(self, profile: str, names: Sequence[str]) -> None:
+        """Try these inputs briefly."""
+        parts = [input_named(name) for name in names]
+        script = scripts.screening(parts, _seed())
+        targets = {k: v for part in parts for k, v in part.targets(part.usual_classes).items()}
+
+        def make() -> Activity:
+            made = self._profiles.new_sitting(profile, "screening", self._channels, targets)
+            learn = None if self._loop.decoders.has_switch else self._learn_switch
+            if learn and targets:
+                self._runner.trainer.job("warm_up")
+            return Screening(self._loop.feed, *made, script, learn)
+
+        self._runner.start(profile, make)
+
+    def record(
+        self, profile: str, source: Input, classes: Sequence[str], count: int | None = None
+    ) -> None:
+        """Calibrate an input, with `count` cues of each class or as many as usual."""
+        names = source.usual_classes if source.is_switch else _checked(classes)
+        targets = source.targets(names)
+        script = scripts.calibration(source, names, count, _seed())
+
+        def make() -> Activity:
+            if not source.is_switch:  # which may be for stopping, beside any model
+                self._wearers.setup.require_usable(names, source)
+            made = self._profiles.new_sitting(profile, source.sitting_kind, self._channels, targets)
+            return Guided(self._loop.feed, *made, script)
+
+        self._runner.start(profile, make)
+
+    def guide(self, profile: str, kind: str, classes: Sequence[str], count: int) -> None:
+        """Start a guided recording with `count` cues of each class, takes or trials."""
+        source = input_calibrated_by(kind)
+        if source:
+            self.record(profile, source, classes, count)
+            return
+        task = guided.states(count, _seed()) if kind == "states" else guided.Flanker(count, _seed())
+
+        def make() -> Activity:
+            made = self._profiles.new_sitting(profile, kind, self._channels)
+            return Guided(self._loop.feed, *made, task)
+
+        self._runner.start(profile, make)
+
+    def calibrate(self, profile: str, resume: str | None = None) -> None:
+        """Start co-adaptive calibration, or go on with the sitting `resume`."""
+
+        def make() -> Activity:
+            feed, trainer = self._loop.feed, self._runner.trainer
+            self._wearers.setup.require_usable(CLASSES, None)
+            if resume:
+                folder = self._profiles.folder(profile, resume)
+                sitting = self._wearers.sitting(profile, resume)
+                sitting = sitting.model_copy(update={"problem": None})
+            else:
+                channels = _motor_channels(self._channels)
+                folder, sitting = self._profiles.new_sitting(profile, "coadaptive", channels)
+            spec = trainer.job("prepare", sitting.channels, feed.sfreq).result()
+            return Calibrating(feed, folder, sitting, spec, trainer.submit)
+
+        self._runner.start(profile, make)
+
+    def resume(self, profile: str, key: str) -> None:
+        """Go on with a sitting that broke off: with its blocks, or else with its training."""
+        folder, sitting = self._profiles.folder(profile, key), self._wearers.sitting(profile, key)
+        if not is_resumable(folder, sitting):
+            raise BetzError("That sitting cannot be resumed.", fix="Start a new calibration.")
+        if sitting.learner and sitting.outcome is None:
+            self.calibrate(profile, key)
+        else:
+            self._runner.train_again(profile, folder, sitting)
+
+    def check_in(self, profile: str) -> None:
+        """Record a minute, adapt the active model to it, and use that if it is ready."""
+        self._runner.model_to_check_in(profile)
+
+        def make() -> Activity:
+            bundle = self._runner.model_to_check_in(profile)
+            script, targets = scripts.check_in(bundle.manifest, _seed()), self._needed_lights()
+            made = self._profiles.new_sitting(profile, "check_in", self._channels, targets)
+            return CheckingIn(self._loop.feed, *made, script, bundle)
+
+        self._runner.start(profile, make)
+
+    def targets(self, classes: Sequence[str], refresh: float) -> dict[str, float]:
+        """Frequencies for new classes, or the active model's, if this display can show them."""
+        model = self._loop.decoders.fit.model
+        found = dict(model.targets) if model else {}
+        if classes:
+            found = input_named("lights").targets(_checked(classes))
+        if not found:
+            raise BetzError("The active model has no lights.", fix="Record with the lights first.")
+        problem = display_problem(found, refresh)
+        if problem:
+            raise BetzError(problem)
+        return found
+
+    @property
+    def _channels(self) -> tuple[str, ...]:
+        return self._loop.feed.channels
+
+    def _needed_lights(self) -> dict[str, float]:
+        with self._loop.keeper.reading() as state:
+            return dict(state.needed_lights)
+
+    def _learn_switch(self, source: Input, recording: Recording) -> None:
+        content = self._runner.trainer.job("learn_switch", source, recording).result()
+        if content:
+            self._wearers.setup.lend_helper(LEARNED_SWITCH, parse_bundle(content, "The switch"))
+
+
+def _motor_channels(present: tuple[str, ...]) -> tuple[str, ...]:
+    if has(present, MOTOR_CHANNELS):
+        return MOTOR_CHANNELS
+    motor = sensorimotor(present)
+    return tuple(motor) if len(motor) >= 6 else present
+
+
+def _checked(classes: Sequence[str]) -> tuple[str, ...]:
+    named = [name for name in dict.fromkeys(classes) if name.lower() not in (REST, STOP)]
+    if not named:
+        raise BetzError("Name at least one movement besides rest, such as left, right.")
+    try:
+        return tuple(map(check_name, named))
+    except ValueError as error:
+        raise BetzError(f"The class name {error}.") from None
