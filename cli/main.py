@@ -30,7 +30,8 @@ deploy_app = typer.Typer(help="Install betz, set up a broker, or prepare a card.
 for command in (
     *(demo.demo, models.train, models.evaluate, models.decode, signals.inspect, signals.record),
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
-    *(operate.bridge, operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
+    *(operate.resume, operate.bridge),
+    *(operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
     *(check_in.check_in, outputs.output, signals.boards, deploy.doctor),
 ):
     app.command()(with_groups(command))

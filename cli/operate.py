@@ -43,6 +43,11 @@ def disarm(unit: Unit = None, *, login: Login) -> None:
     _control("disarm", login, unit, "is disarmed.")
 
 
+def resume(unit: Unit = None, *, login: Login) -> None:
+    """Lift the wearer's pause, for one who cannot give the pattern."""
+    _control("resume", login, unit, "is not paused.")
+
+
 def estop(
     unit: Unit = None,
     clear: Annotated[

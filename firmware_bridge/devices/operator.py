@@ -16,11 +16,12 @@ _DONE: dict[str, Callable[[Status], bool]] = {
     "arm": lambda status: status.get("armed") is True,
     "disarm": lambda status: status.get("armed") is False,
     "clear": lambda status: status.get("estop") is False,
+    "resume": lambda status: status.get("paused") is False,
 }
 
 
 def control(action: str, broker: Broker | str, unit: str, *, patience: float = 0.0) -> Status:
-    """Send `arm`, `disarm`, `estop` or `clear`, and return the status that confirms it.
+    """Send `arm`, `disarm`, `estop`, `clear` or `resume`, and return the status that confirms it.
 
     An `estop` keeps trying for `patience` seconds while the broker is down.
     """
