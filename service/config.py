@@ -209,7 +209,7 @@ class ConsoleConfig(Table):
         default=None, ge=0, le=65_535
     )  # default: 8750, or any if that is taken
     token_file: FilePath | None = None
-    arm_token_file: FilePath | None = None  # with no token_file: a token for starting alone
+    arm_token_file: FilePath | None = None  # with no token_file: for all but looking and stopping
     names: tuple[str, ...] = ()  # host names that it answers to, besides this machine's own
 
 

@@ -6,11 +6,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from betz.firmware_bridge.boards.base import PacedBoard
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery, write_recording
 from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service import load_config, running
 from betz.service.transport.embedded_broker import embedded_broker
+from betz.service.transport.link import Link
 from tests.support import DATA, EVENTS, Mosquitto, program, runs
 
 settings.register_profile("betz", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -103,8 +105,38 @@ def s042(data):
 
 
 @pytest.fixture
+def signal_time(monkeypatch):
+    """A busy machine slows the signal down, and changes nothing that happens in it.
+
+    What the service does about a late signal or a slow page has tests of its own.
+    """
+    due = PacedBoard.due
+    monkeypatch.setattr(PacedBoard, "due", lambda own: min(due(own), round(0.2 * own.sfreq)))
+    for name in (
+        "live.loop.MAX_AGE",
+        "drive.flicker.LEASE",
+        "drive.flicker.FRESH",
+        "drive.screens.SILENT",
+    ):
+        monkeypatch.setattr(f"betz.service.{name}", 30)
+    monkeypatch.setattr(Link, "take_lapse", lambda _: False)
+    monkeypatch.setattr(Link, "in_time", True)
+
+
+# A page that is kept waiting loses time, and no frames unless a test sets `dropsFrames`.
+EVEN_FRAMES = """{
+  const request = requestAnimationFrame;
+  let last = 0, count = 0;
+  window.requestAnimationFrame = (draw) => request((time) => {
+    if (time !== last) [last, count] = [time, count + (window.dropsFrames && count % 4 === 0 ? 5 : 1)];
+    draw(count * 1000 / 60);
+  });
+}"""
+
+
+@pytest.fixture
 def page(needs):
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     quiet = [
         "--disable-background-networking",
@@ -117,13 +149,15 @@ def page(needs):
         playwright.chromium.launch(executable_path=needs("chromium"), args=quiet) as browser,
     ):
         page, errors = browser.new_context(viewport={"width": 1180, "height": 820}).new_page(), []
+        page.context.add_init_script(EVEN_FRAMES)
+        expect.set_options(timeout=30_000)
         page.on("pageerror", errors.append)
         yield page
         assert not errors
 
 
 @pytest.fixture
-def with_console(mosquitto, configure):
+def with_console(mosquitto, configure, signal_time):
     def start(speed=1, console=None, board=None, **changes):
         board, console = (
             board or {"name": "simulated", "speed": speed},

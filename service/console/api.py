@@ -6,18 +6,23 @@ import time
 from collections.abc import Callable
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from betz.core.errors import BetzError
 from betz.core.spec import Spec
-from betz.models.inference.verdict import Input
+from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
+from betz.service.calibration.starting import Starter
 from betz.service.config import Name, SchemeName
-from betz.service.drive.interlock import Interlock
-from betz.service.live.lights import Report
+from betz.service.drive import events
+from betz.service.inputs.catalogue import input_named
 from betz.service.wearers.boards import offers
-from betz.service.wearers.roster import Helper, Wearers
-from betz.service.wearers.stored import BoardChoice
+from betz.service.wearers.roster import Helper
+from betz.service.wearers.steps import overview
+from betz.service.wearers.stored import BoardChoice, InputName
+
+# Whoever can reach the console may look, and may stop.
+_OPEN = ("overview", "profiles", "sittings", "boards", "targets", "pause", "end")
 
 
 class Nothing(Spec):
@@ -27,9 +32,21 @@ class Nothing(Spec):
 class Control(Spec):
     """A request to the interlock, as on the control topic."""
 
-    action: Literal["arm", "disarm", "estop", "clear"]
+    action: Literal["arm", "disarm", "estop", "clear", "resume"]
     boot: str | None = None
     sent_ms: int | None = None
+
+
+class OfPage(Spec):
+    """A request by a page, with the number that its frames give it."""
+
+    page: int
+
+
+class Choose(OfPage):
+    """A touch of one of its buttons."""
+
+    choice: events.Choice
 
 
 class NewProfile(Spec):
@@ -59,15 +76,23 @@ class Guide(OfProfile):
 
 
 class Consented(OfProfile):
-    """A request for lights, by a person who has just been warned and has agreed."""
+    """A program's request for lights to show, to a person who has been warned and has agreed."""
 
     consent: Literal[True]
     classes: tuple[str, ...] = Field(default=(), max_length=15)  # default: the active model's
     refresh: float = Field(default=60, gt=0)
 
 
+class RecordLights(OfProfile):
+    """A request to record under the lights. The wearer's screen asks for consent all the same."""
+
+    consent: Literal[True] | None = None
+    classes: tuple[str, ...] = Field(default=(), max_length=15)
+    refresh: float = Field(default=60, gt=0)
+
+
 class LightsReport(Spec):
-    """What a page is showing, how many frames a second, and the share that it dropped."""
+    """What a program is showing, how many frames a second, and the share that it dropped."""
 
     frequencies: dict[str, float] = {}
     refresh: float = Field(default=0, ge=0)
@@ -81,22 +106,16 @@ class Practise(Spec):
 
 
 class Screen(OfProfile):
-    """A request to find what works. The lights need the person's `consent`."""
+    """A request to find what works. The wearer's screen asks for consent, whatever this says."""
 
-    parts: tuple[Input, ...] = Field(min_length=1)
+    parts: tuple[InputName, ...] = Field(min_length=1)
     consent: bool = False
-
-    @model_validator(mode="after")
-    def _check(self) -> Screen:
-        if "lights" in self.parts and not self.consent:
-            raise ValueError("the lights need the person's consent")
-        return self
 
 
 class Driving(Spec):
     """A choice of input and scheme."""
 
-    input: Input
+    input: InputName
     movements: tuple[Name, ...] = Field(default=(), max_length=2)
     scheme: SchemeName
 
@@ -123,66 +142,81 @@ class Response(Spec):
     age_ms: float = Field(default=0, ge=0, le=2000)
 
 
-def can_start_motion(name: str, request: Spec) -> bool:
-    """Whether it arms, clears a stop, or changes what the wearer's signal will do."""
+def needs_token(name: str, request: Spec) -> bool:
+    """Whether it does anything but look or stop."""
     if isinstance(request, Control):
-        return request.action in ("arm", "clear")
-    return name in ("board", "driving", "accept", "use-as")
+        return request.action not in ("disarm", "estop")
+    if isinstance(request, LightsReport):
+        return bool(request.frequencies)
+    return name not in _OPEN
 
 
 def actions(
-    sessions: SessionRunner, interlock: Interlock
+    runner: SessionRunner, start: Starter
 ) -> dict[str, tuple[type[Spec], Callable[[Any], Any]]]:
     """For each `/api/NAME`, the request's shape and the function that answers it."""
 
+    def tell(event: events.Event) -> None:
+        outcome = runner.loop.keeper.take(event)
+        if outcome.refusal:
+            raise BetzError(outcome.refusal)
+        if outcome.errand:
+            run_errand(runner, outcome.errand)
+
     def control(request: Control) -> None:
-        if refusal := interlock.request(request.model_dump()):
+        refusal = runner.loop.keeper.request(request.model_dump())
+        if refusal:
             raise BetzError(refusal)
 
-    def respond(request: Response) -> None:
-        sessions.act({**request.model_dump(), "at": time.monotonic() - request.age_ms / 1000})
+    def lights(request: LightsReport) -> None:
+        display = events.Display(request.refresh, request.dropped)
+        tell(events.ProgramLit(request.frequencies, display))
 
-    def wearers() -> Wearers:
-        return sessions.wearers
+    def record_lights(request: RecordLights) -> None:
+        start.record(request.profile, input_named("lights"), request.classes)
+
+    def respond(request: Response) -> None:
+        runner.act({**request.model_dump(), "at": time.monotonic() - request.age_ms / 1000})
 
     def changing(work: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        return lambda request: sessions.change(lambda: work(request))
-
-    def board(request: BoardChoice) -> None:
-        sessions.setup.change_board(request)
+        return lambda request: runner.change(lambda: work(request))
 
     def use_as(request: UseAs) -> None:
-        wearers().use_as(request.helper, request.profile, request.sitting, request.states)
+        runner.wearers.use_as(request.helper, request.profile, request.sitting, request.states)
 
     def driving(request: Driving) -> None:
-        wearers().choose_driving(request.input, request.movements, request.scheme)
+        runner.wearers.choose_driving(request.input, request.movements, request.scheme)
 
     return {
         "control": (Control, control),
-        "profiles": (Nothing, lambda _: list(sessions.profiles.names().items())),
-        "create-profile": (NewProfile, lambda r: sessions.profiles.create(r.name)),
-        "delete-profile": (OfProfile, changing(lambda r: wearers().delete(r.profile))),
-        "sittings": (OfProfile, lambda r: wearers().sittings(r.profile)),
-        "overview": (Nothing, lambda _: wearers().overview()),
+        "claim-screen": (OfPage, lambda r: tell(events.ScreenClaimed(r.page))),
+        "choose": (Choose, lambda r: tell(events.Touched(r.page, r.choice))),
+        "lights": (LightsReport, lights),
+        # People and the set-up
+        "profiles": (Nothing, lambda _: list(runner.wearers.profiles.names().items())),
+        "create-profile": (NewProfile, lambda r: runner.wearers.profiles.create(r.name)),
+        "delete-profile": (OfProfile, changing(lambda r: runner.wearers.delete(r.profile))),
+        "sittings": (OfProfile, lambda r: runner.wearers.sittings(r.profile)),
+        "overview": (Nothing, lambda _: overview(runner.wearers)),
         "boards": (Nothing, lambda _: offers()),
-        "board": (BoardChoice, changing(board)),
+        "board": (BoardChoice, changing(lambda r: runner.wearers.setup.change_board(r))),
         "driving": (Driving, changing(driving)),
-        "wearer": (OfProfile, changing(lambda r: wearers().choose(r.profile))),
-        "screen": (Screen, lambda r: sessions.screen(r.profile, r.parts)),
-        "accept": (OfSitting, changing(lambda r: wearers().accept(r.profile, r.sitting))),
+        "wearer": (OfProfile, changing(lambda r: runner.wearers.choose(r.profile))),
+        "accept": (OfSitting, changing(lambda r: runner.wearers.accept(r.profile, r.sitting))),
+        "activate": (OfSitting, changing(lambda r: runner.wearers.activate(r.profile, r.sitting))),
         "use-as": (UseAs, changing(use_as)),
-        "pause": (Nothing, lambda _: sessions.pause("You paused it.")),
-        "go-on": (Nothing, lambda _: sessions.resume()),
-        "calibrate": (OfProfile, lambda r: sessions.calibrate(r.profile)),
-        "resume": (OfSitting, lambda r: sessions.calibrate(r.profile, r.sitting)),
-        "guide": (Guide, lambda r: sessions.guide(r.profile, r.kind, r.classes, r.count)),
-        "targets": (Consented, lambda r: sessions.targets(r.classes, r.refresh)),
-        "record-lights": (Consented, lambda r: sessions.record_lights(r.profile, r.classes)),
-        "lights": (LightsReport, lambda r: sessions.lights.hear(Report(**r.model_dump()))),
-        "check-in": (OfProfile, lambda r: sessions.check_in(r.profile)),
-        "practise": (Practise, lambda r: sessions.practise(r.profile)),
-        "answer": (Answer, lambda r: sessions.act(r.model_dump())),
+        # Activities
+        "screen": (Screen, lambda r: start.screen(r.profile, r.parts)),
+        "calibrate": (OfProfile, lambda r: start.calibrate(r.profile)),
+        "resume": (OfSitting, lambda r: start.resume(r.profile, r.sitting)),
+        "guide": (Guide, lambda r: start.guide(r.profile, r.kind, r.classes, r.count)),
+        "targets": (Consented, lambda r: start.targets(r.classes, r.refresh)),
+        "record-lights": (RecordLights, record_lights),
+        "check-in": (OfProfile, lambda r: start.check_in(r.profile)),
+        "practise": (Practise, lambda r: start.practise(r.profile)),
+        "pause": (Nothing, lambda _: tell(events.ActivityPaused("You paused it."))),
+        "go-on": (Nothing, lambda _: tell(events.ActivityPaused(None))),
+        "answer": (Answer, lambda r: runner.act(r.model_dump())),
         "respond": (Response, respond),
-        "end": (Nothing, lambda _: sessions.stop()),
-        "activate": (OfSitting, changing(lambda r: wearers().activate(r.profile, r.sitting))),
+        "end": (Nothing, lambda _: runner.stop()),
     }

@@ -13,7 +13,7 @@ _SHORTEST_TOKEN = 16
 
 
 class Tokens(NamedTuple):
-    """With `for_all`, every request needs the token. Otherwise only those that can start motion."""
+    """With `for_all`, every request needs the token. Otherwise anyone may look and stop."""
 
     token: str | None
     for_all: bool

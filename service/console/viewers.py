@@ -3,30 +3,52 @@
 from __future__ import annotations
 
 import asyncio
-import time
+import itertools
 from contextlib import suppress
 from dataclasses import dataclass
 
-from aiohttp import web
+from aiohttp import WSMsgType, web
+from pydantic import ValidationError
+
+from betz.service.console.messages import Report
+from betz.service.drive.events import Display, PageClosed, PageReported
+from betz.service.live.keeper import Keeper
 
 _MOST_VIEWERS = 16
-_SILENT = 2.5  # seconds after which a page that asks for nothing counts as gone
-# What a page asks with: a whole frame, one without traces and spectra, or one that nobody sees.
-_NEXT, _NO_SIGNAL, _HIDDEN = "next", "no-signal", "hidden"
+# A program may ask with a bare word.
+_WORDS = {"no-signal": Report(signal=False), "hidden": Report(visible=False, signal=False)}
 
 
 @dataclass
-class _Viewer:
-    heard_at: float
+class Viewer:
+    """`page` is its number in `Drive`."""
+
+    socket: web.WebSocketResponse
+    page: int
     asking: bool = True
-    said: str = _NEXT
+    wants_signal: bool = True
+
+    async def send(self, frame: str) -> None:
+        """The frame's JSON, with this page's number put in."""
+        self.asking = False
+        with suppress(ConnectionError, asyncio.TimeoutError):
+            await asyncio.wait_for(self.socket.send_str(f'{{"page": {self.page}, {frame[1:]}'), 0.1)
+
+
+def _read(text: str) -> Report:
+    try:
+        return Report.model_validate_json(text)
+    except ValidationError:
+        return _WORDS.get(text, Report())
 
 
 class Viewers:
-    """Any thread may ask `in_view`. The rest runs on the console's own."""
+    """It runs on the console's own thread, and tells `Drive` of all that the pages report."""
 
-    def __init__(self) -> None:
-        self._viewers: dict[web.WebSocketResponse, _Viewer] = {}
+    def __init__(self, keeper: Keeper) -> None:
+        self._keeper = keeper
+        self._viewers: list[Viewer] = []
+        self._numbers = itertools.count(1)
 
     def __bool__(self) -> bool:
         return bool(self._viewers)
@@ -37,34 +59,34 @@ class Viewers:
         return len(self._viewers) >= _MOST_VIEWERS
 
     @property
-    def asking(self) -> bool:
-        """Whether any wants a frame."""
-        return any(viewer.asking for viewer in self._viewers.values())
+    def asking(self) -> list[Viewer]:
+        """Those that want a frame. It must be made after this, since a lease runs from the ask."""
+        return [viewer for viewer in self._viewers if viewer.asking]
 
     @property
     def want_signal(self) -> bool:
         """Whether any shows traces and spectra, which cost more than all the rest of a frame."""
-        return any(viewer.said not in (_NO_SIGNAL, _HIDDEN) for viewer in self._viewers.values())
-
-    def in_view(self) -> bool:
-        """Whether any page is on a screen, and keeping up."""
-        now = time.monotonic()
-        viewers = list(self._viewers.values())
-        return any(own.said != _HIDDEN and now - own.heard_at < _SILENT for own in viewers)
+        return any(viewer.wants_signal for viewer in self._viewers)
 
     async def listen(self, socket: web.WebSocketResponse) -> None:
         """Until the page closes."""
-        self._viewers[socket] = _Viewer(time.monotonic())
+        viewer = Viewer(socket, next(self._numbers))
+        self._viewers.append(viewer)
         try:
+            self._keeper.take(PageReported(viewer.page))
             async for message in socket:
-                self._viewers[socket] = _Viewer(time.monotonic(), said=message.data)
+                if message.type is WSMsgType.TEXT:
+                    self._hear(viewer, _read(message.data))
         finally:
-            del self._viewers[socket]
+            self._viewers.remove(viewer)
+            self._keeper.take(PageClosed(viewer.page))
 
-    async def send(self, frame: str) -> None:
-        """To each that has asked."""
-        for socket, viewer in list(self._viewers.items()):
-            if viewer.asking:
-                viewer.asking = False
-                with suppress(ConnectionError, asyncio.TimeoutError):
-                    await asyncio.wait_for(socket.send_str(frame), 0.1)
+    def _hear(self, viewer: Viewer, report: Report) -> None:
+        viewer.asking = True
+        viewer.wants_signal = report.signal and report.visible
+        display = Display(report.refresh, report.dropped)
+        self._keeper.take(
+            PageReported(
+                viewer.page, report.browser, report.visible, report.lit, report.ended, display
+            )
+        )

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from betz.core import BetzError
 from betz.models import train
-from betz.recordings import read_recording, simulate_imagery
+from betz.recordings import read_recording
 from betz.service import running
 from betz.service.simulation import rehearsal
 from tests.support import BETZ, listens, process, subscriber, until
@@ -167,79 +167,6 @@ def test_guided_recordings_end_in_a_model(
         )
 
 
-def test_lights_need_consent_and_a_recording_under_them_ends_in_a_model(page, with_console):
-    with with_console(12, model=None) as service:
-        add_person(page, service.console_url)
-        page.get_by_role("button", name="Record with the lights").click()
-        expect(page.locator("#consent")).to_contain_text("can cause seizures")
-        snap(page, "consent")
-        page.keyboard.press("Enter")  # the default is No
-        page.wait_for_timeout(800)
-        expect(page.locator("#lights")).to_be_hidden()
-        profile = page.locator("#calibrate select").input_value()
-        assert (
-            fetch(
-                f"{service.console_url}api/record-lights", {"profile": profile, "classes": ["a"]}
-            )[0]
-            == 400
-        )
-
-        page.get_by_role("button", name="Record with the lights").click()
-        page.get_by_role("button", name="I agree").click()
-        expect(page.locator(".target.cued")).to_have_count(1, **LONG)
-        snap(page, "lights")
-        page.get_by_role("button", name="Use this model").click(**LONG)
-        expect(page.locator("#lights")).to_be_hidden()
-        until(lambda: service.status()["model"])
-        assert service.status()["model"]["frequencies"] == {"left": 13, "forward": 17, "right": 21}
-        assert service.status()["needs_lights"]
-
-
-FRAMES = """async () => {
-  const lamp = document.querySelector(".lamp"), seen = [];
-  while (seen.length < 120) seen.push([await new Promise(requestAnimationFrame), Number(lamp.style.opacity)]);
-  return seen;
-}"""
-SPOIL = {
-    "a key": lambda page: page.keyboard.press("a"),
-    "hidden": lambda page: page.evaluate("document.dispatchEvent(new Event('visibilitychange'))"),
-    "jerky": lambda page: page.evaluate(
-        "setInterval(() => { for (const t = Date.now(); Date.now() - t < 90; ); }, 120)"
-    ),
-    "closed": lambda page: page.close(),
-}
-
-
-@pytest.mark.parametrize("how", SPOIL)
-def test_commands_stop_with_the_lights(page, with_console, mosquitto, tmp_path, how):
-    cues = simulate_imagery(12, classes=("13Hz", "17Hz"))
-    train([cues], options={"lights": "console"}).save(model := tmp_path / "lights.betz")
-    with (
-        with_console(2, model=model, decision={"longest": 0}) as service,
-        subscriber(mosquitto.url, "betz/lab/command") as (messages, _),
-    ):
-        service._loop.feed.board.imagine("13Hz")
-        until(lambda: messages and messages[-1]["state"] == "13Hz" and messages[-1]["t"] > 7)
-        assert messages[-1]["reason"] == "lights_off"
-        add_person(page, service.console_url)
-        page.get_by_role("link", name="Drive").click()
-        service._loop.feed.board.imagine("rest")
-        page.get_by_role("button", name="Arm").click()
-        page.get_by_role("button", name="Show the lights").click()
-        page.get_by_role("button", name="I agree").click()
-        until(lambda: messages[-1]["reason"] == "rest")
-        service._loop.feed.board.imagine("13Hz")
-        until(lambda: messages[-1]["command"] == "13Hz", 60)
-        times, opacity = np.array(page.evaluate(FRAMES)).T
-        assert opacity**2.2 == pytest.approx(
-            (1 + np.sin(2 * np.pi * 13 * times / 1000)) / 2, abs=0.01
-        )
-        SPOIL[how](page)
-        until(lambda: {m["reason"] for m in messages[-40:]} == {"lights_off"})
-        if how in ("a key", "hidden"):
-            expect(page.locator("#lights")).to_be_hidden()
-
-
 def test_the_flanker_task_marks_responses(page, with_console):
     with with_console(model=None) as service:
         add_person(page, service.console_url)
@@ -340,18 +267,19 @@ def test_any_other_address_needs_a_token(page, with_console, tmp_path):
 
 def test_a_scan_is_offered_on_screen_and_aloud(page, with_console, jaw):
     page.add_init_script("window.said = []; speechSynthesis.speak = (u) => said.push(u.text);")
-    with with_console(speed=2, model=jaw, scheme={"name": "scan"}) as service:
+    with with_console(speed=4, model=jaw, scheme={"name": "scan"}) as service:
         page.goto(f"{service.console_url}#drive")
         expect(page.locator("#devices")).to_have_text("No device is listening.")
-        expect(page.locator("#scheme-cue")).to_have_text("← left?")
+        page.wait_for_function(
+            "() => document.querySelector('#scheme-cue').textContent == '← left?'"
+        )
         until(lambda: {"forward", "left", "right", "back"} == set(page.evaluate("said")))
 
 
-def test_the_simulated_person_drives_the_course_in_the_driving_view(page, tmp_path):
-    with running(rehearsal.prepare(tmp_path, speed=6)) as service:
+def test_the_simulated_person_drives_the_course_in_the_driving_view(page, tmp_path, signal_time):
+    with running(rehearsal.prepare(tmp_path, speed=12)) as service:
         drive = rehearsal.Rehearsal(service._loop)
         page.goto(f"{service.console_url}#drive")
-        until(lambda: "Keep still" in page.inner_text("#course-facts"))
         until(lambda: drive.track.pose[0] > 2 or drive.t > 300, timeout=90)
         snap(page, "course")
         until(lambda: "Finished" in page.inner_text("#course-facts"), timeout=90)

@@ -12,27 +12,36 @@ from playwright.sync_api import expect
 from betz.firmware_bridge.devices import CommandClient
 from betz.recordings import read_recording
 from betz.service import load_config, running
+from betz.service.drive.view import view_of
+from betz.service.live.observers import LoopObserver
 from betz.service.transport.embedded_broker import free_port
 from tests.support import betz, until
-from tests.support.browser import LONG, add_person, ask, fetch, look_over
+from tests.support.browser import (
+    LONG,
+    add_person,
+    agree,
+    ask,
+    claim,
+    click,
+    fetch,
+    look_over,
+    second_page,
+)
 
 RECORD_SOUNDS = """
 window.notes = [];
 const start = OscillatorNode.prototype.start;
 OscillatorNode.prototype.start = function (at) { notes.push(this.frequency.value); start.call(this, at); };
 """
-
-
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).click(**LONG)
-
-
-def agree(page):
-    click(page, "I agree: start the lights")
+RECORD_OFFERS = """() => {
+  window.offers = new Set();
+  new MutationObserver(() => offered.hidden || offers.add(offered.textContent))
+    .observe(offered, { attributes: true, childList: true });
+}"""
 
 
 @pytest.fixture
-def blank_unit(tmp_path):
+def blank_unit(tmp_path, signal_time):
     """As `--stand-alone` leaves it, but on loopback and free ports, with time running faster."""
     etc, kit = tmp_path / "etc", tmp_path / "kit"
     done = betz("deploy", "configure", etc, "--stand-alone", "--unit=chair", f"--kit={kit}")
@@ -40,7 +49,7 @@ def blank_unit(tmp_path):
     table["broker"]["url"] = f"mqtt://127.0.0.1:{free_port(0)}"
     table["console"] |= {"host": "127.0.0.1", "port": (port := free_port(0))}
     table["stand_alone"]["host"] = "127.0.0.1"
-    table |= {"board": {"speed": 12}, "state_dir": "state"}
+    table |= {"board": {"speed": 30}, "state_dir": "state"}
     (etc / "betz.toml").write_text(tomli_w.dumps(table))
     address = re.search(r"http://\S+", done.stdout)[0].replace(":8750", f":{port}")
     device = load_config(kit / "device.toml", broker={"url": table["broker"]["url"]})
@@ -59,17 +68,20 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
         expect(page.locator("#board-outcome")).to_contain_text("streaming")
 
         click(page, "Start", "link")
+        claim(page)
         page.get_by_label("Or a new name").fill("Zoë")
         page.keyboard.press("Enter")
         expect(page.locator("#step-screening")).to_have_attribute("aria-current", "step")
         click(page, "Find what works")
+        expect(page.locator("#consent")).to_be_visible(**LONG)
+        assert service._loop.decoders.has_switch  # learned a moment ago, and able to end them
         agree(page)
-        expect(page.locator("#stage")).to_contain_text("imagined movements", **LONG)
-        expect(page.locator("#lights")).to_be_hidden()
         expect(page.locator("#screening-result")).to_contain_text(
             "Steer with the lights, and stop with the switch", **LONG
         )
         expect(page.locator("#screening-result li")).to_have_count(8)
+        expect(page.locator("#lights")).to_be_hidden()
+        assert not service._loop.decoders.has_switch
         click(page, "Go on with this")
         click(page, "Calibrate now")
         agree(page)
@@ -182,53 +194,53 @@ def test_cues_wait_while_nobody_sees_them(page, with_console, action):
     assert [e for e in recording.events if e.onset > stood_at and e.label != "rest"]
 
 
-def test_the_switch_alone_starts_pauses_and_ends_practice_and_starts_driving(
-    page, with_console, jaw
-):
-    with with_console(speed=2, armed=False, decoders={"jaw": {"model": jaw}}) as service:
-        subject = service._loop.feed.board._subject
+class Picker(LoopObserver):
+    """A wearer who watches the menu, and clenches in signal time. None is a long press."""
+
+    def __init__(self, loop, picks):
+        self.loop, self.picks, self.free_at = loop, list(picks), 4
+        loop.call(lambda: loop.attach(self))
+
+    def samples(self, piece, t):
+        with self.loop.keeper.reading() as state:
+            view = view_of(state)
+        if not self.picks or t < self.free_at or view["switch"]["calm_in"] != 0:
+            return
+        if self.picks[0] in (None, (view["question"] or {}).get("offered")):
+            seconds = 0.7 if self.picks.pop(0) else 3.2
+            self.loop.feed.board._subject.clench(seconds, after=0)
+            self.free_at = t + seconds + 1
+
+
+def test_the_switch_alone_works_the_wearers_screen_and_no_other(page, with_console, jaw):
+    with with_console(speed=8, armed=False, decoders={"jaw": {"model": jaw}}) as service:
+        service._loop.feed.board._subject.drift = 0
         add_person(page, service.console_url)
-        click(page, "Start", "link")
-
-        def pick(text):
-            page.wait_for_function(
-                "t => !offered.hidden && offered.textContent.includes(t)", arg=text
-            )
-            subject.clench(0.7, after=0)
-
-        def long_press():
-            now = service._loop.decoders.t
-            until(lambda: service._loop.decoders.t > now + 3)
-            subject.clench(3.2, after=0)
-            expect(page.locator("#offered")).to_be_visible(**LONG)
-
-        long_press()
-        pick("Practise the course")
+        claim(page)
+        carer = second_page(page, f"{service.console_url}#monitor")
+        for own in (page, carer):
+            own.evaluate(RECORD_OFFERS)
+        wearer = Picker(service._loop, [None, "practise"])
         expect(page.locator("#stage")).to_contain_text("Practice", **LONG)
-        long_press()
+        wearer.picks.append(None)
         expect(page.locator("#hint")).to_contain_text("paused it with the switch")
-        pick("Go on")
+        wearer.picks.append("go-on")
         expect(page.locator("#pause")).to_be_visible()
-        long_press()
-        pick("End")
+        wearer.picks += [None, "end"]
         expect(page.locator("#practice-result")).to_contain_text("Left the course")
-        long_press()
-        pick("Go to driving")
-        expect(page.locator("#drive")).to_be_visible()
-        long_press()
-        pick("Start driving")
-        pick("Not now")
-        expect(page.locator("#confirm")).to_be_hidden()
+        wearer.picks += [None, "drive", "not-now"]
+        until(lambda: not wearer.picks and service._loop.decoders.t > wearer.free_at)
         assert not service.status()["armed"]
-        long_press()
-        pick("Start driving")
-        pick("Yes, start")
+        wearer.picks += [None, "drive", "start"]
         expect(page.locator("#panel-state")).to_have_text("Armed")
+        expect(page.locator("#panel")).to_be_visible()
         expect(page.locator("#offered")).to_be_hidden()
+        assert "Press for: Not now" in page.evaluate("[...offers]")
+        assert carer.evaluate("[...offers]") == [] and carer.url.endswith("#monitor")
 
 
 def test_on_a_later_day_the_check_in_comes_first(page, with_console):
-    with with_console(speed=20, model=None) as service:
+    with with_console(speed=60, model=None) as service:
         service._loop.feed.board._subject.drift = 0
         add_person(page, service.console_url, "Zoë")
         click(page, "Record movements")
@@ -247,18 +259,31 @@ def test_on_a_later_day_the_check_in_comes_first(page, with_console):
         expect(page.locator("#new-day")).to_be_hidden()
 
 
-def test_on_an_installed_unit_only_the_token_arms(page, with_console, tmp_path):
+def test_on_an_installed_unit_all_but_looking_and_stopping_needs_the_token(
+    page, with_console, tmp_path
+):
     (tmp_path / "token").write_text("0123456789abcdef\n")
     with with_console(armed=False, console={"arm_token_file": tmp_path / "token"}) as service:
         url, status = f"{service.console_url}api/", service.status()
+        token = {"Authorization": "Bearer 0123456789abcdef"}
+        ann = json.loads(fetch(f"{url}create-profile", {"name": "Ann"}, **token)[1])["result"]
         fresh = {"boot": status["boot"], "sent_ms": status["sent_ms"]}
         for action, body in (
             ("control", {"action": "arm", **fresh}),
             ("control", {"action": "clear", **fresh}),
+            ("control", {"action": "resume", **fresh}),
             ("board", {"name": "simulated"}),
+            ("create-profile", {"name": "Bo"}),
+            ("claim-screen", {"page": 1}),
+            ("lights", {"frequencies": {"left": 13}}),
+            ("activate", {"profile": ann, "sitting": ann}),
+            *((name, {"profile": ann}) for name in ("wearer", "delete-profile", "practise")),
         ):
             assert fetch(url + action, body)[0] == 401
-        assert fetch(f"{url}control", {"action": "disarm"})[0] == 200
+        assert fetch(export := f"{service.console_url}export/{ann}")[0] == 401
+        assert fetch(export, **token)[0] == 200
+        for action, body in (("control", {"action": "disarm"}), ("end", {}), ("overview", {})):
+            assert fetch(url + action, body)[0] == 200
         page.goto(service.console_url)
         click(page, "Arm")
         expect(page.locator("#notice")).to_contain_text("console token")

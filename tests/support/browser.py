@@ -41,6 +41,28 @@ def add_person(page, url, name=NAME):
     expect(page.locator("#calibrate option:checked")).to_have_text(name)
 
 
+def click(page, name, role="button"):
+    """The one in the open question, if there is one: the rest of the page is inert then."""
+    own = page.get_by_role(role, name=name, exact=True)
+    own.and_(page.locator(":not([inert] *)")).click(**LONG)
+
+
+def claim(page):
+    click(page, "Make this the wearer's screen")
+    expect(page.locator("#is-screen")).to_be_visible()
+
+
+def agree(page):
+    click(page, "I agree: start the lights")
+
+
+def second_page(page, url):
+    """On another device: it shares no storage with the first."""
+    other = page.context.browser.new_context(viewport={"width": 390, "height": 844}).new_page()
+    other.goto(url)
+    return other
+
+
 def fetch(url, body=None, **headers):
     data = body if body is None else json.dumps(body).encode()
     request = urllib.request.Request(url, data, {"Content-Type": "application/json", **headers})

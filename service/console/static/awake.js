@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Keeping the screen on. Browsers allow it only over HTTPS or on the unit itself.
 
 import { byId } from "./dom.js";

@@ -1,18 +1,27 @@
 // Arm, disarm, stop and clear. Each has a button of its own, so no repeated input can arm.
 
-import { ask, byId, html, notice, setText } from "./dom.js";
+/** @import { Status } from "messages" */
+import { ask, buttonById, byId, html, notice, setText } from "./dom.js";
 
 const PAUSE_MS = 1000; // after any stop, before Arm or Clear stop can be pressed
+const STATES = { latched: "■ Stop latched", armed: "▶ Armed", disarmed: "○ Disarmed" };
+/** @type {Status | null} */
 let status = null;
 let changedAt = -PAUSE_MS;
 
-const stateOf = ({ estop, armed }) => (estop ? "latched" : armed ? "armed" : "disarmed");
+/** @param {Status} own */
+function stateOf(own) {
+  if (own.estop) return "latched";
+  return own.armed ? "armed" : "disarmed";
+}
 
-export function control(action) {
+/** @param {string} action */
+function control(action) {
   notice("");
   ask("control", { action, boot: status?.boot, sent_ms: status?.sent_ms });
 }
 
+/** @param {string[]} problems */
 function showProblems(problems) {
   const list = byId("problems");
   const lines = problems.map((problem) => `⚠ ${problem}`);
@@ -20,36 +29,37 @@ function showProblems(problems) {
   list.hidden = !lines.length;
 }
 
+/** @param {Status} next */
 export function showControls(next) {
   const state = stateOf(next);
   if (status && stateOf(status) !== state) changedAt = performance.now();
   status = next;
   const settling = performance.now() - changedAt < PAUSE_MS;
-  setText("state", { latched: "■ Stop latched", armed: "▶ Armed", disarmed: "○ Disarmed" }[state]);
+  setText("state", STATES[state]);
   byId("bar").className = state;
   byId("arm").classList.toggle("unavailable", state !== "disarmed");
   byId("disarm").classList.toggle("unavailable", state !== "armed");
   byId("clear").classList.toggle("unavailable", state !== "latched");
-  byId("arm").disabled = settling || Boolean(status.activity) || !status.model;
-  byId("clear").disabled = settling;
+  buttonById("arm").disabled = settling || Boolean(status.activity) || !status.model;
+  buttonById("clear").disabled = settling;
   showProblems(status.problems);
 }
 
 export function showLostConnection() {
   setText("state", "✕ No connection");
   byId("bar").className = "latched";
-  byId("arm").disabled = true;
+  buttonById("arm").disabled = true;
 }
 
 // A key that is held down, or the second click of a double one, is not a decision.
-for (const action of ["arm", "clear"]) {
-  byId(action).onkeydown = (event) => {
-    if (event.repeat && event.key !== "Tab") event.preventDefault();
-  };
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape") control("estop");
+  if (event.repeat && event.key !== "Tab" && event.target instanceof HTMLButtonElement) event.preventDefault();
+});
+for (const action of ["arm", "clear", "resume"]) {
   byId(action).onclick = (event) => {
     if (event.detail <= 1) control(action);
   };
 }
 byId("disarm").onclick = () => control("disarm");
 byId("estop").onclick = () => control("estop");
-addEventListener("keydown", (event) => event.key === "Escape" && control("estop"));

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The course: its map, and its result in words.
 
 import { counted, svg } from "./dom.js";

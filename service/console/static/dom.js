@@ -1,32 +1,66 @@
 // Building the page. Text only ever goes in as text, never as markup.
 
-export const byId = (id) => document.getElementById(id);
+/** @typedef {Record<string, string | number>} Attributes */
+
+/** @param {string} id */
+export function byId(id) {
+  const node = document.getElementById(id);
+  if (!node) throw new Error(`The page has no #${id}.`);
+  return node;
+}
+
+/** @param {string} id */
+export const buttonById = (id) => /** @type {HTMLButtonElement} */ (byId(id));
+
+/** @param {string} selector */
+export const allOf = (selector) => /** @type {HTMLElement[]} */ ([...document.querySelectorAll(selector)]);
+
+/** @param {number} share */
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
+/** @type {(n: number, noun: string) => string} */
+export const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+
+/**
+ * @template {Element} T
+ * @param {T} node
+ * @param {Attributes} attributes
+ * @param {(Node | string)[]} children
+ */
 function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
   node.append(...children);
   return node;
 }
 
-export const html = (tag, attributes = {}, ...children) =>
-  fill(document.createElement(tag), attributes, children);
+/** @type {(tag: string, attributes?: Attributes, ...children: (Node | string)[]) => HTMLElement} */
+export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 
+/** @type {(tag: string, attributes?: Attributes, ...children: (Node | string)[]) => SVGElement} */
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// Unchanged text is left alone, or a screen reader would say it again with every frame.
+/**
+ * Unchanged text is left alone, or a screen reader would say it again with every frame.
+ * @param {string} id
+ * @param {string} text
+ */
 export function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
+/** @param {string} text */
 export function notice(text) {
   setText("notice", text);
   byId("notice").hidden = !text;
   if (text) byId("notice").scrollIntoView({ block: "nearest" });
 }
 
-// Resolves to the result, or shows the error and resolves to undefined.
+/**
+ * Resolves to the result, or shows the error and resolves to undefined.
+ * @param {string} action
+ * @param {object} body
+ */
 export async function ask(action, body = {}) {
   try {
     const headers = { "Content-Type": "application/json" };
@@ -44,11 +78,14 @@ export const headOutline = () => [
   svg("path", { d: "M-12 -99 L0 -116 L12 -99", class: "outline" }),
 ];
 
-export const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-
-// A button that is off until its work is done.
+/**
+ * A button that is off until its work is done.
+ * @param {string} text
+ * @param {() => unknown} work
+ * @param {Attributes} attributes
+ */
 export function actionButton(text, work, attributes = {}) {
-  const node = html("button", { class: "primary", type: "button", ...attributes }, text);
+  const node = /** @type {HTMLButtonElement} */ (html("button", { class: "primary", type: "button", ...attributes }, text));
   node.onclick = async () => {
     notice("");
     node.disabled = true;
@@ -58,18 +95,14 @@ export function actionButton(text, work, attributes = {}) {
   return node;
 }
 
+/**
+ * @param {HTMLElement} form
+ * @param {(fields: Record<string, FormDataEntryValue>) => unknown} handle
+ */
 export function onSubmit(form, handle) {
   form.onsubmit = (event) => {
     event.preventDefault();
     notice("");
-    handle(Object.fromEntries(new FormData(form)));
+    handle(Object.fromEntries(new FormData(/** @type {HTMLFormElement} */ (form))));
   };
-}
-
-// Resolves to whether the dialog's button with the value "yes" closed it.
-export function answered(dialog) {
-  if (dialog.open) return Promise.resolve(false);
-  dialog.returnValue = "no";
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
 }

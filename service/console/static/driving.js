@@ -1,129 +1,126 @@
 // The driving view: what the device is being told, large and aloud, and whose model says so.
 
-import { control } from "./controls.js";
+/** @import { DriveView, Frame, ModelOverview, Status } from "messages" */
 import { drawCourse, nextOnCourse } from "./course.js";
-import { answered, byId, html, setText } from "./dom.js";
-import { lightsAreOn } from "./lights.js";
+import { buttonById, byId, html, percent, setText } from "./dom.js";
 import { verdictBox } from "./results.js";
 import { play, soundIsReady } from "./sound.js";
-import { lightsFor } from "./starting.js";
-import { known, onRefresh } from "./state.js";
-import { FAULTS, REASONS, schemeCue, withArrow } from "./words.js";
+import { onRefresh } from "./state.js";
+import { REASONS, schemeCue, withArrow } from "./words.js";
 
-const CONFIRM_MS = 30_000;
-const STATES = { disarmed: "Disarmed", still: "Armed", moving: "Armed", paused: "Armed, paused", fault: "Armed, stopped", latched: "Emergency stop", lost: "No connection" };
-let shown = { state: null, command: "stop" };
-let armedHere = false;
+/** @typedef {DriveView["mode"] | "lost"} Mode */
+/** @type {Record<Mode, { title: string, looks: string, sign?: string }>} */
+const MODES = {
+  disarmed: { title: "Disarmed", looks: "", sign: "○ off" },
+  still: { title: "Armed", looks: "armed" },
+  moving: { title: "Armed", looks: "armed moving" },
+  paused: { title: "Armed, paused", looks: "armed paused", sign: "❚❚ pause" },
+  fault: { title: "Armed, stopped", looks: "armed fault" },
+  latched: { title: "Emergency stop", looks: "fault" },
+  lost: { title: "No connection", looks: "fault", sign: "?" },
+};
+/** @type {{ mode: Mode | null, command: string }} */
+let shown = { mode: null, command: "stop" };
 
-function stateOf(status, message) {
-  if (status.estop) return "latched";
-  if (!status.armed) return "disarmed";
-  if (status.paused) return "paused";
-  if (FAULTS.has(message.reason)) return "fault";
-  return message.reason ? "still" : "moving";
+/** @type {(mode: Mode, command: string) => string | null} */
+function soundFor(mode, command) {
+  if (shown.mode === null || (shown.mode === mode && shown.command === command)) return null;
+  if (["fault", "latched", "lost"].includes(mode)) return "fault";
+  if (mode === "moving") return "command";
+  if (mode === "paused") return "pause";
+  if (mode === "disarmed" || shown.mode === "moving") return "stop";
+  return shown.mode === "fault" ? null : "armed";
 }
 
-function soundFor(before, { state, command }) {
-  if (before.state === null || (before.state === state && before.command === command)) return null;
-  if (["fault", "latched", "lost"].includes(state)) return "fault";
-  if (state === "moving") return "command";
-  if (state === "paused") return "pause";
-  if (state === "disarmed") return "stop";
-  if (before.state === "moving") return "stop";
-  return before.state === "fault" ? null : "armed";
-}
-
-// Practice sounds as driving does.
-export function announce(state, command) {
-  const sound = soundFor(shown, { state, command });
-  shown = { state, command };
-  if (sound && !(byId("drive").hidden && byId("practice-map").hasAttribute("hidden"))) play(sound);
-}
-
-function showPanel(state, command, cue, reason) {
-  const armed = ["still", "moving", "paused", "fault"].includes(state);
-  byId("panel").className = `${armed ? "armed" : ""} ${["latched", "lost"].includes(state) ? "fault" : state}`;
-  setText("panel-state", STATES[state]);
-  setText("panel-command", { disarmed: "○ off", paused: "❚❚ pause", lost: "?" }[state] ?? withArrow(command));
+/** @type {(mode: Mode, command: string, cue: string, reason: string) => void} */
+function showPanel(mode, command, cue, reason) {
+  const { title, looks, sign } = MODES[mode];
+  byId("panel").className = looks;
+  setText("panel-state", title);
+  setText("panel-command", sign ?? withArrow(command));
   setText("scheme-cue", cue);
   setText("panel-reason", reason);
+  const sound = soundFor(mode, command);
+  shown = { mode, command };
+  const isInView = !byId("drive").hidden || !byId("practice-map").hasAttribute("hidden"); // practice sounds as driving does
+  if (sound && isInView) play(sound);
 }
 
-function reasonOf(status, message, state) {
-  if (state === "latched" || state === "paused") return REASONS[state === "paused" ? state : "estop"];
+/** @param {Frame} frame */
+function reasonOf({ status, drive, messages }) {
+  if (drive.mode === "latched") return REASONS.estop;
+  if (drive.mode === "paused") return drive.switch?.resuming ? "Keep still for a moment, and it resumes." : REASONS.paused;
   if (!status.model) return REASONS.no_model;
-  if (state === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
-  const where = message.channel ? `${message.channel}: ` : "";
-  return message.reason ? where + (REASONS[message.reason] ?? message.reason) : "";
+  if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
+  const { reason, channel } = messages.command ?? { reason: "warming_up" };
+  if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
+  return reason ? `${channel ? `${channel}: ` : ""}${REASONS[reason] ?? reason}` : "";
 }
 
+/** @param {Status} status */
 function devicesOf({ devices, blocked }) {
-  const names = devices.map(({ id, battery }) => (battery === null ? id : `${id} (battery ${Math.round(100 * battery)}%)`));
+  const names = devices.map(({ id, battery }) => (battery === null ? id : `${id} (battery ${percent(battery)})`));
   const listening = names.length ? `Listening: ${names.join(", ")}.` : "No device is listening.";
-  return blocked.length ? `${listening} Blocked: ${blocked.join(", ")}.` : listening;
+  const ways = blocked.includes("*") ? "every way" : blocked.join(", ");
+  return blocked.length ? `${listening} Blocked: ${ways}.` : listening;
 }
 
-// What the wearer should know before trusting the model today.
-function cautions() {
-  const { overview: { model, today, wearer } } = known;
-  const found = [];
-  if (wearer && model.owner && model.owner !== wearer) found.push("This is not the wearer's own model.");
-  const failedToday = model.verdict.reason.startsWith("Today's check-in");
-  if (!failedToday && model.date !== today && model.input && model.input !== "switch") found.push("It has had no check-in today.");
-  return found;
+/** @param {Frame} frame */
+function switchHint({ status, drive }) {
+  const calmIn = drive.switch?.calm_in ?? 0;
+  if (drive.mode === "latched") return "The switch cannot clear an emergency stop.";
+  if (drive.screen === null && !status.armed) return "The switch opens its menu only on the wearer's screen.";
+  if (drive.mode === "disarmed") return "With the switch: a long press opens the menu.";
+  if (drive.mode === "paused") return "With the switch: two long presses disarm.";
+  if (calmIn > 1) return `Relax for ${Math.ceil(calmIn)} s: until then a press only stops.`;
+  if (status.needs_lights && !drive.lights.wanted) return "With the switch: a short press asks for the lights.";
+  return "With the switch: any press stops, and a long one pauses.";
 }
 
-const whoseModel = ({ name, date, checked_in: checkedIn }) =>
-  `${name ? `${name}'s model` : "An unnamed person's model"}, ${checkedIn ? "checked in on" : "of"} ${date ?? "no known date"}`;
+/** @param {ModelOverview} model */
+function whoseModel({ name, date, checked_in: checkedIn }) {
+  const whose = name ? `${name}'s model` : "An unnamed person's model";
+  return `${whose}, ${checkedIn ? "checked in on" : "of"} ${date ?? "no known date"}`;
+}
 
-onRefresh(() => {
-  const { model } = known.overview;
-  const parts = model
-    ? [html("p", {}, whoseModel(model)), verdictBox(model.verdict), ...cautions().map((text) => html("p", {}, `⚠ ${text}`))]
-    : [html("p", {}, "No model is in use.")];
-  byId("whose").replaceChildren(...parts);
+onRefresh(({ model }) => {
+  if (!model) return byId("whose").replaceChildren(html("p", {}, "No model is in use."));
+  const verdict = /** @type {any} */ (model.verdict);
+  const cautions = model.cautions.map((text) => html("p", {}, `⚠ ${text}`));
+  byId("whose").replaceChildren(html("p", {}, whoseModel(model)), verdictBox(verdict), ...cautions);
+  setText("confirm-facts", [`${whoseModel(model)}: ${verdict.title.toLowerCase()}.`, ...model.cautions, "The device will move."].join(" "));
 });
 
-export function showDriving({ status, messages, activity, has_switch: hasSwitch }, before) {
-  const message = messages.command ?? { command: "stop", reason: "warming_up" };
-  const state = stateOf(status, message);
-  const command = state === "moving" ? message.command : "stop";
-  showPanel(state, command, state === "still" || state === "moving" ? schemeCue(message).text : "", reasonOf(status, message, state));
-  if (activity?.kind !== "practice") announce(state, command);
+/** @param {Frame} frame */
+function showButtons({ status, drive }) {
+  const hasLights = Object.keys(status.model?.frequencies ?? {}).length > 0;
+  byId("start-driving").hidden = drive.mode !== "disarmed" || !status.model;
+  buttonById("start-driving").disabled = buttonById("arm").disabled;
+  byId("resume").hidden = drive.mode !== "paused";
+  byId("show-lights").hidden = !hasLights || drive.lights.wanted || ["paused", "latched"].includes(drive.mode);
+  byId("wake-sound").hidden = soundIsReady();
+}
+
+/** @param {Frame} frame */
+export function showDriving(frame) {
+  const { status, drive, activity, messages } = frame;
+  const message = activity ?? messages.command ?? {};
+  const command = drive.mode === "moving" ? (message.command ?? "stop") : "stop";
+  const cue = ["still", "moving"].includes(drive.mode) ? schemeCue(message).text : "";
+  showPanel(drive.mode, command, cue, reasonOf(frame));
+  showButtons(frame);
   setText("devices", devicesOf(status));
+  byId("switch-hint").hidden = !drive.switch;
+  setText("switch-hint", switchHint(frame));
   byId("course").hidden = !status.course;
   if (status.course) {
-    drawCourse(byId("map"), status.course);
-    setText("course-facts", `${nextOnCourse(status.course)} Collisions: ${status.course.collisions}.`);
+    const course = /** @type {any} */ (status.course);
+    drawCourse(byId("map"), course);
+    setText("course-facts", `${nextOnCourse(course)} Collisions: ${course.collisions}.`);
   }
-  byId("start-driving").hidden = state !== "disarmed" || !status.model;
-  byId("start-driving").disabled = byId("arm").disabled;
-  byId("wake-sound").hidden = soundIsReady();
-  byId("switch-hint").hidden = !hasSwitch;
-  setText("switch-hint", status.armed ? "With the switch: any press stops, and a long one pauses." : "With the switch: a long press opens the menu.");
-
-  // What was agreed to must still be so when it takes effect.
-  const facts = (own) => [own.armed, own.estop, own.activity, own.why_disarmed, own.model?.id, own.boot].join();
-  if (before && facts(before.status) !== facts(status)) byId("confirm").close("no");
-  const resumed = before?.status.paused && !status.paused && status.armed;
-  if ((resumed || (armedHere && status.armed)) && status.needs_lights && !lightsAreOn() && !byId("drive").hidden) lightsFor({});
-  if (status.armed) armedHere = false;
 }
 
 export function showLostDriving() {
   showPanel("lost", "stop", "", "The console has lost the unit. If the device moves, use its own stop.");
-  announce("lost", "stop");
-  byId("confirm").close("no");
-  byId("start-driving").disabled = true;
+  buttonById("start-driving").disabled = true;
 }
-
-byId("start-driving").onclick = async () => {
-  const { model } = known.overview;
-  if (!model) return;
-  setText("confirm-facts", [`${whoseModel(model)}: ${model.verdict.title.toLowerCase()}.`, ...cautions(), "The device will move."].join(" "));
-  const timer = setTimeout(() => byId("confirm").close("no"), CONFIRM_MS);
-  armedHere = await answered(byId("confirm"));
-  clearTimeout(timer);
-  if (armedHere) control("arm");
-};
-byId("show-lights").onclick = () => lightsFor({});

@@ -1,94 +1,94 @@
-// The flickering targets. Nothing here flashes until the person has been warned and has agreed.
+// The flickering targets. They flash only under the unit's lease, which each frame must renew.
 
-import { answered, ask, byId, html, notice, percent, setText } from "./dom.js";
+/** @import { Frame, Lease } from "messages" */
+import { report } from "./connection.js";
+import { DisplayMeter } from "./display.js";
+import { allOf, byId, html, percent, setText } from "./dom.js";
+import { isTheScreen } from "./state.js";
 import { withArrow } from "./words.js";
 
-const REPORT_MS = 125;
-const MEMORY_MS = 2000;
-let showing = null; // { targets, period, frames, reportedAt, forActivity }
+const DRAWN_WITHIN_MS = 250; // or the page is frozen, and its lights are not on show
 
-export const lightsAreOn = () => Boolean(showing);
+/** @type {{ number: number, until: number, drawnAt: number, lamps: [HTMLElement, number][] } | null} */
+let showing = null;
+/** @type {number | null} */
+let ended = null; // the number of the last showing that this page gave up, which never comes back
+/** @type {DisplayMeter | null} */
+let meter = null; // from when lights are wanted on this page
 
-function agreed(person) {
-  setText("consent-name", person);
-  return answered(byId("consent"));
+export function lightsReport() {
+  const isDrawn = showing && performance.now() - showing.drawnAt < DRAWN_WITHIN_MS;
+  return { lit: isDrawn ? showing?.number : null, ended, ...meter?.reading };
 }
 
-// The median time between two frames, in milliseconds.
-async function framePeriod() {
-  const times = [];
-  while (times.length < 31) times.push(await new Promise(requestAnimationFrame));
-  return times.slice(1).map((time, i) => time - times[i]).sort((a, b) => a - b)[15];
+export function endLights() {
+  if (!showing) return;
+  ended = showing.number;
+  showing = null;
+  byId("lights").hidden = true;
+  report();
 }
 
-function droppedShare({ frames, period }) {
-  const expected = Math.round((frames.at(-1) - frames[0]) / period);
-  return expected > 0 ? Math.max(0, 1 - (frames.length - 1) / expected) : 0;
-}
-
-// Brightness follows a sine of the frame's own time. So a frequency need not divide the display's
-// rate, and a dropped frame does not shift the phase.
+/**
+ * Brightness follows a sine of the frame's own time. So a frequency need not divide the display's
+ * rate, and a dropped frame does not shift the phase.
+ * @param {DisplayMeter} own
+ * @param {number} time
+ */
 function draw(own, time) {
-  if (showing !== own) return;
-  for (const lamp of byId("lamps").querySelectorAll(".lamp")) {
-    const level = (1 + Math.sin((2 * Math.PI * lamp.dataset.hertz * time) / 1000)) / 2;
-    lamp.style.opacity = level ** (1 / 2.2); // so that the light, not the pixel value, is the sine
-  }
-  own.frames.push(time);
-  while (own.frames.length > 2 && own.frames[1] < time - MEMORY_MS) own.frames.shift();
-  if (time - own.reportedAt >= REPORT_MS) {
-    own.reportedAt = time;
-    const [refresh, dropped] = [1000 / own.period, droppedShare(own)];
-    setText("frames", `${Math.round(refresh)} frames a second, ${percent(dropped)} dropped.`);
-    ask("lights", { frequencies: own.targets, refresh, dropped }); // from here, so a frozen page goes silent
+  if (meter !== own) return;
+  own.note(time);
+  if (showing && performance.now() > showing.until) endLights();
+  if (showing) {
+    for (const [lamp, hertz] of showing.lamps) {
+      const level = (1 + Math.sin((2 * Math.PI * hertz * time) / 1000)) / 2;
+      lamp.style.opacity = String(level ** (1 / 2.2)); // so that the light, not the pixel value, is the sine
+    }
+    showing.drawnAt = performance.now();
   }
   requestAnimationFrame((next) => draw(own, next));
 }
 
-// Resolves to whether the lights are on. With no classes, they are the active model's.
-export async function startLights({ profile, name, classes = [], forActivity = false }) {
-  if (!(await agreed(name))) return false;
-  const period = await framePeriod();
-  const targets = await ask("targets", { profile, classes, consent: true, refresh: 1000 / period });
-  if (!targets || document.hidden) return false;
-  byId("lamps").replaceChildren(...Object.entries(targets).map(([command, hertz]) =>
-    html("div", { class: "target", "data-command": command, "data-cue": `${hertz}Hz` },
-      html("div", { class: "lamp", "data-hertz": hertz }), html("span", {}, withArrow(command)))));
+/** @param {Lease} lease */
+function begin(lease) {
+  /** @type {[HTMLElement, number][]} */
+  const lamps = [];
+  byId("lamps").replaceChildren(...Object.entries(lease.targets).map(([command, hertz]) => {
+    const lamp = html("div", { class: "lamp" });
+    lamps.push([lamp, hertz]);
+    return html("div", { class: "target", "data-command": command }, lamp, html("span", {}, withArrow(command)));
+  }));
   byId("lights").hidden = false;
   scrollTo(0, 0);
-  const own = (showing = { targets, period, frames: [], reportedAt: 0, forActivity });
+  return { number: lease.showing, until: 0, drawnAt: -Infinity, lamps };
+}
+
+/** @param {boolean} wanted */
+function measure(wanted) {
+  if (!wanted) meter = null;
+  if (!wanted || meter) return;
+  const own = (meter = new DisplayMeter());
   requestAnimationFrame((time) => draw(own, time));
-  return true;
 }
 
-// An activity that needs the lights pauses with them, unless it is `done` with them.
-export function endLights(why = "", done = false) {
-  if (!showing) return;
-  const { forActivity } = showing;
-  showing = null;
-  byId("lights").hidden = true;
-  ask("lights");
-  if (forActivity && !done) ask("pause");
-  if (why) notice(why);
+/**
+ * @param {Frame} frame
+ * @param {number} askedAt when this page asked for it
+ * @param {Frame | null} before
+ */
+export function showLights(frame, askedAt, before) {
+  const { lease, wanted } = frame.drive.lights;
+  const own = lease?.page === frame.page && !document.hidden ? lease : null;
+  if (showing && showing.number !== own?.showing) endLights();
+  if (before?.status.boot !== frame.status.boot) ended = null;
+  measure(wanted && isTheScreen(frame));
+  if (!own || own.showing === ended) return;
+  showing ??= begin(own);
+  showing.until = askedAt + own.ms;
+  const { refresh = 0, dropped = 0 } = meter?.reading ?? {};
+  setText("frames", `${Math.round(refresh)} frames a second, ${percent(dropped)} dropped.`);
+  for (const target of allOf(".target")) target.classList.toggle("cued", target.dataset.command === frame.activity?.cued);
 }
 
-// The command that a cue such as "13Hz" asks for.
-export const commandOfCue = (cue, frame) =>
-  Object.entries(showing?.targets ?? frame.status.model?.frequencies ?? {}).find(([, hertz]) => `${hertz}Hz` === cue)?.[0];
-
-export function showLights(frame, before) {
-  byId("show-lights").hidden = Boolean(showing) || !Object.keys(frame.status.model?.frequencies ?? {}).length;
-  if (!showing) return;
-  const began = (holds) => before && holds(frame) && !holds(before);
-  const pastTheLights = ({ activity }) => activity?.kind === "screening" && activity.part !== "lights";
-  const paused = ({ activity, status }) => (activity ? activity.paused : status.paused);
-  if ((showing.forActivity && began(({ activity }) => !activity)) || began(pastTheLights) || began(paused)) endLights("", true);
-  else if (began(({ status }) => status.estop || (!showing.forActivity && !status.armed))) endLights();
-  else if (!showing.forActivity && before && before.status.model?.id !== frame.status.model?.id) endLights("The model changed, so the lights are off.");
-  for (const target of byId("lamps").children) {
-    target.classList.toggle("cued", target.dataset.cue === frame.activity?.cue);
-  }
-}
-
-for (const input of ["keydown", "pointerdown"]) addEventListener(input, () => endLights(), { capture: true });
-document.addEventListener("visibilitychange", () => endLights("The page was hidden, so the lights are off."));
+for (const input of ["keydown", "pointerdown"]) addEventListener(input, endLights, { capture: true });
+document.addEventListener("visibilitychange", endLights);

@@ -1,92 +1,96 @@
-// The connection, the header, and which page is on show.
+// Which page is on show, and passing each frame to the parts that draw it.
 
+/** @import { Frame } from "messages" */
 import { showActivity } from "./activity.js";
 import { keepAwake } from "./awake.js";
+import { connect } from "./connection.js";
 import { showControls, showLostConnection } from "./controls.js";
-import { byId, notice, setText } from "./dom.js";
+import { allOf, byId, notice, setText } from "./dom.js";
 import { showDriving, showLostDriving } from "./driving.js";
-import { endLights, showLights } from "./lights.js";
+import { endLights, lightsReport, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
 import { showPath } from "./path.js";
 import "./people.js";
 import "./progress.js";
-import { followSwitch } from "./scanning.js";
+import { hideQuestion, showQuestion } from "./questions.js";
+import { showRole } from "./screen.js";
 import { enterSetup } from "./setup.js";
-import { known, onRefresh, refresh } from "./state.js";
+import { isTheScreen, known, onRefresh, refresh } from "./state.js";
 
 const PAGES = ["start", "drive", "monitor", "calibrate", "progress", "setup"];
-let heard = 0;
+/** @type {string | null} */
 let home = null; // the page for an address that names none
-let socket = null;
+
+/** @param {Frame | null} frame */
+const isOccupied = (frame) => Boolean(frame?.activity || frame?.busy);
 
 function showPage() {
-  const { frame } = known;
   const chosen = PAGES.find((page) => location.hash === `#${page}`) ?? home;
-  const shown = frame?.activity || frame?.busy ? "activity" : chosen;
+  const shown = isOccupied(known.frame) ? "activity" : chosen;
   const entering = shown && byId(shown).hidden;
   for (const page of [...PAGES, "activity"]) byId(page).hidden = page !== shown;
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${shown}` ? "page" : null;
+  for (const link of allOf("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${shown}` ? "page" : null;
   if (entering && shown === "activity") byId("stage").focus();
   if (entering && shown === "setup") enterSetup();
   if (entering && shown === "start") document.querySelector("#steps > [aria-current]")?.scrollIntoView({ block: "nearest" });
-  keepAwake(shown === "activity" || shown === "drive");
+  keepAwake(shown === "activity" || shown === "drive" || Boolean(known.frame && isTheScreen(known.frame)));
 }
 
-function show(frame) {
+/**
+ * The page that shows what has just come about, for a wearer who has no hand for the tabs.
+ * @param {Frame} frame
+ * @param {Frame | null} before
+ */
+function pageToTurnTo(frame, before) {
+  const question = frame.drive.question;
+  const isNew = question && question.page === frame.page && question.kind !== before?.drive.question?.kind;
+  if (isNew && question.kind === "menu") return "start";
+  if (isNew && question.kind === "confirm") return "drive";
+  if (isNew && question.kind === "consent" && !isOccupied(frame)) return location.hash === "#monitor" ? null : "drive";
+  const hasEnded = isOccupied(before) && !isOccupied(frame) && frame.revision !== before?.revision;
+  return hasEnded && location.hash === "#calibrate" && byId("notice").hidden ? "progress" : null;
+}
+
+/** @param {Frame | null} frame */
+const stampOf = (frame) => frame && [frame.revision, frame.status.boot, frame.status.model?.id, frame.status.board.name].join();
+
+/** @type {(frame: Frame, askedAt: number) => void} */
+function show(frame, askedAt) {
   const before = known.frame;
   known.frame = frame;
-  const stamp = (own) => own && [own.revision, own.status.boot, own.status.model?.id, own.status.board.name].join();
-  if (stamp(before) !== stamp(frame)) refresh();
-  const ended = (before?.activity || before?.busy === "Saving" || before?.busy === "Training the model") && !frame.activity && !frame.busy;
-  if (ended && location.hash === "#calibrate") location.hash = "progress";
+  showLights(frame, askedAt, before); // first: a fault in any other part must not leave them on
+  if (stampOf(before) !== stampOf(frame)) refresh();
+  const page = pageToTurnTo(frame, before);
+  if (page) location.hash = page;
   setText("unit", frame.unit);
   showControls(frame.status);
+  showRole(frame);
   showPage();
   showMonitor(frame);
   showPath(frame);
-  showDriving(frame, before);
   showActivity(frame);
-  showLights(frame, before);
-  followSwitch(frame);
-}
-
-// An activity pauses while no page says that it is in view. Only the monitor needs the signal.
-function askForFrame() {
-  const wanted = byId("monitor").hidden ? "no-signal" : "next";
-  if (socket?.readyState === WebSocket.OPEN) socket.send(document.hidden ? "hidden" : wanted);
-}
-
-function connect() {
-  socket = new WebSocket(`${location.origin.replace("http", "ws")}/ws`);
-  socket.onmessage = (event) => {
-    heard = performance.now();
-    askForFrame();
-    show(JSON.parse(event.data));
-  };
-  socket.onclose = () => {
-    endLights();
-    setTimeout(connect, 1000);
-  };
+  showDriving(frame);
+  showQuestion(frame);
 }
 
 // A frozen page must not look like a live one.
-setInterval(() => {
-  if (performance.now() - heard < 1500) return;
+function showLost() {
+  endLights();
+  hideQuestion();
   setText("command", "?");
   setText("reason", "The console has lost the service.");
   showLostConnection();
   showLostDriving();
-}, 500);
+}
 
 // Someone who brought a model and has no profiles is at a workbench, and wants the monitor.
-onRefresh(() => {
-  home ??= known.overview.model && !known.people.length ? "monitor" : "start";
+onRefresh(({ model }) => {
+  home ??= model && !known.people.length ? "monitor" : "start";
   showPage();
 });
-document.addEventListener("visibilitychange", askForFrame);
 addEventListener("hashchange", () => {
   notice("");
   showPage();
 });
 showPage();
-connect();
+connect({ describe: () => ({ signal: !byId("monitor").hidden, ...lightsReport() }), show, showLost });

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The monitor page: command, traces, spectra and electrodes.
 
 import { byId, counted, headOutline, html, percent, setText, svg } from "./dom.js";

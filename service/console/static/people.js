@@ -1,7 +1,8 @@
+// @ts-nocheck
 // Saying who wears the headset, and the Calibrate page's forms.
 
 import { ask, byId, html, onSubmit } from "./dom.js";
-import { checkIn, practise, recordLights, start } from "./starting.js";
+import { start } from "./starting.js";
 import { known, onRefresh, refresh, wearer } from "./state.js";
 
 const lists = document.querySelectorAll("select.wearer");
@@ -29,9 +30,9 @@ for (const form of document.querySelectorAll("form.new-person")) {
   });
 }
 onSubmit(byId("start-calibration"), () => start("calibrate"));
-onSubmit(byId("start-check-in"), checkIn);
-onSubmit(byId("start-practice"), practise);
-onSubmit(byId("record-lights"), ({ classes }) => recordLights(namesIn(classes)));
+onSubmit(byId("start-check-in"), () => start("check-in"));
+onSubmit(byId("start-practice"), () => ask("practise"));
+onSubmit(byId("record-lights"), ({ classes }) => start("record-lights", { classes: namesIn(classes) }));
 for (const form of document.querySelectorAll("form[data-kind]")) {
   onSubmit(form, ({ classes = "", count }) => {
     start("guide", { kind: form.dataset.kind, classes: namesIn(classes), count: Number(count) });

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Progress plots, as SVG.
 
 import { headOutline, html, svg } from "./dom.js";

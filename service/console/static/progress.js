@@ -1,3 +1,4 @@
+// @ts-nocheck
 // A person's sittings, each with its verdict first, and what can be done with its model.
 
 import { courseResult } from "./course.js";
@@ -76,7 +77,7 @@ function describe(sitting) {
   const maps = Object.entries(sitting.maps).filter(() => places.every(Boolean));
   return html(
     "article", {},
-    html("h2", {}, `${sitting.number}. ${TITLES[kind]} `, html("small", {}, sitting.started)),
+    html("h2", {}, `${sitting.number}. ${TITLES[kind] ?? kind} `, html("small", {}, sitting.started)),
     screening ? screeningBox(screening) : model?.verdict ? verdictBox(model.verdict) : "",
     html("p", {}, sentences(sitting).join(" ")),
     html("div", { class: "row" }, ...mainControl(sitting), ...helperControls(sitting)),

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // A model's verdict and a screening's outcome, wherever they are shown.
 
 import { html } from "./dom.js";
@@ -11,7 +12,7 @@ export const verdictBox = ({ level, title, reason, facts }) =>
     ...(facts.length ? [html("ul", {}, ...facts.map((fact) => html("li", {}, fact)))] : []),
   );
 
-const titleOf = ({ input, classes }) => ({ lights: "The lights", switch: "The switch" })[input] ?? `Imagined ${classes.join(" and ")}`;
+const titleOf = ({ title, input, classes }) => title ?? `${input} (${classes.join(", ")})`; // earlier sittings have no title
 
 export const screeningBox = ({ trials, recommendation }) =>
   html(

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Choosing the board, its electrodes, the input and the scheme.
 
 import { ask, byId, html, onSubmit, setText } from "./dom.js";
@@ -75,18 +76,27 @@ export async function enterSetup() {
   showBoard();
 }
 
+const chosenInput = () => known.overview.inputs.find(({ name }) => name === drivingFields.input.value);
+
+function showPairs() {
+  drivingFields.pair.replaceChildren(...options(Object.entries(chosenInput().pairs)));
+}
+
 function showDrivingChoice() {
-  byId("pair-label").hidden = drivingFields.input.value !== "imagery";
+  byId("pair-label").hidden = !drivingFields.pair.options.length;
   setText("scheme-text", SCHEMES[drivingFields.scheme.value]);
 }
 
 // Only when the unit's own choice has changed, or it would undo what is being chosen here.
 onRefresh(() => {
-  const { choices, model } = known.overview;
-  const now = [choices.input ?? model?.input ?? "lights", choices.movements.join() || "left,right", known.frame.status.scheme];
+  const { choices, model, inputs } = known.overview;
+  const now = [choices.input ?? model?.input ?? inputs[0].name, choices.movements.join() || "left,right", known.frame.status.scheme];
   if (now.join() === stored) return;
   stored = now.join();
-  [drivingFields.input.value, drivingFields.pair.value, drivingFields.scheme.value] = now;
+  drivingFields.input.replaceChildren(...options(inputs.map(({ name, title }) => [name, title])));
+  drivingFields.input.value = now[0];
+  showPairs();
+  [, drivingFields.pair.value, drivingFields.scheme.value] = now;
   showDrivingChoice();
 });
 
@@ -106,7 +116,10 @@ boardFields.namedItem("name").onchange = () => {
 boardFields.preset.onchange = () => setElectrodes(chosenBoard().presets[boardFields.preset.value] ?? []);
 boardFields.channels.oninput = markElectrodes;
 byId("driving-form").onchange = (event) => {
-  if (event.target.name === "input" && event.target.value === "switch") drivingFields.scheme.value = "scan";
+  if (event.target.name === "input") {
+    showPairs();
+    drivingFields.scheme.value = chosenInput().schemes[0];
+  }
   showDrivingChoice();
 };
 
@@ -121,6 +134,6 @@ onSubmit(byId("board-form"), (given) => {
   apply(byId("board-form"), "board-outcome", "board", choice, ["Waiting for its signal…", "✓ The board is streaming. Go on under Start."]);
 });
 onSubmit(byId("driving-form"), ({ input, pair, scheme }) => {
-  const movements = input === "imagery" && pair ? pair.split(",") : [];
+  const movements = pair ? pair.split(",") : [];
   apply(byId("driving-form"), "driving-outcome", "driving", { input, movements, scheme }, ["…", "✓ Saved. Go on under Start."]);
 });

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Sounds and speech. A browser makes none until the page has been touched once.
 
 import { byId } from "./dom.js";

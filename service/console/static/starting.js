@@ -1,34 +1,33 @@
-// Starting an activity for the wearer, under the lights where it needs them.
+// Telling the unit what was touched.
 
+/** @import { Choice } from "messages" */
 import { ask, notice } from "./dom.js";
-import { endLights, startLights } from "./lights.js";
-import { known, nameOf, wearer } from "./state.js";
+import { known, wearer } from "./state.js";
 
-export const LIGHTS = ["left", "forward", "right"];
-
-function hasWearer() {
-  if (!wearer()) notice("First say who is wearing the headset, under Start.");
-  return Boolean(wearer());
+/**
+ * A request for whoever is wearing the headset.
+ * @param {string} action
+ * @param {object} body
+ */
+export async function start(action, body = {}) {
+  if (wearer()) return ask(action, { profile: wearer(), ...body });
+  notice("First say who is wearing the headset, under Start.");
 }
 
-export const start = async (action, body = {}) => (hasWearer() ? ask(action, { profile: wearer(), ...body }) : undefined);
-
-// Resolves to whether the lights are on.
-export const lightsFor = async (options) => hasWearer() && startLights({ profile: wearer(), name: nameOf(wearer()), ...options });
-
-// A request that fails resolves to undefined, and the lights must not stay on for nothing.
-export async function underLights(request, classes) {
-  if ((await lightsFor({ classes, forActivity: true })) && (await request()) === undefined) endLights();
+/** @param {Choice} choice */
+export function choose(choice) {
+  notice("");
+  return ask("choose", { page: known.frame?.page, choice });
 }
 
-export const withTheModelsLights = (request) => (known.frame.status.needs_lights ? underLights(request) : request());
-export const checkIn = () => withTheModelsLights(() => start("check-in"));
-export const practise = () => withTheModelsLights(() => ask("practise"));
-export const recordLights = (classes) => underLights(() => start("record-lights", { classes, consent: true }), classes);
-
-export function goOn() {
-  const { kind, part, lights } = known.frame.activity;
-  const request = () => ask("go-on");
-  if (kind === "check_in" || kind === "practice") return withTheModelsLights(request);
-  return part === "lights" ? underLights(request, Object.keys(lights)) : request();
-}
+// A click without its own press is the end of a touch that was meant for what was there before.
+/** @type {EventTarget | null} */
+let pressed = null;
+/** @param {Event} event */
+const buttonOf = (event) => (event.target instanceof Element ? event.target.closest("[data-choice]") : null);
+addEventListener("pointerdown", (event) => (pressed = buttonOf(event)), { capture: true });
+addEventListener("click", (event) => {
+  const button = buttonOf(event);
+  const isMeant = event.detail === 0 || (event.detail === 1 && button === pressed);
+  if (button && isMeant) choose(/** @type {Choice} */ (button.getAttribute("data-choice")));
+});

@@ -1,5 +1,8 @@
 // What the console says about each reason for stop, and each fault of an electrode.
 
+/** @import { Choice } from "messages" */
+
+/** @type {Record<string, string>} */
 export const ADVICE = {
   blink: "A blink or a movement. Keep your eyes and head still.",
   muscle: "Muscle noise. Relax your jaw, neck and forehead.",
@@ -13,6 +16,7 @@ export const ADVICE = {
   no_signal: "The board sends nothing. Check that it is on, charged and in range.",
 };
 
+/** @type {Record<string, string>} */
 export const REASONS = {
   ...ADVICE,
   unfamiliar: "This does not look like the wearer's signal in training. Check the cap, then do a check-in.",
@@ -26,10 +30,11 @@ export const REASONS = {
   lost_samples: "Samples were lost. Warming up again.",
   overload: "The signal is arriving late.",
   disarmed: "Disarmed. Press Arm to let commands through.",
-  rest_first: "Armed. Rest for a moment before the first command.",
+  rest_first: "Rest for a moment before the next command.",
   too_long: "That command has lasted its longest. Rest for a moment.",
   chance_model: "This model is no better than guessing. Record more, and train again.",
   estop: "The emergency stop is latched.",
+  no_link: "Commands are not getting through the broker. Check the network.",
   no_model: "There is no model yet. Follow the steps under Start.",
   model_swap: "Changing the model.",
   calibrating: "Calibrating.",
@@ -41,33 +46,52 @@ export const REASONS = {
   mapped: "This class is set to mean stop.",
   waiting: "Waiting for a press, a prompt or a marker.",
   choosing: "Choosing the next move.",
-  paused: "To resume, give one long press and then two short ones.",
+  paused: "To resume, give one long press and two short ones, and then keep still.",
   blocked: "A device says that this direction is blocked.",
   error: "The model failed. See the service's log.",
   shutdown: "The service is shutting down.",
 };
 
+/** @type {Record<string, string>} */
 const ARROWS = { left: "← left", right: "right →", forward: "↑ forward", back: "↓ back", stop: "■ stop" };
+/** @param {string} name */
 export const withArrow = (name) => (Object.hasOwn(ARROWS, name) ? ARROWS[name] : name);
 
-// The reasons for stop that mean something is wrong, and not that the wearer is at rest or blinked.
-export const FAULTS = new Set([
-  ...Object.keys(ADVICE).filter((fault) => fault !== "blink" && fault !== "muscle"),
-  ...["unfamiliar", "no_eeg", "weak_signal", "lost_samples", "overload", "chance_model", "no_model", "lights_off", "error"],
-]);
+/** @param {string} fault of an electrode: a blink or a clench passes by itself */
+export const isBroken = (fault) => !["ok", "blink", "muscle"].includes(fault);
 
-export const MOVEMENTS = { left: "the left hand", right: "the right hand", fists: "both fists", feet: "both feet" };
+/** @type {Record<Choice, string>} */
+export const CHOICES = {
+  "not-now": "Not now",
+  drive: "Start driving",
+  start: "Yes, start",
+  "show-lights": "Show the lights",
+  agree: "I agree: start the lights",
+  decline: "No",
+  "go-on": "Go on",
+  end: "End",
+  restart: "Start again",
+  "carry-on": "Carry on",
+  accept: "Go on with this",
+  calibrate: "Calibrate now",
+  "use-model": "Use this model",
+  "check-in": "Check in",
+  practise: "Practise the course",
+};
 
 export const SCHEMES = {
   direct: "A command lasts for as long as you ask for it.",
   latched: "Forward, or a short press, keeps going for up to 10 s. You only steer.",
   prompted: "A short press opens a choice, and the winner makes one short move.",
   scan: "The directions are offered in turn, and a short press picks one.",
-  grip: "For a prosthesis: each input closes or opens the hand.",
+  grip: "For a prosthesis: any input closes the hand. Two short presses open it, or with no switch two different commands.",
   joints: "For a prosthesis: a short press goes to the next joint.",
 };
 
-// What a scheme is asking of the wearer: to show, and to say.
+/**
+ * What a scheme is asking of the wearer: to show, and to say.
+ * @param {{ offer?: string | null, choosing?: boolean, joint?: string, grip?: string }} message
+ */
 export function schemeCue(message) {
   if (message.offer) return { text: `${withArrow(message.offer)}?`, words: message.offer };
   if (message.choosing) return { text: "Choose now", words: "choose" };

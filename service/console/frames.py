@@ -1,0 +1,117 @@
+"""Sending each page the unit's state, ten times a second or more."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+from datetime import date
+from typing import cast
+
+from pydantic_core import to_json
+
+from betz.core.errors import for_console
+from betz.firmware_bridge.boards.feed import Feed
+from betz.service.calibration.session_runner import SessionRunner
+from betz.service.console.messages import ActivityView, Frame, Message
+from betz.service.console.monitor import Monitor
+from betz.service.console.viewers import Viewers
+from betz.service.drive.events import StepsOpened
+from betz.service.drive.view import view_of
+from betz.service.wearers.boards import places_of
+from betz.service.wearers.steps import overview
+
+_FRAME = 0.05  # seconds, during an activity; twice that otherwise
+
+
+class Frames:
+    """It runs on the console's own thread, for as long as any page is open."""
+
+    def __init__(self, unit: str, runner: SessionRunner, viewers: Viewers) -> None:
+        self._unit = unit
+        self._runner = runner
+        self._loop = runner.loop
+        self._viewers = viewers
+        self._sending: asyncio.Task[None] | None = None
+        self._steps_are_of: object = None
+        self._watch(self._loop.feed)
+
+    def start(self) -> None:
+        """A page is about to be added."""
+        if self._sending is None:
+            self._sending = asyncio.create_task(self._send())
+
+    async def _send(self) -> None:
+        try:
+            while self._viewers:
+                self._keep_the_steps_current()
+                asking = self._viewers.asking
+                frame = self._encoded() if asking else ""
+                for viewer in asking:
+                    await viewer.send(frame)
+                await asyncio.sleep(_FRAME if self._runner.activity else 2 * _FRAME)
+        finally:
+            self._monitor.rest()
+            self._sending = None
+
+    def _watch(self, feed: Feed) -> None:
+        self._monitor = monitor = Monitor(feed)
+        self._places = places_of(feed.channels)
+
+        def attach() -> None:
+            monitor.board_changed(self._loop.feed)  # it may have changed again meanwhile
+            self._loop.attach(monitor)
+
+        self._loop.call(attach)
+
+    def _keep_the_steps_current(self) -> None:
+        """The switch's menu offers the same steps as the Start page does."""
+        stamp = self._runner.revision, self._loop.decoders.main, date.today()
+        if stamp == self._steps_are_of:
+            return
+        self._steps_are_of = stamp
+
+        def tell() -> None:
+            steps = overview(self._runner.wearers)["steps"]
+            if stamp == self._steps_are_of:
+                self._loop.keeper.take(StepsOpened(tuple(steps)))
+
+        self._runner.in_the_background(tell)
+
+    def _encoded(self) -> str:
+        frame = json.dumps(self._frame())
+        if not self._viewers.want_signal:
+            self._monitor.rest()
+            return frame
+        # pydantic writes numbers several times sooner, but it would refuse some file names' text.
+        signal = to_json(self._monitor.signal()).decode()
+        return f'{frame.removesuffix("}")}, "signal": {signal}}}'
+
+    def _frame(self) -> Frame:
+        loop, runner = self._loop, self._runner
+        if self._monitor.feed is not loop.feed:
+            loop.detach(self._monitor)
+            self._watch(loop.feed)
+        status = loop.status()
+        status["problems"] = [for_console(problem) for problem in status["problems"]]
+        with loop.keeper.reading() as state:
+            drive = view_of(state)
+            paused = state.activity.paused if state.activity else None
+        return {
+            "unit": self._unit,
+            "t": loop.decoders.t,
+            "status": status,
+            "drive": drive,
+            "messages": cast(dict[str, Message], dict(self._monitor.messages)),
+            "places": self._places,
+            "activity": self._activity(paused),
+            "busy": runner.busy,
+            "revision": runner.revision,
+            "has_switch": drive["switch"] is not None,
+        }
+
+    def _activity(self, paused: str | None) -> ActivityView | None:
+        activity = self._runner.activity
+        if activity is None:
+            return None
+        waits = {"paused": paused, "held": None if paused else activity.paused}
+        return cast(ActivityView, activity.view() | waits)

@@ -1,0 +1,118 @@
+"""What the unit and a page say to each other. The pages' types are made from these."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from pydantic import Field, TypeAdapter
+from typing_extensions import NotRequired, TypedDict
+
+from betz.core.reasons import Reason
+from betz.core.spec import Spec
+from betz.service.drive.presses import Press
+from betz.service.drive.view import DriveView
+from betz.service.live.status import Status
+from betz.service.wearers.steps import Overview
+
+
+class Report(Spec):
+    """With this a page asks for its next frame.
+
+    `browser` is a random key that its browser keeps. `lit` is the number of the showing that it is
+    drawing, and `ended` that of the last one that it gave up.
+    """
+
+    browser: str | None = Field(default=None, min_length=16, max_length=64)
+    visible: bool = True
+    signal: bool = True  # whether it shows traces and spectra
+    lit: int | None = None
+    ended: int | None = None
+    refresh: float = Field(default=0, ge=0, le=10_000)
+    dropped: float = Field(default=0, ge=0, le=1)
+
+
+class SchemeFields(TypedDict, total=False):
+    """What a scheme adds to a command."""
+
+    offer: str | None
+    choosing: bool
+    grip: str
+    joint: str
+    speed: float
+    turn: float
+    press: Press
+
+
+class Message(SchemeFields):
+    """The newest one on a topic. A helper's has no `command`."""
+
+    command: NotRequired[str]
+    reason: Reason | None
+    channel: NotRequired[str]
+    state: str | None
+    probabilities: dict[str, float] | None
+
+
+class ActivityView(SchemeFields, total=False):
+    """Which fields there are depends on the `kind`."""
+
+    kind: str
+    paused: str | None  # why it waits for the wearer to go on
+    held: str | None  # why it waits for anything else
+    position: tuple[int, int]
+    # Cues
+    cue: str
+    cued: str
+    hint: str
+    doing: str | None
+    part: str | None
+    trying: str
+    seconds_left: float
+    lights: dict[str, float]
+    # The flanker task
+    arrows: str
+    pace: str | None
+    # Co-adaptive calibration
+    stage: str
+    waiting: str | None
+    outcome: str | None
+    angle: float
+    target: float | None
+    reward: bool
+    blocks: list[float]
+    reached: int
+    # Practice
+    course: dict[str, Any]
+    seconds: float
+    command: str
+    reason: Reason | None
+
+
+class Frame(TypedDict):
+    """`page` is the number of the page that gets it. `revision` rises when the overview changes."""
+
+    page: NotRequired[int]
+    unit: str
+    t: float
+    status: Status
+    drive: DriveView
+    messages: dict[str, Message]
+    places: dict[str, list[float]]
+    activity: ActivityView | None
+    busy: str | None
+    revision: int
+    has_switch: bool
+    signal: NotRequired[dict[str, Any]]
+
+
+class Messages(TypedDict):
+    """All of them, for `make lint` to write out as TypeScript."""
+
+    report: Report
+    frame: Frame
+    overview: Overview
+
+
+if __name__ == "__main__":
+    print(json.dumps(TypeAdapter(Messages).json_schema()))
