@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 # pip would compile on one core, the libraries' own tests too. Some ship files for newer Pythons.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 
-.PHONY: demo docs kernels test lint bench accuracy faults verify-systemd verify-arm verify-first-boot
+.PHONY: demo docs kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -25,6 +25,10 @@ $(BIN)/pip:
 	$(COMPILE)
 	touch $@
 
+node_modules: package-lock.json
+	npm ci --silent --ignore-scripts
+	touch $@
+
 demo: .venv/base
 	$(BIN)/betz demo
 
@@ -36,13 +40,20 @@ test: kernels
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -ra
 
 # mypy needs the folders under their installed name, so it gets a link called betz.
-lint: .venv/dev
+lint: .venv/dev node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/betz
 	cd .venv/typing && MYPYPATH=. ../bin/mypy --config-file betz/pyproject.toml \
 		$(addprefix -p betz.,$(PACKAGES))
 	$(BIN)/lint-imports
+	$(BIN)/python -m betz.service.console.messages > .venv/typing/messages.json
+	npx json2ts --no-additionalProperties .venv/typing/messages.json .venv/typing/messages.d.ts
+	npx tsc
+	npx eslint service/console/static
+
+properties: .venv/dev
+	$(BIN)/python -m tests.drive.long_run
 
 docs: .venv/dev
 	$(BIN)/python docs/write_api.py
