@@ -1,0 +1,257 @@
+"""`Drive` under random presses, decisions, outages, pages, wearers and requests.
+
+`make properties` runs this for a million steps, and then with each known fault put back.
+"""
+
+from dataclasses import replace
+
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from betz.core.reasons import Reason
+from betz.service.drive import events
+from betz.service.drive.events import Action, Choice
+from betz.service.drive.schemes.catalogue import SCHEMES
+from betz.service.inputs.switch import Switch
+from tests.drive.rules import CheckedWorld, leads_out_by_switch, leads_out_by_touch
+from tests.support.world import HOP, IMAGERY, LIGHTS, SWITCH, TARGETS, fit
+
+FITS = st.sampled_from(
+    [
+        fit(scheme, model, switch, pause=pause)
+        for model, switch, pause in [
+            (IMAGERY, True, True),
+            (LIGHTS, True, True),
+            (IMAGERY, False, True),
+            (LIGHTS, False, True),
+            (LIGHTS, True, False),
+            (SWITCH, True, True),
+        ]
+        for scheme in sorted(SCHEMES, key=["latched", "grip"].__contains__, reverse=True)
+        if model is not SWITCH or scheme in Switch.schemes
+    ]
+)
+SECONDS = st.sampled_from([1, HOP, 2, 5, 12])
+PAGES = st.sampled_from([1, 2, 3])
+FAULTS = st.sampled_from(["muscle", "blink", "spike", "railed", "unfamiliar", "eyes_closed"])
+LEANING = {"rest": 0.1, "left": 0.85, "right": 0.03, "forward": 0.02}
+has_a_switch = precondition(lambda self: self.world.state.fit.has_switch)
+
+
+class Journey(RuleBasedStateMachine):
+    @initialize(fitted=FITS, armed=st.booleans(), claimed=st.booleans())
+    def switch_on(self, fitted, armed, claimed):
+        self.world = CheckedWorld(fitted, armed=armed)
+        self.world.opens(2)
+        if claimed:
+            self.world.claims(1)
+        self.world.does("rest", 2)
+
+    # The wearer
+
+    @rule(
+        what=st.sampled_from(["forward", "left", "rest", "low_confidence", "right"]),
+        seconds=SECONDS,
+    )
+    def ask(self, what, seconds):
+        if self.world.state.fit.model is SWITCH:
+            what = "rest"
+        self.world.does(what, seconds, LEANING)
+
+    @rule(seconds=st.sampled_from([0.5, HOP, 3]), then=SECONDS)
+    @has_a_switch
+    def press(self, seconds, then):
+        self.world.presses(seconds)
+        self.world.does("rest", then)
+
+    @rule(trouble=st.sampled_from(["nothing", "muscle", "outage", "pause", "long", "bad signal"]))
+    def drive_off(self, trouble):
+        """Most rules are about what happens under way, where chance alone seldom gets."""
+        world = self.world
+        if world.state.activity:
+            world.ends_the_activity()
+        world.claims(1)
+        world.take(events.Blocked(frozenset()))
+        for action in ("clear", "arm", "resume"):
+            world.requests(action)
+        if world.state.needed_lights and not world.lit_on:
+            world.touches("show-lights")
+            world.does("rest", 1)
+            world.touches("agree")
+        world.does("rest", 4)
+        if world.state.fit.model is SWITCH:
+            world.presses()
+        else:
+            world.does("forward", 0.5, LEANING)
+        world.does("rest", 0.5)
+        if trouble in ("pause", "long") and world.state.fit.has_switch:
+            world.presses(3)
+        elif trouble == "outage":
+            self.lose_the_broker(2)
+        elif trouble in ("muscle", "bad signal"):
+            self.have_bad_signal("muscle", 1 if trouble == "muscle" else 5)
+
+    @rule()
+    @has_a_switch
+    def give_the_resume_pattern(self):
+        self.world.gives_the_resume_pattern()
+
+    @rule(nth=st.integers(0, 3))
+    @precondition(lambda self: (self.world.view["question"] or {}).get("scanning"))
+    def pick(self, nth):
+        self.world.does("rest", 3 + 2.5 * nth)
+        self.world.presses()
+
+    @rule(first_gap=st.sampled_from([0.25, 0.5, 1, 2]), widening=st.sampled_from([1.5, 1.2, 1.9]))
+    @has_a_switch
+    def have_a_seizure(self, first_gap, widening):
+        self.world.unwilled = True
+        self.world.has_a_seizure(first_gap, widening, longest_gap=9)
+        self.world.unwilled = False
+
+    @rule()
+    @has_a_switch
+    def panic(self):
+        self.world.unwilled = True
+        self.world.presses(0.5, violent=True)
+        self.world.does("rest", 4)
+        self.world.unwilled = False
+
+    # Faults
+
+    @rule(fault=FAULTS, seconds=SECONDS)
+    def have_bad_signal(self, fault, seconds):
+        self.world.does(fault, seconds)
+        self.world.does("rest", 0.5)
+
+    @rule(objection=st.sampled_from([Reason.GATED, Reason.ERROR_POTENTIAL, Reason.FLAT]))
+    def be_held_back(self, objection):
+        asked = self.world.asked or "rest"
+        self.world.does(asked, 0.5, objections=(objection,))
+        self.world.does(asked, 0.5)
+
+    @rule(seconds=SECONDS)
+    def lose_the_broker(self, seconds):
+        asked = self.world.asked or "rest"
+        self.world.take(events.LinkChanged(False))
+        self.world.does(asked, seconds)
+        self.world.take(events.LinkChanged(True))
+        self.world.does(asked, 0.5)
+
+    @rule(seconds=SECONDS)
+    def freeze(self, seconds):
+        self.world.t += seconds
+        self.world.take(events.Unheard())
+
+    @rule(reason=st.sampled_from([Reason.NO_SIGNAL, Reason.OVERLOAD]))
+    def hear_nothing(self, reason):
+        self.world.t += HOP
+        self.world.take(events.Skipped())
+        self.world.take(events.Silent(self.world.t, reason))
+
+    @rule(cleanly=st.booleans())
+    def restart(self, cleanly):
+        self.world.restarts(cleanly=cleanly)
+
+    # Devices, the operator and the service
+
+    @rule(ways=st.frozensets(st.sampled_from(["forward", "left", "*"]), max_size=1))
+    def block(self, ways):
+        self.world.take(events.Blocked(ways))
+
+    @rule()
+    def prompt(self):
+        self.world.take(events.Prompted(self.world.t))
+
+    @rule(action=st.sampled_from(Action), age=st.sampled_from([0, 0.5, 10]))
+    def request(self, action, age):
+        self.world.requests(action, age)
+
+    @rule()
+    def meet_a_twin(self):
+        self.world.take(events.Disarmed("A twin.", barred=3))
+
+    @rule(fitted=FITS)
+    def change_the_wearer(self, fitted):
+        self.world.take(events.WearerChanged("Another."))
+        self.world.take(events.Fitted(fitted, self.world.t, afresh=True))
+
+    @rule()
+    def swap_the_model(self):
+        fitted = self.world.state.fit
+        if fitted.model is not SWITCH:
+            model = replace(fitted.model, id=f"{fitted.model.id}+")
+            self.world.take(events.Fitted(replace(fitted, model=model), self.world.t))
+        self.world.take(events.Silent(self.world.t, Reason.MODEL_SWAP))
+
+    @rule(reason=st.sampled_from([Reason.PRACTICE, Reason.CALIBRATING]), lit=st.booleans())
+    def begin_or_end_an_activity(self, reason, lit):
+        if self.world.state.activity:
+            self.world.ends_the_activity()
+        elif reason is Reason.PRACTICE:
+            self.world.begins(reason, self.world.state.needed_lights)
+        else:
+            self.world.begins(reason, TARGETS if lit else {})
+
+    # The pages
+
+    @rule(page=PAGES, what=st.sampled_from(["open", "claim", "close", "hide", "cut off", "touch"]))
+    def use_a_page(self, page, what):
+        world = self.world
+        if what == "open" or page not in world.pages:
+            world.opens(page)
+        if what == "claim":
+            world.claims(page)
+        elif what == "close":
+            world.closes(page)
+        elif what == "hide":
+            world.pages[page].visible = False
+        elif what == "cut off":
+            world.pages[page].reachable = False
+        elif what == "touch":
+            world.pages[page].ended = world.state.flicker.showing
+        world.does("rest", 1.5)
+
+    @rule(page=PAGES, choice=st.sampled_from(Choice))
+    def touch(self, page, choice):
+        self.world.touches(choice, page)
+
+    @rule(page=PAGES)
+    @precondition(lambda self: self.world.question)
+    def answer_yes(self, page):
+        choice = self.world.view["question"]["answers"][-1]
+        self.world.does("rest", 1)
+        self.world.touches(choice, page)
+
+    @invariant()
+    def switch_and_touch_each_lead_out(self):
+        assert leads_out_by_touch(self.world.copy_with_all_faults_mended()), "10: no way by touch"
+        if self.world.state.fit.has_switch:
+            mended = self.world.copy_with_all_faults_mended()
+            assert leads_out_by_switch(mended), "10: no way by switch"
+
+
+def run(n_journeys=40, **changes):
+    """A journey is told as it was found: shrinking one takes many minutes."""
+    own = settings(
+        phases=[Phase.generate],
+        max_examples=n_journeys,
+        stateful_step_count=30,
+        deadline=None,
+        database=None,
+        derandomize=True,
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(Journey, settings=settings(own, **changes))
+
+
+def test_no_journey_breaks_a_safety_rule():
+    run()

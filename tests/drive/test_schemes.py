@@ -1,0 +1,218 @@
+"""The schemes, on scripted decisions."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from betz.core.reasons import Reason
+from betz.service.drive.events import Blocked, LinkChanged, Prompted, Silent, Unheard
+from betz.service.drive.ranks import RANKS
+from betz.service.drive.schemes.catalogue import SCHEMES
+from tests.support.world import HOP, driving
+
+
+def test_latched_goes_on_steers_and_ends_by_itself():
+    wearer = driving("latched", limit=6)
+    assert wearer.does("forward", 1) == wearer.does("rest", 1) == ["forward"]
+    assert wearer.does("left", 1) == ["left"]
+    assert wearer.does("rest", 20) == ["forward", "stop"] and wearer.seconds_of("forward") == 3
+
+
+def test_a_press_starts_a_latch_and_the_press_that_stops_it_starts_nothing():
+    wearer = driving("latched")
+    assert wearer.presses() == ["stop"] and wearer.does("rest", 3) == ["forward"]
+    assert wearer.presses() == wearer.does("rest", 5) == ["stop"]
+
+
+@pytest.mark.parametrize("name", ["latched", "prompted", "scan", "grip"])
+def test_a_press_that_comes_just_too_late_to_stop_starts_nothing(name):
+    wearer, leaning = driving(name), {"left": 0.9, "right": 0.1}
+    wearer.presses()
+    for still in (True, False):
+        while (wearer.does("rest", HOP, leaning) == ["stop"]) == still:
+            pass
+    wearer.does("rest", 0.5)
+    assert wearer.presses() == wearer.does("rest", 8, leaning) == ["stop"]
+
+
+def test_a_press_cancels_an_open_choice():
+    wearer = driving("prompted")
+    wearer.presses()
+    wearer.does("rest", 2)
+    assert wearer.presses() == wearer.does("rest", 8, {"left": 0.9, "right": 0.1}) == ["stop"]
+
+
+@pytest.mark.parametrize("name", ["latched", "scan", "grip"])
+@pytest.mark.parametrize("hiccup", ["blink", "low_confidence", "spike"])
+def test_a_held_command_is_one_input_whatever_interrupts_it(name, hiccup):
+    wearer = driving(name, lag=0)
+    assert wearer.does("forward", 15)[0] != "stop"
+    assert wearer.does(hiccup, 1) == wearer.does("forward", 5) == ["stop"]
+
+
+def test_a_twitch_or_a_run_of_bursts_starts_nothing():
+    wearer = driving("latched")
+    for seconds in (0.125, 0.5, 0.5):
+        wearer.presses(seconds)
+        assert wearer.does("rest", 0.5) == ["stop"]
+
+
+@pytest.mark.parametrize("name", ["latched", "scan", "grip"])
+@pytest.mark.parametrize(
+    "fault", ["railed", "no_eeg", "gated", "lights_off", "muscle", "eyes_closed"]
+)
+@pytest.mark.parametrize("seconds", [HOP, 3])
+def test_motion_never_comes_back_after_a_fault(name, fault, seconds):
+    wearer = driving(name, move=10)
+    wearer.presses()
+    assert wearer.does("rest", 1) != ["stop"]
+    assert wearer.does(fault, seconds) == wearer.does("rest", 3) == ["stop"]
+
+
+def test_prompted_makes_one_bounded_move_or_none():
+    wearer, leaning = driving("prompted"), {"rest": 0.8, "left": 0.18, "right": 0.02}
+    assert wearer.does("left", 5, leaning) == ["stop"]
+    wearer.presses()
+    assert wearer.does("rest", 20, leaning) == ["stop", "left", "stop"]
+    assert wearer.seconds_of("left") == 1.5
+    wearer.take(Prompted(wearer.t))
+    assert wearer.does("rest", 20, {"rest": 0.1, "left": 0.46, "right": 0.44}) == ["stop"]
+    assert wearer.sent[0]["choosing"] and not wearer.sent[-1]["choosing"]
+
+
+@pytest.mark.parametrize("wanted", ["forward", "left", "right", "back"])
+def test_scan_gives_every_direction_to_one_switch(wanted):
+    wearer = driving("scan")
+    while wearer.sent[-1]["offer"] != wanted:
+        assert wearer.does("rest", HOP) == ["stop"]
+    wearer.presses()
+    assert wearer.does("rest", 20) == [wanted, "stop"]
+
+
+def test_a_command_does_not_spill_into_the_next_joint():
+    wearer = driving("joints")
+    wearer.presses()
+    assert wearer.does("left", 1) == wearer.does("rest", 2) == ["stop"]
+    assert wearer.does("left", 1) == ["wrist_left"]
+
+
+def test_presses_while_disarmed_count_for_nothing():
+    wearer = driving("latched")
+    wearer.requests("disarm")
+    wearer.presses()
+    wearer.does("rest", HOP)
+    wearer.requests("arm")
+    assert wearer.does("rest", 5) == ["stop"]
+
+
+STEPS = st.tuples(
+    st.sampled_from(["rest", "left", "forward", "railed", "blink", "press"]),
+    st.sampled_from([HOP, 0.5, 3]),
+)
+
+
+@given(st.sampled_from(sorted(SCHEMES)), st.lists(STEPS, max_size=12))
+def test_no_scheme_moves_on_bad_signal_or_ramps_a_stop(name, steps):
+    wearer = driving(name, ramp=1)
+    for what, seconds in steps:
+        commands = wearer.presses(seconds) if what == "press" else wearer.does(what, seconds)
+        assert what not in ("railed", "blink", "press") or commands == ["stop"]
+        assert all(m["speed"] == m["turn"] == 0 for m in wearer.sent if m["command"] == "stop")
+
+
+def test_speed_rises_over_the_ramp():
+    wearer = driving(ramp=0.5)
+    wearer.does("forward", 0.625)
+    assert [m["speed"] for m in wearer.sent] == [0.25, 0.5, 0.75, 1, 1]
+
+
+def test_every_reason_has_its_rank():
+    assert set(RANKS) == set(Reason)
+
+
+def test_a_blink_only_halts_a_latch_and_a_clicks_own_clench_only_delays_it():
+    wearer = driving("latched")
+    wearer.presses()
+    assert wearer.does("muscle", 1.5) == ["stop"] and wearer.does("rest", 1) == ["forward"]
+    assert wearer.does("blink", 0.5) == ["stop"] and wearer.does("rest", 1) == ["forward"]
+    assert wearer.does("blink", 3) == wearer.does("rest", 1) == ["stop"]
+
+
+@pytest.mark.parametrize("name", ["direct", "latched"])
+@pytest.mark.parametrize(
+    "breaks",
+    [[LinkChanged(False), LinkChanged(True)], [Unheard()], [Silent(3, Reason.OVERLOAD)]],
+)
+def test_a_command_that_is_held_through_an_outage_must_be_given_anew(name, breaks):
+    wearer = driving(name)
+    assert wearer.does("forward", 1) == ["forward"]
+    for event in breaks:
+        wearer.take(event)
+    assert wearer.does("forward", 3) == wearer.does("rest", 1) == ["stop"]
+    assert wearer.does("forward", 1) == ["forward"]
+
+
+def test_a_way_that_clears_moves_nothing_and_another_way_is_open_at_once():
+    wearer = driving()
+    wearer.does("forward", 1)
+    wearer.take(Blocked(frozenset(["forward"])))
+    assert wearer.does("forward", 1) == ["stop"]
+    wearer.take(Blocked(frozenset()))
+    assert wearer.does("forward", 1) == ["stop"] and wearer.does("left", 1) == ["left"]
+
+
+def closed_hand(switch):
+    wearer = driving("grip", switch=switch, move=1)
+    assert wearer.does("left", 4) == ["close", "stop"]
+    wearer.does("rest", 5)
+    return wearer
+
+
+def gives(wearer, inputs):
+    seen = []
+    for own in inputs:
+        if isinstance(own, str):
+            seen += wearer.presses() if own == "click" else wearer.does(own, 0.5)
+        else:
+            seen += wearer.does("rest", own)
+    return {*seen, *wearer.does("rest", 3)} - {"stop"}
+
+
+@pytest.mark.parametrize(
+    ("switch", "inputs", "opens"),
+    [
+        (True, ["click", 2, "click"], True),
+        (True, ["click"], False),
+        (True, ["click", 0.5, "click"], False),
+        (True, ["click", 8, "click"], False),
+        (True, ["click", 1, "railed", 1, "click"], False),
+        (True, ["left", 2, "right", 2, "click"], False),
+        (False, ["left", 2, "right"], True),
+        (False, ["left", 2, "left"], False),
+        (False, ["left", "right"], False),
+        (False, ["left", 2, "left", 2, "right", 2, "left"], False),
+    ],
+)
+def test_what_opens_a_hand(switch, inputs, opens):
+    assert gives(closed_hand(switch), inputs) == ({"open"} if opens else set())
+
+
+def test_no_stop_opens_a_hand():
+    wearer = closed_hand(switch=True)
+    for action in ("disarm", "arm", "estop", "clear", "arm"):
+        wearer.requests(action)
+        assert wearer.does("rest", 2) == ["stop"] and wearer.sent[-1]["grip"] == "closed"
+
+
+def test_a_blocked_or_practised_move_leaves_the_grip_and_the_pause_as_they_were():
+    wearer = driving("grip")
+    wearer.take(Blocked(frozenset(["close"])))
+    assert wearer.does("left", 1) == wearer.does("rest", 3) == ["stop"]
+    wearer.presses(3)
+    wearer.begins(Reason.PRACTICE)
+    wearer.does("rest", 3)
+    assert wearer.does("left", 1) == ["stop"] and wearer.state.motion.pilot.command == "close"
+    wearer.ends_the_activity()
+    wearer.requests("arm")
+    wearer.does("rest", 1)
+    assert wearer.sent[-1] == {"command": "stop", "reason": "paused", "grip": "open"}

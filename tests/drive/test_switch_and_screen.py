@@ -1,0 +1,209 @@
+"""The pause, the switch's menu, the wearer's screen and the permission to flicker."""
+
+import doctest
+
+import pytest
+
+from betz.core.reasons import Reason
+from betz.service.drive import events, machine
+from betz.service.drive.events import Choice
+from tests.support.world import (
+    HOP,
+    LIGHTS,
+    PHONE,
+    SWITCH,
+    TABLET,
+    TABLETS_OTHER_TAB,
+    TARGETS,
+    World,
+    driving,
+    fit,
+)
+
+
+def test_the_example_in_the_docstring():
+    assert doctest.testmod(machine) == (0, 4)
+
+
+def paused(*arguments):
+    wearer = driving(*arguments)
+    wearer.presses(3)
+    wearer.does("rest", 2)
+    return wearer
+
+
+@pytest.mark.parametrize(
+    "pattern", [[3], [0.5, 0.5], [3, 0.5], [3, HOP, 0.5], [3, 0.5, 0.5], [3, 0.5, 0.5, 0.5]]
+)
+def test_only_the_whole_pattern_resumes(pattern):
+    wearer = paused()
+    for seconds in pattern:
+        wearer.presses(seconds)
+        wearer.does("rest", 1)
+    wearer.does("rest", 3)
+    assert (wearer.does("left", 1) == ["left"]) == (pattern == [3, 0.5, 0.5])
+
+
+@pytest.mark.parametrize("name", ["latched", "scan", "grip"])
+@pytest.mark.parametrize("first_gap", [0.25, 0.5, 1, 2])
+@pytest.mark.parametrize("widening", [1.1, 1.4, 1.9])
+def test_a_seizure_neither_resumes_nor_starts_nor_arms(name, first_gap, widening):
+    disarmed = World(fit(name), armed=False)
+    disarmed.claims()
+    disarmed.take(events.StepsOpened((Choice.CALIBRATE,)))
+    unpausing = driving(name, pause=False)
+    for wearer in (paused(name), driving(name), unpausing, disarmed):
+        assert wearer.has_a_seizure(first_gap, widening, longest_gap=9) == {"stop"}
+        assert wearer.state.pause.on or wearer in (unpausing, disarmed)
+    assert not disarmed.state.interlock.armed and not disarmed.errands
+
+
+def test_a_violent_clench_stops_and_starts_nothing():
+    wearer = driving("latched")
+    wearer.does("forward", 1)
+    for _ in range(2):
+        assert wearer.presses(violent=True) == wearer.does("rest", 5) == ["stop"]
+
+
+def test_the_next_wearer_starts_with_no_pause():
+    wearer = paused()
+    wearer.take(events.WearerChanged("Another."))
+    wearer.take(events.Fitted(fit(switch=False), wearer.t, afresh=True))
+    assert not wearer.state.remembered.paused and wearer.requests("arm") is None
+    wearer.does("rest", 1)
+    assert wearer.does("left", 1) == ["left"]
+
+
+@pytest.mark.parametrize("has_a_screen", [True, False])
+def test_two_long_presses_in_a_pause_disarm_if_the_switch_could_arm_again(has_a_screen):
+    wearer = paused()
+    if has_a_screen:
+        wearer.claims()
+    for _ in range(2):
+        wearer.presses(3)
+        wearer.does("rest", 1)
+    assert wearer.state.interlock.armed != has_a_screen
+
+
+def test_the_switch_alone_arms_on_the_wearers_screen_and_on_no_other_page():
+    wearer = World(fit("scan", SWITCH), armed=False)
+    wearer.opens(PHONE)
+    wearer.presses(3)
+    assert wearer.question is None
+    wearer.touches("drive", PHONE)
+    assert wearer.question == "confirm" and not wearer.view["question"]["scanning"]
+    wearer.claims()
+    wearer.presses(3)
+    assert wearer.view["question"]["page"] == TABLET
+    wearer.picks(Choice.DRIVE)
+    wearer.picks(Choice.START)
+    assert wearer.state.interlock.armed and wearer.does("rest", 10) == ["stop"]
+
+
+def test_a_double_tap_answers_one_question_and_a_stop_withdraws_it():
+    wearer = World(fit(model=LIGHTS), armed=False)
+    wearer.claims()
+    wearer.touches("drive")
+    assert "too soon" in wearer.touches("start")
+    wearer.does("rest", 1)
+    wearer.requests("disarm")
+    assert "no longer open" in wearer.touches("start")
+
+
+def under_the_lights(when="armed", switch=True):
+    wearer = World(fit(model=LIGHTS, switch=switch), armed=when in ("armed", "paused"))
+    wearer.opens(PHONE)
+    wearer.claims()
+    if when == "disarmed":
+        wearer.touches("show-lights")
+    elif when in ("practice", "calibrating"):
+        wearer.begins(Reason(when), TARGETS)
+    wearer.does("rest", 1)
+    assert wearer.question == "consent" and wearer.touches("agree", PHONE) and not wearer.lit_on
+    wearer.agrees()
+    assert wearer.lit_on == TABLET
+    return wearer
+
+
+def cut_off(wearer):
+    wearer.pages[TABLET].reachable = False
+    wearer.does("rest", 1)
+    wearer.pages[TABLET].reachable = True
+
+
+ENDINGS = {
+    "an emergency stop": lambda wearer: wearer.requests("estop"),
+    "a disarm": lambda wearer: wearer.requests("disarm"),
+    "a long press": lambda wearer: wearer.presses(2.5),
+    "a lost page": cut_off,
+    "another screen": lambda wearer: wearer.claims(PHONE),
+    "a spike-wave": lambda wearer: wearer.does("blink", 3.375),
+    "no signal": lambda wearer: [setattr(wearer, "t", wearer.t + 3.25), wearer.report(TABLET)],
+}
+
+
+@pytest.mark.parametrize("when", ["armed", "disarmed", "practice", "calibrating"])
+@pytest.mark.parametrize("how", ENDINGS)
+def test_the_lights_end_and_do_not_come_back_unasked(when, how):
+    wearer = under_the_lights(when)
+    ENDINGS[how](wearer)
+    assert not wearer.lit_on
+    wearer.does("rest", 40)
+    assert not wearer.lit_on and wearer.question != "consent"
+    assert wearer.state.activity is None or wearer.state.hold
+
+
+def test_bad_signal_with_good_moments_ends_them_with_no_switch_and_blinking_does_not():
+    for bad, good, stay_on in ((0.25, 0.375, False), (0.375, 1.5, True)):
+        wearer = under_the_lights(switch=False)
+        for _ in range(6):
+            wearer.does("blink", bad)
+            wearer.does("rest", good)
+        assert bool(wearer.lit_on) == stay_on
+
+
+def test_the_click_that_agrees_to_the_lights_starts_no_motion():
+    wearer = World(fit("latched", LIGHTS))
+    wearer.claims()
+    wearer.picks(Choice.AGREE)
+    assert wearer.does("rest", 10) == ["stop"] and wearer.lit_on
+
+
+def test_declining_the_lights_leaves_nothing_waiting_for_them():
+    wearer = World(fit(model=LIGHTS))
+    wearer.claims()
+    wearer.touches("decline")
+    assert not wearer.state.interlock.armed
+    wearer.begins(Reason.CALIBRATING, TARGETS)
+    wearer.touches("decline")
+    assert wearer.errands == [Choice.END]
+
+
+def test_only_a_page_of_the_same_browser_takes_the_role_over():
+    wearer = under_the_lights()
+    wearer.opens(TABLETS_OTHER_TAB)
+    assert wearer.view["screen"] == TABLET
+    wearer.closes(TABLET)
+    wearer.does("rest", 1)
+    assert (wearer.view["screen"], wearer.lit_on) == (TABLETS_OTHER_TAB, None)
+    wearer.closes(TABLETS_OTHER_TAB)
+    wearer.does("rest", 1)
+    assert wearer.view["screen"] is None
+
+
+def test_a_carers_page_does_not_keep_the_cues_going():
+    wearer = World(fit())
+    wearer.opens(PHONE)
+    wearer.claims()
+    wearer.begins(Reason.CALIBRATING)
+    wearer.closes(TABLET)
+    assert "wearer's screen" in wearer.state.hold
+
+
+def test_a_programs_own_lights_count_only_with_no_wearers_screen():
+    wearer = driving("direct", LIGHTS)
+    for moves in (["left"], ["stop"]):
+        wearer.take(events.ProgramLit(TARGETS, events.Display(60)))
+        assert wearer.does("left", 0.25) == moves
+        wearer.does("rest", 1)
+        wearer.claims()

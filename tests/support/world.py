@@ -1,0 +1,180 @@
+"""A wearer, some pages and an operator around a `Drive`, with no signal and no clock."""
+
+import itertools
+from dataclasses import dataclass
+
+from betz.core.reasons import BAD_SIGNAL, Reason
+from betz.models.inference.decoder import Decision
+from betz.service.config import SafetyConfig, SchemeConfig
+from betz.service.drive import events
+from betz.service.drive.events import Action, Choice, Fit, Model
+from betz.service.drive.machine import Drive
+from betz.service.drive.presses import Press
+from betz.service.drive.state import Rules
+from betz.service.drive.view import view_of
+
+HOP = 0.125
+LONG = 2.5
+TARGETS = {"left": 13.0, "forward": 17.0, "right": 21.0}
+IMAGERY = Model("imagery", ("rest", "left", "right", "forward"), 2.0)
+LIGHTS = Model("lights", IMAGERY.classes, 3.0, targets=TARGETS, trained_at_console=True)
+SWITCH = Model("switch", ("rest", "press"), 0.15, is_switch=True)
+TABLET, PHONE, TABLETS_OTHER_TAB = 1, 2, 3
+_REASONS = {reason.value: reason for reason in Reason}
+
+
+@dataclass
+class Page:
+    browser: str
+    visible: bool = True
+    reachable: bool = True
+    ended: int | None = None
+
+
+def fit(scheme="direct", model=IMAGERY, switch=True, **settings):
+    return Fit(SchemeConfig(name=scheme, **settings), model, {}, switch or model is SWITCH)
+
+
+class World:
+    """The methods that take time return the commands that came out, without repeats."""
+
+    def __init__(self, fitted, *, armed=True, safety=None):
+        self.rules = Rules(safety or SafetyConfig(), "auto", armed)
+        self.drive = Drive(self.rules, fitted)
+        self.t = 0.0
+        self.pages = {}
+        self.sent = []
+        self.errands = []
+
+    @property
+    def state(self):
+        return self.drive.state
+
+    @property
+    def view(self):
+        return view_of(self.drive.state)
+
+    @property
+    def question(self):
+        return (self.view["question"] or {}).get("kind")
+
+    @property
+    def lit_on(self):
+        return (self.view["lights"]["lease"] or {}).get("page")
+
+    def take(self, event):
+        outcome = self.drive.take(event, self.t)
+        if outcome.command:
+            decision, fields, _ = outcome.command
+            self.sent.append({"command": decision.command, "reason": decision.reason, **fields})
+        if outcome.errand:
+            self.errands.append(outcome.errand)
+        return outcome
+
+    def hop(self, what="rest", odds=None, objections=()):
+        """`what` is a class, or the decoder's reason for stop."""
+        self.t += HOP
+        for number in self.pages:
+            self.report(number)
+        if self.state.flicker.page is not None:
+            usable = what not in BAD_SIGNAL
+            self.take(events.Judged(self.t, usable, usable))
+        reason = _REASONS.get(what)
+        if self.state.fit.model is None:
+            self.take(events.Silent(self.t, Reason.NO_MODEL))
+        else:
+            decision = Decision(self.t, "stop" if reason else what, reason, odds)
+            self.take(events.Decided(decision, objections))
+
+    def does(self, what, seconds, odds=None, objections=()):
+        self.sent = []
+        for _ in range(round(seconds / HOP)):
+            self.hop(what, odds, objections)
+        return self.commands()
+
+    def commands(self):
+        return [command for command, _ in itertools.groupby(m["command"] for m in self.sent)]
+
+    def seconds_of(self, command):
+        return HOP * sum(m["command"] == command for m in self.sent)
+
+    def presses(self, seconds=0.5, *, violent=False):
+        self.sent = []
+        self.take(events.Pressed(Press.DOWN, self.t))
+        for n in range(1, round(seconds / HOP) + 1):
+            if self.state.fit.model == SWITCH:
+                self.hop("press")
+            else:
+                self.hop("muscle", objections=(Reason.PRESSED,))
+            if n == LONG / HOP:
+                self.take(events.Pressed(Press.LONG, self.t, violent))
+        self.take(events.Pressed(Press.UP if seconds >= LONG else Press.SHORT, self.t, violent))
+        return self.commands()
+
+    def gives_the_resume_pattern(self):
+        for seconds in (3, 0.5, 0.5):
+            self.presses(seconds)
+            self.does("rest", 0.75)
+        self.does("rest", 3)
+
+    def has_a_seizure(self, first_gap=0.25, widening=1.3, longest_gap=6):
+        """A long clench, and then jerks. Returns every command of that, and of the next 20 s."""
+        seen, gap = self.presses(4), first_gap
+        while gap < longest_gap:
+            seen += self.does("rest", gap) + self.presses(0.375)
+            gap *= widening
+        return {*seen, *self.does("rest", 20)}
+
+    def picks(self, choice):
+        """With the switch, when it is offered."""
+        for _ in range(round(40 / HOP)):
+            if (self.view["question"] or {}).get("offered") is choice:
+                return self.presses()
+            self.hop()
+        raise AssertionError(f"{choice} was never offered: {self.view}")
+
+    def requests(self, action, age=0.0):
+        return self.take(events.Requested(Action(action), self.t - age)).refusal
+
+    def touches(self, choice, page=TABLET):
+        return self.take(events.Touched(page, Choice(choice))).refusal
+
+    def opens(self, page):
+        self.pages[page] = Page("the phone" if page == PHONE else "the tablet")
+        self.report(page)
+
+    def closes(self, page):
+        self.pages.pop(page, None)
+        self.take(events.PageClosed(page))
+
+    def claims(self, page=TABLET):
+        self.opens(page)
+        self.take(events.ScreenClaimed(page))
+
+    def report(self, number):
+        page, flicker = self.pages[number], self.state.flicker
+        lit = flicker.showing if flicker.page == number and page.visible else None
+        if page.reachable:
+            display = events.Display(refresh=60)
+            self.take(
+                events.PageReported(number, page.browser, page.visible, lit, page.ended, display)
+            )
+
+    def agrees(self):
+        self.does("rest", 1)
+        assert self.touches("agree") is None
+        self.does("rest", 1)
+
+    def begins(self, reason, targets=None):
+        self.take(events.ActivityChanged(Reason.CALIBRATING))
+        self.take(events.ActivityChanged(reason, under_way=True, targets=targets or {}))
+
+    def ends_the_activity(self):
+        self.take(events.ActivityChanged(None))
+
+
+def driving(scheme="direct", model=IMAGERY, switch=True, **settings):
+    """Armed, and at rest."""
+    world = World(fit(scheme, model, switch, **settings))
+    world.does("rest", 2)
+    return world
