@@ -1,0 +1,32 @@
+"""A toy fourth input. It is this module and one line in the catalogue, and nothing else."""
+
+from betz.service.inputs.base import Input
+from betz.service.protocols.guided import trials
+
+
+class Humming(Input):
+    """The simulated person has no voice, so the classes are two that they do answer to."""
+
+    name = "humming"
+    title = "Humming"
+    noun = "your humming"
+    screening_text = "A low and a high note, 2 minutes"
+    recipe = "riemann"
+    sitting_kind = "hum"
+    usual_classes = ("fists", "feet")
+    schemes = ("latched", "direct")
+
+    def screening(self, seed):
+        return self.calibration(self.usual_classes, 10, seed)
+
+    def calibration(self, classes, count, seed):
+        return [step for trial in trials(classes, count or 10, seed) for step in trial]
+
+    def calibration_text(self, movements):
+        return "Hum when you are asked to."
+
+    def hint(self, cue):
+        return "Be quiet." if cue == "rest" else "Hum."
+
+    def commands(self, movements):
+        return {"fists": "left", "feet": "right"}
