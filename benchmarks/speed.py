@@ -15,7 +15,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from benchmarks import batched, first_release, peers, service
+from benchmarks import batched, peers, releases, service
 from benchmarks.common import WHOLE, chunks_for, header, race, row, run, simulated_model, spread
 from betz.core import FilterBank, bandpass, design
 from betz.core.features.statistics import Statistics
@@ -134,7 +134,7 @@ def fitting():
 def decisions():
     header(*COLUMNS)
     auto, lights = simulated_model("auto"), simulated_model("ssvep", n_channels=8)
-    with first_release.auto_decision() as released:
+    with releases.auto_decision() as released:
         decision(
             "`auto`: motor imagery, 16 channels",
             auto,
@@ -212,7 +212,7 @@ def narrow():
 def compiling():
     """What the installer runs, into an empty cache."""
     header("Compiling every kernel", "Time", "Of all cores")
-    with first_release.unpacked() as released:
+    with releases.unpacked() as released:
         for title, place in (("betz", {"env": os.environ}), (FIRST_RELEASE, released)):
             with tempfile.TemporaryDirectory() as cache:
                 started, before = time.perf_counter(), os.times().children_user

@@ -1,4 +1,4 @@
-"""The first release as a peer: unpacked from git, and run in a process of its own."""
+"""An earlier release as a peer: unpacked from git, and run in a process of its own."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.support import ROOT
 
-COMMIT = "55071f9"
+FIRST = "55071f9"
 DECIDING = """
 import sys, time
 from itertools import cycle
@@ -31,11 +31,11 @@ for line in sys.stdin:
 
 
 @contextmanager
-def unpacked():
+def unpacked(commit=FIRST):
     """What `subprocess` needs to run Python on that release."""
     with tempfile.TemporaryDirectory() as folder:
         (tree := Path(folder, "betz")).mkdir()
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
         (tree / "__init__.py").touch()  # or the installed betz would be found first
         threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
