@@ -18,7 +18,7 @@ from betz.core import Resampler
 from betz.firmware_bridge.boards.base import Piece
 from betz.models import evaluate, load_bundle, train
 from betz.models.data.labels import load_dataset
-from betz.recordings import Recording
+from betz.recordings import Recording, read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
 from betz.service.live.board_decoder import Stream
@@ -230,5 +230,46 @@ def chance_starts():
     print(f"\n{starts} chance starts in {hours:.1f} h: {starts / hours:.1f} an hour.")
 
 
+def chance_grips(model, rests):
+    """Closings of a hand that is always open, openings of one that is always closed, and minutes."""
+    config, counts = load_config(scheme={"name": "grip"}), []
+    for closed in (False, True):
+        counts.append(0)
+        for rest in rests:
+            unit = OfflineUnit(model, config, Stream("rest", rest.sfreq, rest.channels))
+            grip, last = unit._drive.state.motion.pilot.scheme, "stop"
+            for start in range(0, rest.n_samples, 16):
+                grip._closed = closed
+                for decision, _, _ in unit.take(Piece(rest.data[:, start : start + 16])):
+                    counts[-1] += decision.command != last == "stop"
+                    last = decision.command
+    return *counts, sum(rest.duration for rest in rests) / 60
+
+
+def imagery_at_rest(subject, task):
+    model = train(runs(subject, *TASKS[task]), events=EVENTS)
+    return chance_grips(model, [read_recording(path) for path in runs(subject, 1, 2)])
+
+
+def lights_at_rest(person):
+    """A run opens with its rest cues, which are unbroken rest."""
+    takes, counts = flicker.takes(person), []
+    for held in takes:
+        model = train([own.recording for own in takes if own is not held], events=flicker.EVENTS)
+        first_look = min(cue.onset for cue in held.cues if cue.target != 0)
+        counts.append(chance_grips(model, [held.recording.crop(0, first_look)]))
+    return np.sum(counts, axis=0)
+
+
+def grips():
+    header("Input, with no switch", "Minutes of rest", "Would close", "Would open")
+    for name, counts in {
+        "Imagery": each(imagery_at_rest, [(s, task) for s in SUBJECTS for task in TASKS]),
+        "Lights": each(lights_at_rest, [[person] for person in flicker.people()]),
+    }.items():
+        closings, openings, minutes = np.sum(counts, axis=0)
+        row(name, f"{minutes:.0f}", int(closings), int(openings))
+
+
 if __name__ == "__main__":
-    run(course, prompted, chance_starts)
+    run(course, prompted, chance_starts, grips)

@@ -37,7 +37,8 @@ class Pilot:
         """Go on with another model."""
         classes = fit.model.classes if fit.model else ()
         self._commands = {name: fit.commands.get(name, name) for name in classes if name != REST}
-        self.scheme.means = Means(fit.has_switch, len({*self._commands.values()} - {STOP}))
+        moving = tuple(own for own in self._commands.values() if own != STOP)
+        self.scheme.means = Means(fit.has_switch, moving)
 
     def reset(self) -> None:
         """End any motion for good, and drop any input that has not been acted on."""

@@ -189,6 +189,8 @@ def gives(wearer, inputs):
         (True, ["left", 2, "right", 2, "click"], False),
         (False, ["left", 2, "right"], True),
         (False, ["left", 2, "left"], False),
+        (False, ["right", 2, "left"], False),
+        (False, ["left", 2, "forward"], False),
         (False, ["left", "right"], False),
         (False, ["left", 2, "left", 2, "right", 2, "left"], False),
     ],

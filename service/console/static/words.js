@@ -84,7 +84,7 @@ export const SCHEMES = {
   latched: "Forward, or a short press, keeps going for up to 10 s. You only steer.",
   prompted: "A short press opens a choice, and the winner makes one short move.",
   scan: "The directions are offered in turn, and a short press picks one.",
-  grip: "For a prosthesis: any input closes the hand. Two short presses open it, or with no switch two different commands.",
+  grip: "For a prosthesis: any input closes the hand. Two short presses open it, or with no switch left and then right.",
   joints: "For a prosthesis: a short press goes to the next joint.",
 };
 

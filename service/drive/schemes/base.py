@@ -29,7 +29,7 @@ class Means(NamedTuple):
     """What the wearer has to give inputs with."""
 
     has_switch: bool = False
-    n_commands: int = 0
+    commands: tuple[str, ...] = ()  # in the order of the model's classes
 
 
 class Scheme:

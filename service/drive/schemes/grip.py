@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from betz.core.reasons import Reason
-from betz.service.drive.schemes.base import BoundedMoves, Moment
+from betz.service.drive.schemes.base import TURNS, BoundedMoves, Moment
 
 _CLICK = ""  # among the commands, as the name of an input
 # All in seconds.
@@ -17,8 +17,8 @@ _QUIET = 4.0  # with no input, before a first one counts: false ones come in clu
 class Grip(BoundedMoves):
     """A hand that opens by chance drops what it holds, so opening uses the surest input there is.
 
-    That is two clicks for a wearer with a switch. Otherwise it is two different commands, or the
-    same one twice where there is no other.
+    That is two clicks for a wearer with a switch. Otherwise it is `left` and then `right`, or for
+    other classes the first command and then the last.
     """
 
     _closed = False  # no stop changes this: a hand that holds a cup must keep holding it
@@ -28,19 +28,16 @@ class Grip(BoundedMoves):
     def reset(self) -> None:
         """End any move, and forget a first input."""
         super().reset()
-        self._first: str | None = None
         self._first_at = -math.inf
         self._offering = False
 
     def step(self, moment: Moment) -> str | None:
         """The move, or `waiting`."""
         given = self._input_in(moment)
-        if moment.t - self._first_at > _LATEST:
-            self._first = None
         move = self._going_on(moment.t) or self._new_move(given, moment.t)
         if given is not None:
             self._quiet_at = moment.t + _QUIET
-        self._offering = self._first is not None and moment.t - self._first_at >= _SOONEST
+        self._offering = self._awaits_the_second(moment.t)
         return move or Reason.WAITING
 
     def sent(self, command: str) -> None:
@@ -59,19 +56,22 @@ class Grip(BoundedMoves):
             return None
         return moment.command if moment.began else None
 
+    def _opening_inputs(self) -> tuple[str, str]:
+        commands = self.means.commands
+        if self.means.has_switch or not commands:
+            return _CLICK, _CLICK
+        return TURNS if {*TURNS} <= {*commands} else (commands[0], commands[-1])
+
     def _new_move(self, given: str | None, t: float) -> str | None:
         if given is None:
             return None
         if not self._closed:
             return self._begin("close", t)
-        first = self._first
-        self._first = None
-        if first is None:
-            if t >= self._quiet_at:
-                self._first = given
-                self._first_at = t
-            return None
-        may_repeat = given == _CLICK or self.means.n_commands < 2
-        if t - self._first_at >= _SOONEST and (given != first or may_repeat):
-            return self._begin("open", t)
-        return None
+        first, second = self._opening_inputs()
+        is_second = given == second and self._awaits_the_second(t)
+        is_first = given == first and t >= self._quiet_at and t - self._first_at > _LATEST
+        self._first_at = t if is_first else -math.inf
+        return self._begin("open", t) if is_second else None
+
+    def _awaits_the_second(self, t: float) -> bool:
+        return _SOONEST <= t - self._first_at <= _LATEST
