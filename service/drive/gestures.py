@@ -61,6 +61,19 @@ class Gestures:
             return Gesture.LONG
         return self._end(press, t)
 
+    def note_stop(self) -> None:
+        """The press that has just begun stopped a motion.
+
+        If that motion's own click was only moments ago, the two may be the first jerks of a run.
+        """
+        if self.gap < CALM_AFTER_STRAIN:
+            self._need(min(_CALM_IN_GAPS * self.gap, CALM_AFTER_STRAIN))
+
+    def note_alarm(self, t: float) -> None:
+        """The wearer may be unwell, so the next click needs the longest calm."""
+        self._released_at = max(self._released_at, t)
+        self._need(LONGEST_CALM)
+
     def interrupt(self, t: float) -> None:
         """The decoder that hears the switch may have changed, in the middle of a press."""
         if self._held:

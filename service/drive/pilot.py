@@ -31,6 +31,7 @@ class Pilot:
         self._ramp = Ramp(fit.scheme.ramp) if fit.scheme.ramp else None
         self._moved_at = -math.inf
         self._good_at = 0.0
+        self.calm_at = -math.inf  # from when a press can be a click
         self.reset()
 
     def refit(self, fit: Fit) -> None:
@@ -48,11 +49,15 @@ class Pilot:
         self._prompt_at: float | None = None
         self._click_fades_at = -math.inf  # until then, the signal may still hold its clench
 
+    def is_moving(self, t: float) -> bool:
+        """Whether a press at `t` is most likely meant to stop a motion."""
+        return t - self._moved_at < STOPPING_GRACE
+
     def hear(self, gesture: Gesture, t: float, began: float) -> None:
         """Any press stops. A click counts only if it stopped nothing."""
         if gesture is Gesture.DOWN:
             self._stop()
-            self._may_click = t - self._moved_at >= STOPPING_GRACE
+            self._may_click = not self.is_moving(t)
         elif gesture is Gesture.CLICK and self._may_click:
             self._clicked = began
             self._click_fades_at = t + _LONGEST_HALT
@@ -122,7 +127,7 @@ class Pilot:
             return None
         odds = self._odds(decision) if self.scheme.weighs_odds else None
         return self.scheme.step(
-            Moment(decision.t, intent.command, intent.began, odds, clicked, prompted)
+            Moment(decision.t, intent.command, intent.began, odds, clicked, prompted, self.calm_at)
         )
 
     def _odds(self, decision: Decision) -> dict[str, float] | None:

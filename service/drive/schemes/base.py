@@ -23,6 +23,7 @@ class Moment(NamedTuple):
     odds: Mapping[str, float] | None = None  # each command's probability, if the signal is good
     clicked: float | None = None  # a deliberate short press has ended, which began at this time
     prompted: bool = False  # a device asks for a choice
+    calm_at: float = 0.0  # until when no press can be a click
 
 
 class Means(NamedTuple):

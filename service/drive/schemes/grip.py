@@ -12,6 +12,7 @@ _CLICK = ""  # among the commands, as the name of an input
 # All in seconds.
 _SOONEST, _LATEST = 1.5, 7.0  # from the first input to the second
 _QUIET = 4.0  # with no input, before a first one counts: false ones come in clusters
+_CALM_IN_GAPS = 1.5  # after two clicks, in which the third of a run of jerks would come
 
 
 class Grip(BoundedMoves):
@@ -24,6 +25,11 @@ class Grip(BoundedMoves):
     _closed = False  # no stop changes this: a hand that holds a cup must keep holding it
     _quiet_at = -math.inf
     _offering = False
+
+    def stop(self) -> None:
+        """End any move, and call off an opening that was waiting for calm."""
+        super().stop()
+        self._opens_at = math.inf
 
     def reset(self) -> None:
         """End any move, and forget a first input."""
@@ -63,6 +69,9 @@ class Grip(BoundedMoves):
         return TURNS if {*TURNS} <= {*commands} else (commands[0], commands[-1])
 
     def _new_move(self, given: str | None, t: float) -> str | None:
+        if t >= self._opens_at:
+            self._opens_at = math.inf
+            return self._begin("open", t)
         if given is None:
             return None
         if not self._closed:
@@ -70,8 +79,10 @@ class Grip(BoundedMoves):
         first, second = self._opening_inputs()
         is_second = given == second and self._awaits_the_second(t)
         is_first = given == first and t >= self._quiet_at and t - self._first_at > _LATEST
+        if is_second:
+            self._opens_at = t + (_CALM_IN_GAPS * (t - self._first_at) if given == _CLICK else 0.0)
         self._first_at = t if is_first else -math.inf
-        return self._begin("open", t) if is_second else None
+        return None
 
     def _awaits_the_second(self, t: float) -> bool:
         return _SOONEST <= t - self._first_at <= _LATEST

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from betz.core.reasons import Reason
@@ -35,6 +36,8 @@ class Scan(BoundedMoves):
             return Reason.CHOOSING
         if self._started is None:
             self._started = moment.t + STOPPING_GRACE
+            if math.isfinite(moment.calm_at):  # nothing is offered that could not be picked
+                self._started = max(self._started, moment.calm_at)
         self._offer = self._offered_at(moment.t) if moment.t >= self._started else None
         picked_at = moment.t - self.config.lag if moment.began else moment.clicked
         if picked_at is None or picked_at < self._started:
