@@ -32,7 +32,7 @@ def on_decision(state: DriveState, event: Decided) -> Command:
 
     fault = decision.reason if decision.reason in _NOT_DECODING else None
     helpers_fault = gravest(_NOT_DECODING.intersection(helpers)) if helpers else None
-    _watch_for_outage(state, helpers_fault or fault)
+    _watch_for_outage(state, helpers_fault or _unless_of_the_pattern(state, fault))
     if state.pause.on:
         _listen_for_calm(state, fault, helpers_fault)
     if intent.rested:
@@ -102,6 +102,13 @@ def _in_practice(state: DriveState, decision: Decision, objections: list[str]) -
     practised = state.motion.steer(decision, objections, (), enabled=True)
     state.last_reason = practised.decision.reason
     return state.motion.stand_by(stop_for(decision, _to_any_device(state)), practised)
+
+
+def _unless_of_the_pattern(state: DriveState, fault: str | None) -> str | None:
+    """The presses that pause and resume spoil the main decoder's signal, and are no outage."""
+    if fault not in (Reason.MUSCLE, Reason.BLINK) or not (state.pause.on and state.fit.model):
+        return fault
+    return None if state.t < state.gestures.calm_at + state.fit.model.window else fault
 
 
 def _listen_for_calm(state: DriveState, fault: str | None, helpers_fault: str | None) -> None:

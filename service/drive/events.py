@@ -32,7 +32,7 @@ class Choice(str, Enum):
     START = "start"
     SHOW_LIGHTS = "show-lights"  # leads to the warning
     AGREE = "agree"
-    DECLINE = "decline"
+    DECLINE = "decline"  # during an activity, an errand too
     GO_ON = "go-on"
     # The rest are errands: `Drive` leaves them to whoever runs the activities.
     END = "end"

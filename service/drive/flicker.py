@@ -112,15 +112,17 @@ class Flicker:
         self._program_heard_at = now
         self.ever_shown = self.ever_shown or bool(report.targets)
 
-    def why_it_must_end(self, now: float, t: float) -> str | None:
+    def has_lost_the_signal(self, now: float, t: float) -> bool:
+        """Whether a showing that is on has gone without usable signal for too long."""
+        return self._signal.expired(now, t)
+
+    def why_it_must_end(self, now: float) -> str | None:
         """For a showing that is on."""
         heard = self._screens.last_heard(self.page)
         if heard is None or self._screens.screen(now) != self.page or now - heard.at > LEASE:
             return "The lights are off: their screen was hidden, lost or changed."
         if heard.report.ended == self.showing:
             return "The lights were turned off at their screen."
-        if self._signal.expired(now, t):
-            return "The lights are off: there was no usable signal. Check on the wearer."
         if heard.report.display.refresh:
             return display_problem(self.targets, heard.report.display.refresh)
         return None

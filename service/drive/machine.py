@@ -114,8 +114,7 @@ class Drive:
             case events.PageClosed(page):
                 state.screens.close(page)
             case events.ScreenClaimed(page):
-                if not state.screens.claim(page, state.now):
-                    return Answered("That page is not in view. Reload it, and try again.")
+                return Answered(state.claim_screen(page))
             case events.ProgramLit():
                 state.flicker.hear_program(event, state.now)
         return None

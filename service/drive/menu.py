@@ -18,7 +18,7 @@ PATIENCE = 30.0
 
 
 class Question(str, Enum):
-    """The first answer to each is the one that starts neither motion nor flicker."""
+    """No question's first answer starts motion or flicker by itself."""
 
     MENU = "menu"
     CONFIRM = "confirm"

@@ -34,9 +34,11 @@ def settle(state: DriveState) -> None:
     if state.activity:
         state.activity.watch(state.screens, state.now)
     if state.flicker.page is not None:
-        why = state.flicker.why_it_must_end(state.now, state.t)
+        why = state.flicker.why_it_must_end(state.now)
         if why:
             state.end_lights(why)
+        elif state.flicker.has_lost_the_signal(state.now, state.t):
+            state.raise_the_alarm()
     if state.menu:
         _tend_menu(state, state.menu)
     state.flicker.want(wanted_lights(state))
@@ -159,7 +161,7 @@ def _decline_the_lights(state: DriveState) -> Answered:
     """Nothing is left waiting for lights that will not come."""
     state.end_lights("You declined the lights.")
     if state.activity:
-        return Answered(errand=Choice.END)
+        return Answered(errand=Choice.DECLINE)
     if state.interlock.armed and state.needed_lights:
         state.disarm("The wearer declined the lights.")
     return Answered()

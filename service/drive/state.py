@@ -88,6 +88,12 @@ class DriveState:
         return self.screens.screen(self.now)
 
     @property
+    def screen_is_in_use(self) -> bool:
+        """Whether another page would take it away from a wearer who depends on it."""
+        is_busy = self.interlock.armed or self.activity or self.flicker.page is not None
+        return bool(is_busy) and self.screen is not None
+
+    @property
     def needed_lights(self) -> Targets:
         """The model's, if its commands depend on the console's lights and not on LEDs."""
         model = self.fit.model
@@ -114,6 +120,21 @@ class DriveState:
             self.flicker.end(why)
         if self.activity and self.activity.needs.targets:
             self.activity.pause(why)
+
+    def raise_the_alarm(self) -> None:
+        """The signal has been unusable under the lights. No lone press brings them back."""
+        self.end_lights("The lights are off: there was no usable signal. Check on the wearer.")
+        self.gestures.note_alarm(self.t)
+        if self.interlock.armed:
+            self.pause.begin(self.t)
+
+    def claim_screen(self, page: int) -> str | None:
+        """Make a page the wearer's screen, or return why not."""
+        if self.screen_is_in_use and page != self.screen:
+            return "The wearer's screen is in use. Disarm, or end what is going on, first."
+        if not self.screens.claim(page, self.now):
+            return "That page is not in view. Reload it, and try again."
+        return None
 
     def halt(self, why: str) -> None:
         """After a stop: no motion, no flicker, and no question whose answer would start either."""

@@ -38,9 +38,12 @@ def on_press(state: DriveState, event: Pressed) -> Answered:
         if gesture is Gesture.CLICK:
             return choose(state, Choice.SHOW_LIGHTS, screen)
     elif state.interlock.reason is None or (state.motion.practising and not state.hold):
+        if gesture is Gesture.DOWN and pilot.is_moving(event.t):
+            gestures.note_stop()
         pilot.hear(gesture, event.t, gestures.began)
     else:
         pilot.reset()
+    pilot.calm_at = gestures.calm_at
     return Answered()
 
 
@@ -65,7 +68,10 @@ def _answer(state: DriveState, menu: Menu, gesture: Gesture) -> Answered:
 def _on_long_press(state: DriveState, event: Pressed) -> None:
     interlock, pause, screen = state.interlock, state.pause, state.screen
     is_the_second = pause.on and pause.follows_a_long_press(state.gestures.began)
+    was_lit = state.flicker.page is not None
     state.halt("You turned the lights off with the switch.")
+    if was_lit and not interlock.armed:  # where no pause stands between a click and the lights
+        state.gestures.note_alarm(state.t)
     if state.activity:
         state.activity.pause("You paused it with the switch.")
     elif not interlock.armed:
@@ -73,7 +79,7 @@ def _on_long_press(state: DriveState, event: Pressed) -> None:
             open_question(state, Question.MENU, screen)
     elif is_the_second and screen is not None:  # with no screen, the switch could not arm again
         state.disarm("The wearer disarmed it with the switch.", lasting=True)
-    elif _pauses(state) and not pause.on:
+    elif (was_lit or _pauses(state)) and not pause.on:
         pause.begin(state.t)
         interlock.note_stop(state.now)
 

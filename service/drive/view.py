@@ -7,6 +7,7 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
+from betz.core.reasons import Reason
 from betz.service.drive import flicker
 from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
@@ -57,6 +58,7 @@ class DriveView(TypedDict):
 
     mode: Mode
     screen: int | None
+    screen_is_in_use: bool
     question: QuestionView | None
     lights: LightsView
     switch: SwitchView | None
@@ -67,6 +69,7 @@ def view_of(state: DriveState) -> DriveView:
     return {
         "mode": _mode(state),
         "screen": state.screen,
+        "screen_is_in_use": state.screen_is_in_use,
         "question": _question(state),
         "lights": {
             "wanted": bool(state.flicker.targets),
@@ -85,7 +88,8 @@ def _mode(state: DriveState) -> Mode:
     is_paused = state.activity.paused if state.activity else state.pause.on
     if is_paused:
         return "paused"
-    if state.last_reason in FAULTS:
+    awaits_consent = state.last_reason is Reason.LIGHTS_OFF and state.flicker.asking
+    if state.last_reason in FAULTS and not awaits_consent:
         return "fault"
     return "still" if state.last_reason else "moving"
 

@@ -61,7 +61,8 @@ FAULTS = {
     "Its jerks are clicks": [patch.object(gestures.Gestures, "_need", lambda self, calm: None)],
     "One input opens a hand": [patch.object(Grip, "_new_move", toggle)],
     "The lights outlast a lost page or bad signal": [
-        patch.object(Flicker, "why_it_must_end", lambda *_: None)
+        patch.object(Flicker, "why_it_must_end", lambda *_: None),
+        patch.object(Flicker, "has_lost_the_signal", lambda *_: False),
     ],
     "The lights outlast a stop": [patch.object(DriveState, "end_lights", lambda *_: None)],
     "The lights outlast a long press": [patch.object(switching, "_on_long_press", only_pausing)],

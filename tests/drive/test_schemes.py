@@ -175,7 +175,7 @@ def gives(wearer, inputs):
             seen += wearer.presses() if own == "click" else wearer.does(own, 0.5)
         else:
             seen += wearer.does("rest", own)
-    return {*seen, *wearer.does("rest", 3)} - {"stop"}
+    return {*seen, *wearer.does("rest", 6)} - {"stop"}
 
 
 @pytest.mark.parametrize(

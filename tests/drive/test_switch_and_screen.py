@@ -58,6 +58,27 @@ def test_a_seizure_neither_resumes_nor_starts_nor_arms(name, first_gap, widening
     assert not disarmed.state.interlock.armed and not disarmed.errands
 
 
+@pytest.mark.parametrize("gaps", [(1.125, 1.25, 1.375, 1.625, 1.875, 2.25, 2.625), (1.625, 2, 2.5)])
+def test_slow_jerks_start_one_motion_at_most_and_open_no_hand(gaps):
+    chair, hand = driving("latched"), driving("grip", move=1)
+    hand.does("left", 1)
+    for wearer, expected in ((chair, ["forward"]), (hand, [])):
+        wearer.does("rest", 6)
+        seen = []
+        for gap in (*gaps, 15):
+            seen += wearer.presses(0.375) + wearer.does("rest", gap)
+        assert [command for command in seen if command != "stop"] == expected
+
+
+def test_the_pattern_is_no_outage():
+    wearer = driving()
+    for seconds, gap in ((3.25, 2), (3.25, 1), (0.625, 1), (0.625, 1.5)):
+        wearer.presses(seconds)
+        wearer.does("muscle", gap)
+    wearer.does("rest", 4)
+    assert wearer.does("left", 1) == ["left"]
+
+
 def test_a_violent_clench_stops_and_starts_nothing():
     wearer = driving("latched")
     wearer.does("forward", 1)
@@ -136,7 +157,6 @@ ENDINGS = {
     "a disarm": lambda wearer: wearer.requests("disarm"),
     "a long press": lambda wearer: wearer.presses(2.5),
     "a lost page": cut_off,
-    "another screen": lambda wearer: wearer.claims(PHONE),
     "a spike-wave": lambda wearer: wearer.does("blink", 3.375),
     "no signal": lambda wearer: [setattr(wearer, "t", wearer.t + 3.25), wearer.report(TABLET)],
 }
@@ -151,6 +171,26 @@ def test_the_lights_end_and_do_not_come_back_unasked(when, how):
     wearer.does("rest", 40)
     assert not wearer.lit_on and wearer.question != "consent"
     assert wearer.state.activity is None or wearer.state.hold
+
+
+@pytest.mark.parametrize("when", ["armed", "disarmed", "practice"])
+@pytest.mark.parametrize("how", ["a spike-wave", "a long press"])
+def test_slow_jerks_do_not_bring_them_back(when, how):
+    wearer = under_the_lights(when)
+    ENDINGS[how](wearer)
+    for gap in (3.5, 4.5, 5.5, 7, 9):
+        wearer.does("rest", gap)
+        wearer.presses(0.375)
+        assert not wearer.view["lights"]["wanted"] and wearer.view["lights"]["why_dark"]
+
+
+def test_no_page_takes_the_screen_from_a_wearer_who_is_using_it():
+    wearer = under_the_lights()
+    wearer.claims(PHONE)
+    assert wearer.view["screen"] == wearer.lit_on == TABLET
+    wearer.requests("disarm")
+    wearer.claims(PHONE)
+    assert wearer.view["screen"] == PHONE
 
 
 def test_bad_signal_with_good_moments_ends_them_with_no_switch_and_blinking_does_not():
@@ -176,7 +216,7 @@ def test_declining_the_lights_leaves_nothing_waiting_for_them():
     assert not wearer.state.interlock.armed
     wearer.begins(Reason.CALIBRATING, TARGETS)
     wearer.touches("decline")
-    assert wearer.errands == [Choice.END]
+    assert wearer.errands == [Choice.DECLINE]
 
 
 def test_only_a_page_of_the_same_browser_takes_the_role_over():
