@@ -61,6 +61,10 @@ class Activity(LoopObserver):
     def tend(self) -> None:
         """Do any slow work that is due. This is called off the loop's thread."""
 
+    def do_without_lights(self) -> None:
+        """The wearer has declined them."""
+        self.over = True
+
     def hold(self, why: str | None) -> None:
         """Wait, or with None go on."""
         if why and not self.paused:

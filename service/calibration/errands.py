@@ -14,6 +14,8 @@ def run_errand(runner: SessionRunner, choice: Choice) -> None:
     """It waits for the disk. Raises `BetzError` if the step is not open."""
     if choice is Choice.END:
         runner.stop()
+    elif choice is Choice.DECLINE:
+        runner.do_without_lights()
     elif choice in (Choice.RESTART, Choice.CARRY_ON):
         runner.act({"restart": choice is Choice.RESTART})
     elif choice is Choice.PRACTISE:

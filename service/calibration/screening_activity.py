@@ -54,6 +54,11 @@ class Screening(Guided):
             finally:
                 self._switch = None
 
+    def do_without_lights(self) -> None:
+        """The other inputs are still tried."""
+        self.task.drop_part()
+        self.over = not self.task.spans()
+
     def _advance(self, piece: Piece) -> None:
         source = input_named(self.task.part) if self.task.part else None
         if self._learn and self.sitting.frequencies and source and source.is_switch:

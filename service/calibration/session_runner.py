@@ -17,7 +17,7 @@ from betz.firmware_bridge.boards.base import Piece
 from betz.models.inference.bundle import Bundle
 from betz.service.calibration.activities import Activity, CheckingIn, Recorded
 from betz.service.calibration.trainer import Trainer
-from betz.service.drive.events import ActivityChanged
+from betz.service.drive.events import ActivityChanged, ActivityPaused
 from betz.service.live.keeper import Keeper
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
@@ -26,7 +26,6 @@ from betz.service.wearers.roster import Wearers
 
 log = logging.getLogger(__name__)
 
-LEARNED_SWITCH = "learned-switch"  # a helper that lasts for as long as its screening does
 _Result = TypeVar("_Result")
 _OCCUPIED = ActivityChanged(Reason.CALIBRATING)
 
@@ -131,6 +130,13 @@ class SessionRunner:
         if activity:
             activity.over = True
 
+    def do_without_lights(self) -> None:
+        """Go on with the rest of the activity, if it has any."""
+        activity = self.activity
+        if activity:
+            self.loop.call(activity.do_without_lights).result(5)
+            self.loop.keeper.take(ActivityPaused(None))
+
     def in_the_background(self, work: Callable[[], None]) -> None:
         """Return at once. If the work fails, the status says why."""
 
@@ -215,8 +221,6 @@ class SessionRunner:
 
     def _release(self) -> None:
         self.trainer.dismiss()
-        if LEARNED_SWITCH in self.loop.decoders.helpers:
-            self.loop.call(lambda: self.loop.set_helper(LEARNED_SWITCH, None))
         self.loop.feed.board.imagine(REST)
         self.loop.keeper.take(ActivityChanged(None))
         self.busy = None

@@ -13,7 +13,7 @@ from betz.recordings.recording import Recording
 from betz.service.calibration.activities import Activity, Calibrating, CheckingIn, Guided
 from betz.service.calibration.practice import Practice
 from betz.service.calibration.screening_activity import Screening
-from betz.service.calibration.session_runner import LEARNED_SWITCH, SessionRunner
+from betz.service.calibration.session_runner import SessionRunner
 from betz.service.drive.flicker import display_problem
 from betz.service.inputs import scripts
 from betz.service.inputs.base import Input
@@ -159,7 +159,9 @@ class Starter:
     def _learn_switch(self, source: Input, recording: Recording) -> None:
         content = self._runner.trainer.job("learn_switch", source, recording).result()
         if content:
-            self._wearers.setup.lend_helper(LEARNED_SWITCH, parse_bundle(content, "The switch"))
+            self._wearers.setup.lend_helper("learned-switch", parse_bundle(content, "The switch"))
+        else:
+            self._runner.problem = "Your switch could not be learned, so it cannot end the lights."
 
 
 def _motor_channels(present: tuple[str, ...]) -> tuple[str, ...]:

@@ -258,13 +258,11 @@ class Loop:
         self._run_with(None, Reason.NO_MODEL)
         self._tell("swapped", None)
 
-    def set_helper(self, name: str, helper: Helper | None) -> None:
-        """Add a helper that no configuration names, or take it away again."""
-        helpers = {key: own for key, own in self.decoders.helpers.items() if key != name}
-        if helper:
-            helper.running.decoder.gap(self.decoders.n_samples)
-            helpers[name] = helper
-        self.decoders.helpers = helpers  # a new table, since other threads read it
+    def add_helper(self, name: str, helper: Helper) -> None:
+        """Run a helper that no configuration names."""
+        helper.running.decoder.gap(self.decoders.n_samples)
+        # A new table, since other threads read it.
+        self.decoders.helpers = {**self.decoders.helpers, name: helper}
         self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))
 
     def change_decoders(self, decoders: DecoderGroup) -> None:

@@ -46,6 +46,17 @@ class Script:
             pause = Step("", float(passed) + _LEAD_IN, part=step.part)
             self._follow([*self._steps[: self._step], pause, *self._steps[self._step :]], self._t)
 
+    def drop_part(self) -> None:
+        """Go on to the next input. What has passed of this one's steps belongs to none."""
+        dropped = self.part
+        if dropped is None:
+            return
+        began = self.spans()[dropped][0]
+        first = next(i for i, step in enumerate(self._steps) if step.part == dropped)
+        later = [step for step in self._steps[first:] if step.part != dropped]
+        passed = Step("", self._t - began + _LEAD_IN)
+        self._follow([*self._steps[:first], passed, *later], self._t)
+
     @property
     def part(self) -> str | None:
         """The input that the present step tries."""

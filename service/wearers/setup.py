@@ -167,10 +167,10 @@ class SetupManager:
                 self._unsaved = describe(error).after("A restart would undo the last change.")
 
     def lend_helper(self, name: str, bundle: Bundle) -> None:
-        """Run a model beside the others until the loop is told otherwise. Nothing is stored."""
+        """Run a model beside the others, unstored, until the wearer or the set-up changes."""
         config, stream = HelperConfig(model=Path(name)), _stream_of(self.feed)
         helper = make_helper(name, config, bundle, stream, self._base.provider)
-        self._loop.call(lambda: self._loop.set_helper(name, helper)).result(10)
+        self._loop.call(lambda: self._loop.add_helper(name, helper)).result(10)
 
     def require_usable(
         self, classes: Sequence[str], source: Input | None, choices: Choices | None = None

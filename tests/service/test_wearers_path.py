@@ -81,7 +81,6 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
         )
         expect(page.locator("#screening-result li")).to_have_count(8)
         expect(page.locator("#lights")).to_be_hidden()
-        assert not service._loop.decoders.has_switch
         click(page, "Go on with this")
         click(page, "Calibrate now")
         agree(page)
