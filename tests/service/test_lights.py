@@ -187,3 +187,29 @@ def test_a_spike_wave_ends_the_lights_with_no_switch(page, with_console, model, 
         expect(page.locator("#lights")).to_be_hidden()
         expect(page.locator("#hint")).to_contain_text("no usable signal")
         assert 2 < last_lit[0] - began[0] < 3.75
+
+
+def test_a_stop_is_sent_until_it_arrives(page, with_console):
+    with with_console() as service:
+        page.goto(service.console_url)
+        page.route("**/api/control", lambda route: route.abort())
+        page.locator("#estop").click()
+        expect(page.locator("#unsent")).to_be_visible()
+        page.unroute("**/api/control")
+        expect(page.locator("#unsent")).to_be_hidden()
+        assert service.status()["estop"]
+
+
+def test_a_screening_goes_on_without_the_lights_when_they_are_declined(page, with_console):
+    with with_console(100, model=None) as service:
+        add_person(page, service.console_url)
+        claim(page)
+        ask(
+            service,
+            "screen",
+            profile=ask(service, "overview")["wearer"],
+            parts=["lights", "switch"],
+        )
+        click(page, "No")
+        expect(page.locator("#sittings")).to_contain_text("Use the switch", **LONG)
+        expect(page.locator("#sittings .marked li")).to_have_count(1)

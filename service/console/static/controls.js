@@ -4,10 +4,14 @@
 import { ask, buttonById, byId, html, notice, setText } from "./dom.js";
 
 const PAUSE_MS = 1000; // after any stop, before Arm or Clear stop can be pressed
+const PATIENCE_MS = 1000;
+const RETRY_MS = 100;
 const STATES = { latched: "■ Stop latched", armed: "▶ Armed", disarmed: "○ Disarmed" };
 /** @type {Status | null} */
 let status = null;
 let changedAt = -PAUSE_MS;
+/** @type {"estop" | "disarm" | null} */
+let unsent = null;
 
 /** @param {Status} own */
 function stateOf(own) {
@@ -19,6 +23,24 @@ function stateOf(own) {
 function control(action) {
   notice("");
   ask("control", { action, boot: status?.boot, sent_ms: status?.sent_ms });
+}
+
+/**
+ * A stop is sent again and again until the unit has it, through a lost network and a restart too.
+ * @param {"estop" | "disarm"} action
+ */
+async function stop(action) {
+  const isSending = unsent !== null;
+  unsent = unsent === "estop" ? unsent : action;
+  while (unsent && !isSending) {
+    /** @type {string} */
+    const sending = unsent;
+    const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ action: sending }) };
+    const response = await fetch("/api/control", { ...request, signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
+    if (response?.ok && unsent === sending) unsent = null;
+    byId("unsent").hidden = !unsent || Boolean(response?.ok);
+    if (!response?.ok) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
 }
 
 /** @param {string[]} problems */
@@ -53,7 +75,7 @@ export function showLostConnection() {
 
 // A key that is held down, or the second click of a double one, is not a decision.
 addEventListener("keydown", (event) => {
-  if (event.key === "Escape") control("estop");
+  if (event.key === "Escape") stop("estop");
   if (event.repeat && event.key !== "Tab" && event.target instanceof HTMLButtonElement) event.preventDefault();
 });
 for (const action of ["arm", "clear", "resume"]) {
@@ -61,5 +83,5 @@ for (const action of ["arm", "clear", "resume"]) {
     if (event.detail <= 1) control(action);
   };
 }
-byId("disarm").onclick = () => control("disarm");
-byId("estop").onclick = () => control("estop");
+byId("disarm").onclick = () => stop("disarm");
+byId("estop").onclick = () => stop("estop");

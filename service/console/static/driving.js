@@ -49,10 +49,12 @@ function showPanel(mode, command, cue, reason) {
 /** @param {Frame} frame */
 function reasonOf({ status, drive, messages }) {
   if (drive.mode === "latched") return REASONS.estop;
-  if (drive.mode === "paused") return drive.switch?.resuming ? "Keep still for a moment, and it resumes." : REASONS.paused;
+  if (drive.mode === "paused" && drive.switch?.resuming) return "Keep still for a moment, and it resumes.";
+  if (drive.mode === "paused") return `${drive.lights.why_dark ?? ""} ${drive.switch ? REASONS.paused : "Choose Resume to go on."}`;
   if (!status.model) return REASONS.no_model;
   if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
+  if (reason === "lights_off" && drive.lights.wanted && !drive.lights.lease) return "Waiting for the wearer to agree to the lights.";
   if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
   return reason ? `${channel ? `${channel}: ` : ""}${REASONS[reason] ?? reason}` : "";
 }
@@ -70,8 +72,9 @@ function switchHint({ status, drive }) {
   const calmIn = drive.switch?.calm_in ?? 0;
   if (drive.mode === "latched") return "The switch cannot clear an emergency stop.";
   if (drive.screen === null && !status.armed) return "The switch opens its menu only on the wearer's screen.";
+  if (!status.model) return "";
   if (drive.mode === "disarmed") return "With the switch: a long press opens the menu.";
-  if (drive.mode === "paused") return "With the switch: two long presses disarm.";
+  if (drive.mode === "paused") return "With the switch: two more long presses disarm.";
   if (calmIn > 1) return `Relax for ${Math.ceil(calmIn)} s: until then a press only stops.`;
   if (status.needs_lights && !drive.lights.wanted) return "With the switch: a short press asks for the lights.";
   return "With the switch: any press stops, and a long one pauses.";

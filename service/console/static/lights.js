@@ -7,6 +7,7 @@ import { allOf, byId, html, percent, setText } from "./dom.js";
 import { isTheScreen } from "./state.js";
 import { withArrow } from "./words.js";
 
+const TAP_MS = 200; // from lifting a finger to its click
 const DRAWN_WITHIN_MS = 250; // or the page is frozen, and its lights are not on show
 
 /** @type {{ number: number, until: number, drawnAt: number, lamps: [HTMLElement, number][] } | null} */
@@ -15,6 +16,7 @@ let showing = null;
 let ended = null; // the number of the last showing that this page gave up, which never comes back
 /** @type {DisplayMeter | null} */
 let meter = null; // from when lights are wanted on this page
+let isTouched = false;
 
 export function lightsReport() {
   const isDrawn = showing && performance.now() - showing.drawnAt < DRAWN_WITHIN_MS;
@@ -25,8 +27,14 @@ export function endLights() {
   if (!showing) return;
   ended = showing.number;
   showing = null;
-  byId("lights").hidden = true;
+  byId("lights").classList.add("dark");
+  clearAway();
   report();
+}
+
+// Not under a finger: the page would jump, and the tap would miss its button.
+function clearAway() {
+  if (!showing && !isTouched) byId("lights").hidden = true;
 }
 
 /**
@@ -59,6 +67,7 @@ function begin(lease) {
     return html("div", { class: "target", "data-command": command }, lamp, html("span", {}, withArrow(command)));
   }));
   byId("lights").hidden = false;
+  byId("lights").classList.remove("dark");
   scrollTo(0, 0);
   return { number: lease.showing, until: 0, drawnAt: -Infinity, lamps };
 }
@@ -90,5 +99,12 @@ export function showLights(frame, askedAt, before) {
   for (const target of allOf(".target")) target.classList.toggle("cued", target.dataset.command === frame.activity?.cued);
 }
 
+addEventListener("pointerdown", () => (isTouched = true), { capture: true });
+for (const input of ["pointerup", "pointercancel"]) {
+  addEventListener(input, () => {
+    isTouched = false;
+    setTimeout(clearAway, TAP_MS);
+  }, { capture: true });
+}
 for (const input of ["keydown", "pointerdown"]) addEventListener(input, endLights, { capture: true });
 document.addEventListener("visibilitychange", endLights);

@@ -77,6 +77,7 @@ function show(frame, askedAt) {
 function showLost() {
   endLights();
   hideQuestion();
+  byId("role").hidden = byId("switch-hint").hidden = true;
   setText("command", "?");
   setText("reason", "The console has lost the service.");
   showLostConnection();

@@ -17,6 +17,7 @@ function roleOf({ drive }) {
 export function showRole(frame) {
   byId("role").hidden = isTheScreen(frame);
   byId("role").classList.toggle("needed", frame.drive.screen === null && frame.drive.lights.wanted);
+  byId("claim").hidden = frame.drive.screen_is_in_use;
   byId("is-screen").hidden = !isTheScreen(frame);
   setText("role-text", roleOf(frame));
 }
