@@ -52,6 +52,7 @@ _RULES = np.dtype(
         ("release", float),
         ("margin", float),
         ("direct", int),
+        ("as_given", int),
         ("dwell_hops", int),
         ("refractory_hops", int),
         ("longest_hops", int),  # 0 for no limit
@@ -91,6 +92,7 @@ class DecisionSettings(Spec):
     longest: float = Field(default=10.0, ge=0, le=3600)  # seconds of one command; 0 is no limit
     direct: bool = False  # whether a person goes from one command to another with no rest between
     usual_leaning: float | None = None  # the mean in training; with None, leaning costs nothing
+    as_given: bool = False  # whether the probabilities already hold all the evidence so far
 
 
 @inline
@@ -107,6 +109,10 @@ def _inflow(rules: Any, evidence: Array, k: int) -> float:
 @inline
 def _gather_evidence(rules: Any, belief: Array, probabilities: Array) -> None:
     evidence, total = belief[_EVIDENCE], 0.0
+    if rules.as_given:
+        for k in range(len(evidence)):
+            evidence[k] = probabilities[k]
+        return
     for k in range(len(evidence)):
         expected = (1 - rules.switch) * evidence[k] + rules.switch * _inflow(rules, evidence, k)
         likelihood = probabilities[k] / belief[_PRIOR, k] + _LEAST_LIKELIHOOD
@@ -228,9 +234,10 @@ def _step(rule_box: Array, belief: Array, state_box: Array, probabilities: Array
         return TOO_LONG
 
     if state.command != NO_CLASS:
-        if preferred == state.command and evidence[preferred] >= rules.threshold * rules.release:
+        is_supported = rules.as_given or preferred == state.command
+        if is_supported and evidence[state.command] >= rules.threshold * rules.release:
             state.hops_moved += 1
-            return preferred
+            return int(state.command)
         _end_command(rules, state)
         return AT_REST if resting else UNSURE
 
@@ -270,6 +277,7 @@ def _rules_for(settings: DecisionSettings, rest: int, hop: float) -> Any:
     rules["threshold"] = settings.threshold
     rules["release"] = settings.release
     rules["direct"] = settings.direct
+    rules["as_given"] = settings.as_given
     rules["margin"] = settings.margin
     rules["dwell_hops"] = round(settings.dwell / hop)
     rules["refractory_hops"] = round(settings.refractory / hop)

@@ -58,6 +58,11 @@ def check_targets(targets: Mapping[str, float], mains: Sequence[float]) -> None:
                 )
 
 
+def clear_of_mains(frequency: float, mains: Sequence[float]) -> bool:
+    """Whether it lies outside each of the notches."""
+    return all(abs(frequency - hum) >= _FROM_MAINS for hum in mains)
+
+
 def usable_harmonics(
     frequency: float, others: Sequence[float], mains: Sequence[float], below: float
 ) -> list[float]:
@@ -68,5 +73,5 @@ def usable_harmonics(
         for own in (k * frequency for k in range(1, N_HARMONICS + 1))
         if own < below
         and all(abs(own - theirs) >= _APART for theirs in taken)
-        and all(abs(own - hum) >= _FROM_MAINS for hum in mains)
+        and clear_of_mains(own, mains)
     ]

@@ -16,13 +16,15 @@ from betz.core.features.evoked import Epochs
 from betz.core.features.flicker import Flicker
 from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
+from betz.core.features.tones import Tones
 from betz.core.features.waveform import Waveform
+from betz.core.looks import Looks
 from betz.core.quality import Limits, Quality
 from betz.core.spec import Spec
 from betz.core.windows import Hops
 
 AnyFeatures = Annotated[
-    LogVariance | Covariance | Tangent | Waveform | Statistics | Flicker | Burst,
+    LogVariance | Covariance | Tangent | Waveform | Statistics | Flicker | Burst | Tones,
     Field(discriminator="kind"),
 ]
 
@@ -36,6 +38,7 @@ class PathSpec(Spec):
     limits: Limits
     features: tuple[AnyFeatures, ...] = ()
     epochs: Epochs | None = None  # in place of `features`, for an event-locked model
+    looks: Looks | None = None  # a filter that follows the classifier's graph
     min_clean: float = Field(default=0.5, gt=0, le=1)  # share of a window that must be clean
 
     @model_validator(mode="after")
@@ -48,7 +51,13 @@ class PathSpec(Spec):
             raise ValueError("a hop must be a fifth of a second or less")
         if self.epochs and self.epochs.n_times + self.hop > self.epochs.history.n_hops * self.hop:
             raise ValueError("an epoch must be shorter than its history")
+        if self.looks and sum(self.sizes) % (2 * len(self.looks.classes)):
+            raise ValueError("the looks must have the features' tones")
         return self
+
+    def n_outputs(self, n_classes: int) -> int:
+        """How many numbers the classifier's graph gives."""
+        return sum(self.sizes) if self.looks else n_classes
 
     @property
     def sizes(self) -> list[int]:

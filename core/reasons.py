@@ -35,6 +35,7 @@ class Reason(str, Enum):
     NO_EEG = "no_eeg"
     WEAK_SIGNAL = "weak_signal"
     EYES_CLOSED = "eyes_closed"
+    LINE = "line"  # a message has its frequency too: see `line_at`
     # The operator
     DISARMED = "disarmed"
     REST_FIRST = "rest_first"
@@ -63,6 +64,16 @@ class Reason(str, Enum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+def line_at(hertz: float) -> str:
+    """The reason for a steady line in the signal, such as `line_26hz`."""
+    return f"{Reason.LINE}_{hertz:.4g}hz"
+
+
+def kind_of(reason: str) -> Reason:
+    """The `Reason` that a message's reason is, or is a case of."""
+    return Reason.LINE if reason.startswith(Reason.LINE) else Reason(reason)
 
 
 # In order of gravity.
