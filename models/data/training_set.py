@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
@@ -13,6 +13,8 @@ from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.core.quality import FAULTS
 from betz.models.data.hop_table import HopTable
+
+_MARKER = 0.25  # seconds: a shorter cue only marks where something began
 
 
 def pairs(n_classes: int) -> list[tuple[int, int]]:
@@ -126,8 +128,11 @@ class TrainingSet:
         counts = np.bincount(self.labels() + 1, minlength=self.n_classes + 1)[1:]
         return [name for name, n in zip(self.table.dataset.classes, counts, strict=True) if n < 2]
 
-    def require_examples(self) -> None:
-        """Raise `BetzError`, with the likeliest cause, if a class has too few windows."""
+    def require_examples(self, given: Collection[str] = ()) -> None:
+        """Raise `BetzError`, with the likeliest cause, if a class has too few windows.
+
+        It advises none of the options that were `given`.
+        """
         if not (lacking := self.lacking()):
             return
         table = self.table
@@ -142,9 +147,14 @@ class TrainingSet:
                 "shows every channel.",
                 in_console="Check the electrodes on the Monitor page, and record again.",
             )
+        needed = self.tmin + self.window
+        ways = [f"Record more, with cues of over {needed:g} s"]
+        if "window" not in given and self.window > 1:
+            ways.append("shorten the window with --set window=1")
+        if max(cue.duration for cue in table.dataset.cues) < _MARKER:
+            ways.append("give the cues their length with --event-duration")
         raise BetzError(
             f"{problem}. Each class needs cues longer than the window of {self.window:g} s.",
-            fix="Record more, lengthen the cues with --event-duration, or shorten it with "
-            "--set window=1.",
+            fix=f"{', or '.join(ways)}.",
             in_console="Record more cues.",
         )
