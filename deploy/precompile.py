@@ -17,7 +17,9 @@ from betz.core.features.evoked import BinMeans
 from betz.core.features.flicker import Flicker
 from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
+from betz.core.features.tones import Tones
 from betz.core.features.waveform import Waveform
+from betz.core.looks import LookFilter, Looks
 from betz.core.quality import Limits, Quality
 from betz.core.recentre import Recentring
 from betz.core.resample import Resampler
@@ -48,6 +50,7 @@ def _band_features() -> None:
     _run(
         LogVariance(sos=_SOS, spatial=_SPATIAL, n_hops=8),
         Flicker(sos=_SOS, spatial=_SPATIAL, n_hops=8, cycles=(0.1,), windows=(8,)),
+        Tones(sos=_SOS, spatial=_SPATIAL, n_hops=8, whitening=_SPATIAL, memory=4, cycles=(0.1,)),
         Tangent(sos=_SOS, spatial=_SPATIAL, n_hops=8),
         Correlation.of(2, 128, 16),
         Signature(sos=np.tile(_SOS, (4, 1, 1)), spatial=np.tile(_SPATIAL, (4, 1, 1)), n_hops=8),
@@ -58,6 +61,11 @@ def _band_features() -> None:
 def _decisions() -> None:
     Policy(DecisionSettings(), np.full(2, 0.5), 0, 0.125).run(np.zeros((1, 2)), np.ones(1, bool))
     leaning_of(0.5)
+    limits = np.ones((2, 1))
+    looks = Looks(
+        classes=(1,), harmonics=(1,), hertz=(13,), strengths=limits[0], line_limits=limits
+    )
+    LookFilter(looks, np.zeros(4, np.float32), 2, 0, 0.125)
 
 
 def _small_kernels() -> None:

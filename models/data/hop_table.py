@@ -115,7 +115,7 @@ class HopTable:
         """Each clean hop's sum of products in a band, `(n_rows, n_channels, n_channels)`."""
         n = len(self.channels)
         out = np.zeros((len(self), n, n))
-        for rows, hops in self._filtered(sos):
+        for rows, hops in self.filtered(sos):
             np.matmul(hops, hops.transpose(0, 2, 1), out=out[rows])
         return out
 
@@ -131,13 +131,13 @@ class HopTable:
         """Each clean hop's sum of a band times e^(-2πift), `(n_rows, n_channels)`."""
         out = np.zeros((len(self), len(self.channels)), complex)
         wave = np.exp(-2j * np.pi * frequency / self.sfreq * np.arange(self.hop))
-        for rows, hops in self._filtered(sos):
+        for rows, hops in self.filtered(sos):
             out[rows] = hops @ wave
         return np.asarray(
             out * np.exp(-2j * np.pi * frequency / self.sfreq * self.hop * self.step)[:, None]
         )
 
-    def _filtered(self, sos: Array) -> Iterator[tuple[slice, Array]]:
+    def filtered(self, sos: Array) -> Iterator[tuple[slice, Array]]:
         """Each stretch between two restarts, as `(n_hops, n_channels, hop)` with bad hops as 0."""
         n = len(self.channels)
         bank = FilterBank(sos, n)

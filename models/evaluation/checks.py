@@ -17,7 +17,7 @@ from betz.models.data.training_set import pairs
 from betz.models.metrics.scoring import trials
 from betz.models.metrics.statistics import chance_level
 from betz.models.metrics.trace import Trace
-from betz.models.training.pipeline import fit_recipe, set_up
+from betz.models.training.pipeline import fit_recipe, margins_at, set_up
 from betz.models.training.plan import Plan
 from betz.recordings.summary import survey_recording
 
@@ -40,7 +40,7 @@ def shuffled_accuracy(dataset: Dataset, plan: Plan) -> float:
     held = np.random.default_rng(plan.seed).random(len(y)) < 0.2
     narrowed, fit = fit_recipe(recipe, training_set.only(~held), plan.init)
     rows = held & (y >= 0)
-    margins = fit.margins(narrowed.features(fit.features, rows))
+    margins = margins_at(fit, narrowed, rows)
     coupling = PairwiseCoupling(np.ones(margins.shape[1]), np.ones(training_set.n_classes))
     return float(np.mean(coupling(margins).argmax(axis=1) == y[rows]))
 

@@ -133,7 +133,7 @@ def make_sample(path: PathSpec, graph: bytes, features: Array, n_classes: int) -
         "signal": signal,
         "signal_features": _features_of(path, signal),
         "features": features,
-        "probabilities": predict(graph, features, n_classes),
+        "probabilities": predict(graph, features, path.n_outputs(n_classes)),
     }
 
 
@@ -150,7 +150,8 @@ def _features_of(spec: PathSpec, signal: Array) -> Array:
 def _passes_its_check(bundle: Bundle) -> bool:
     sample = bundle.sample
     features = _features_of(bundle.manifest.path, sample["signal"])
-    probabilities = predict(bundle.graph, sample["features"], len(bundle.classes))
+    n_outputs = bundle.manifest.path.n_outputs(len(bundle.classes))
+    probabilities = predict(bundle.graph, sample["features"], n_outputs)
     return bool(
         features.shape == sample["features"].shape[1:]
         and np.allclose(features, sample["signal_features"], rtol=1e-3, atol=1e-3)

@@ -14,10 +14,11 @@ from betz.core.arrays import Array
 from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
 from betz.core.features.burst import QUIET
+from betz.core.looks import NO_LINE, LookFilter
 from betz.core.names import REST, STOP
 from betz.core.path import SignalPath
 from betz.core.quality import FAULTS, SPIKE
-from betz.core.reasons import Reason
+from betz.core.reasons import Reason, line_at
 from betz.core.recentre import Recentring
 from betz.core.wearer.familiar import familiarity
 from betz.core.wearer.guard import gain_response, more_cautious
@@ -86,10 +87,16 @@ class Decoder:
             self._settings = self._settings.model_copy(update={"usual_leaning": None})
         measures = measures_for(manifest) if self._guard else ()
         self._path = SignalPath(spec, self._sfreq, measures=measures, compare=check_wearer)
+        n_classes, hop = len(self._classes), spec.hop / spec.sfreq
         self._classifier = Classifier(
-            bundle.graph, self._path.features, len(self._classes), provider
+            bundle.graph, self._path.features, spec.n_outputs(n_classes), provider
         )
-        hop = spec.hop / spec.sfreq
+        self._values = self._classifier.probabilities
+        self._looks: LookFilter | None = None
+        self._lines = [line_at(hertz) for hertz in spec.looks.hertz] if spec.looks else []
+        if spec.looks:
+            self._looks = LookFilter(spec.looks, self._values, n_classes, manifest.rest, hop)
+            self._values = self._looks.probabilities
         self._policy = Policy(self._settings, manifest.priors, manifest.rest, hop)
         if recentre and manifest.anchor is None:
             raise BetzError(
@@ -164,11 +171,15 @@ class Decoder:
         self._policy.interrupt(True)
         if self._guard:
             self._guard.reset()
+        if self._looks:
+            self._looks.reset()
         return broken
 
     def forget(self) -> None:
         """End any command, and drop the evidence that was gathered."""
         self._policy.interrupt(True)
+        if self._looks:
+            self._looks.forget()
 
     def mark(self, t: float) -> None:
         """A marker at `t` seconds of signal, for an event-locked model. Others ignore it."""
@@ -183,6 +194,8 @@ class Decoder:
             self._guard.hear(path.measured.tolist(), path.features if path.ready else None)
         if not path.ready:
             self._policy.interrupt(True)
+            if self._looks:
+                self._looks.step(False)
             if not quality.fault and path.clean.count < path.clean.longest:
                 return Decision(t, STOP, self._warming)
             return self._bad_signal(t, None)
@@ -191,7 +204,8 @@ class Decoder:
         if self._recentring:
             self._recentring(path.features, self._recentring_weight())
         self._classifier.run()
-        values = self._classifier.probabilities
+        line = self._looks.step(not quality.fault) if self._looks else NO_LINE
+        values = self._values
         numbers = values.tolist()
         probabilities = dict(zip(self._classes, numbers, strict=True))
         if quality.fault:
@@ -202,7 +216,7 @@ class Decoder:
             return Decision(t, STOP, Reason.ERROR)
         if self._switch and self._switch.is_violent(path.features[0]):
             self._violent_at = t
-        objection = self._objection()
+        objection = self._objection() if line == NO_LINE else self._lines[line]
         if objection:
             self._policy.interrupt(True)
             if objection is Reason.EYES_CLOSED and self._classes[values.argmax()] == REST:

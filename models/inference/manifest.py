@@ -19,6 +19,7 @@ _INPUT_BEFORE_3 = {
     "muscle-switch": "switch",
     **dict.fromkeys(["state-lda", "state-cnn", "erp-lda", "erp-riemann"]),
 }
+_NEW_IN_3: Any = {"input": True, "path": {"looks"}, "decision": {"as_given"}}
 MAX_CLASSES = 16
 
 
@@ -81,6 +82,9 @@ class Manifest(Spec):
     def _check_fit(self) -> Manifest:
         if self.priors.shape != (len(self.classes),) or self.priors.min() <= 0:
             raise ValueError("there must be one positive prior a class")
+        lights = {*range(len(self.classes))} - {self.rest}
+        if self.path.looks and {*self.path.looks.classes} != lights:
+            raise ValueError("the looks must have a light for each class but rest")
         if self.anchor is not None and self.anchor.shape != (sum(self.path.sizes),):
             raise ValueError("the anchor must have one value a feature")
         if self.bounds is not None and self.bounds.shape != (2, sum(self.path.sizes)):
@@ -91,7 +95,7 @@ class Manifest(Spec):
 
     def as_stored(self) -> str:
         """Its JSON. One of an earlier version stays readable for the release that made it."""
-        return self.model_dump_json(exclude={"input"} if self.version < 3 else None)
+        return self.model_dump_json(exclude=_NEW_IN_3 if self.version < 3 else None)
 
     @property
     def rest(self) -> int:

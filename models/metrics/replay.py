@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from betz.core.reasons import BAD_SIGNAL, Reason
+from betz.core.reasons import BAD_SIGNAL, Reason, kind_of
 from betz.models.data.labels import Take
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import decode
 from betz.models.metrics.trace import Trace
 
-_HELD_BACK = BAD_SIGNAL | {Reason.EYES_CLOSED}
+_HELD_BACK = BAD_SIGNAL | {Reason.EYES_CLOSED, Reason.LINE}
+
+
+def _is_held_back(reason: str | None) -> bool:
+    return reason is not None and kind_of(reason) in _HELD_BACK
 
 
 def trace_of(
@@ -40,4 +44,4 @@ def trace_of(
         path.epochs is not None,
         np.array([d.reason not in BAD_SIGNAL for d in decisions], dtype=bool),
     )
-    return trace, np.array([d.reason not in _HELD_BACK for d in decisions], dtype=bool)
+    return trace, np.array([not _is_held_back(d.reason) for d in decisions], dtype=bool)

@@ -22,6 +22,7 @@ from betz.models.recipes.motor_blend import MotorBlend
 from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.recipes.riemann import Riemann
 from betz.models.recipes.ssvep import Ssvep
+from betz.models.recipes.ssvep_sequential import SsvepSequential
 from betz.models.recipes.state import StateLda
 
 RECIPES: dict[str, type[Recipe]] = {
@@ -32,6 +33,7 @@ RECIPES: dict[str, type[Recipe]] = {
     "eegnet": EegNet,
     "shallow-convnet": ShallowConvNet,
     "deep-convnet": DeepConvNet,
+    "ssvep-sequential": SsvepSequential,
     "ssvep": Ssvep,
     "muscle-switch": MuscleSwitch,
     "state-lda": StateLda,
@@ -39,6 +41,7 @@ RECIPES: dict[str, type[Recipe]] = {
     "erp-lda": ErpLda,
     "erp-riemann": ErpRiemann,
 }
+_OPTIONS_OF_WINDOWS = {"window", "width", "n_filters", "shrinkage"}  # with which `auto` is `ssvep`
 _MOTOR_WORDS = ("left", "right", "feet", "foot", "fist", "hand", "tongue")
 
 
@@ -53,7 +56,7 @@ def resolve(name: str, dataset: Dataset, options: Mapping[str, Any]) -> str:
     if "frequencies" in options or all(
         frequency_in(c) or frequency_in(labels.get(c, "")) for c in commands
     ):
-        return "ssvep"
+        return "ssvep" if _OPTIONS_OF_WINDOWS & set(options) else "ssvep-sequential"
     if commands in ({"press"}, {"clench"}):
         return "muscle-switch"
     motor = any(word in label.lower() for label in dataset.classes for word in _MOTOR_WORDS)

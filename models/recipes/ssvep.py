@@ -8,7 +8,7 @@ so there is plenty of it, and a false command is about as likely for one person 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,19 +17,17 @@ from scipy import linalg
 from betz.core import design
 from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings
-from betz.core.errors import BetzError, unknown
+from betz.core.errors import BetzError
 from betz.core.features.flicker import Flicker
-from betz.core.frequencies import check_targets, frequency_in, usable_harmonics
+from betz.core.frequencies import usable_harmonics
 from betz.core.lda import fit_lda
-from betz.core.names import REST
 from betz.core.riemann import whitener
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.linear import LinearFit
-from betz.models.data.labels import Dataset
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import Bundle
-from betz.models.recipes.base import Recipe, TypicalRest
-from betz.recordings import channels as names
+from betz.models.recipes.base import TypicalRest
+from betz.models.recipes.lights import LightsRecipe
 
 _SLOPE = 1.5  # log-odds for each standard deviation
 _EVEN_ODDS = 1.3  # standard deviations at which a target is as likely as rest
@@ -42,50 +40,17 @@ class _Band(NamedTuple):
     sos: Array
 
 
-class Ssvep(Recipe):
+class Ssvep(LightsRecipe):
     """Spatial filters and a linear detector for each target. It assumes nothing of the phase."""
 
-    frequencies: dict[str, float] = {}  # by class; default: from labels such as `13Hz`
-    lights: Literal["external", "console"] = "external"  # what showed them in training
     window: float = Field(default=3.0, ge=0.75, le=30)  # it also uses a third and two thirds of it
     tmin: float = 0.5  # the eyes need a moment to get there
-    reference: str = "none"
     width: float = Field(default=5.0, ge=1, le=20)  # Hz on either side of each harmonic
     n_filters: int = Field(default=3, ge=1, le=16)
     shrinkage: float = Field(default=0.3, ge=0, le=1)
 
-    input = "lights"
-    log_features: ClassVar[bool] = False
-    gives_odds: ClassVar[bool] = True
-    alpha_room: ClassVar[float] = 0.8
     decision = DecisionSettings(gain=1.0, dwell=0.125, direct=True)
     typical_rest = TypicalRest(0.84, 5.0)  # people differ little here, by design
-
-    def default_channels(self, present: Sequence[str]) -> Sequence[str]:
-        """Those over the back of the head, where the cap has two or more."""
-        return names.occipital(present)
-
-    def suited_to(self, dataset: Dataset) -> Ssvep:
-        """With a frequency for every class but rest, from the option, its name or its label."""
-        targets = [name for name in dataset.classes if name != REST]
-        for name in self.frequencies:
-            if name not in targets:
-                raise unknown("class in --frequencies:", name, targets)
-        labels = dict(zip(dataset.marked_as, dataset.markers, strict=True))
-        found = {}
-        for name in targets:
-            own = self.frequencies.get(
-                name, frequency_in(labels.get(name, "")) or frequency_in(name)
-            )
-            if own is None:
-                raise BetzError(
-                    f"The class {name} has no frequency.",
-                    fix="Give each target's, as in --frequencies left=13,right=17.",
-                    in_console="",
-                )
-            found[name] = own
-        check_targets(found, self.mains)
-        return self.model_copy(update={"frequencies": found})
 
     def fit(self, training_set: TrainingSet) -> Fit:
         """Learn each target's filters and detector from the cues."""
@@ -95,12 +60,7 @@ class Ssvep(Recipe):
 
     def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
         """Keep the filters, and learn the detectors anew."""
-        if self.frequencies != start.manifest.frequencies:
-            raise BetzError(
-                "--init keeps its model's frequencies.",
-                fix="For others, leave --init out.",
-                in_console="",
-            )
+        self.require_the_same_lights(start)
         features = start.manifest.path.features[0]
         assert isinstance(features, Flicker)
         return self._detectors(training_set, features, self._bands(training_set))

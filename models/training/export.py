@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from betz.core.path import PathSpec
 from betz.core.wearer.familiar import familiar_bounds
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.classifiers.look_fit import LookFit
 from betz.models.data.overlap import sketch
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import SKETCH, Bundle, make_sample
@@ -45,6 +47,7 @@ def export_bundle(
         found.coupling,
         recipe.path(training_set, fit),
         examples,
+        _choices_in_turn(fit, training_set) if isinstance(fit, LookFit) else None,
         options=recipe.model_dump(mode="json"),
         classes=dataset.classes,
         decision=found.settings,
@@ -66,13 +69,30 @@ def _thinned(rows: Array, most: int) -> Array:
     return np.asarray(rows & (np.cumsum(rows) % every == 0))
 
 
+def _choices_in_turn(fit: LookFit, training_set: TrainingSet) -> Callable[[bytes], Array]:
+    def choices(graph: bytes) -> Array:
+        found = fit.probabilities(training_set, lambda rows: predict(graph, rows, rows.shape[1]))
+        return np.asarray(found.argmax(axis=1))
+
+    return choices
+
+
 def pack(
-    fit: Fit, coupling: PairwiseCoupling, path: PathSpec, examples: Array, **facts: Any
+    fit: Fit,
+    coupling: PairwiseCoupling,
+    path: PathSpec,
+    examples: Array,
+    choose: Callable[[bytes], Array] | None = None,
+    **facts: Any,
 ) -> Bundle:
-    """Quantize on real `(n_windows, n_features)`, and keep int8 if it changes little enough."""
+    """Quantize on real `(n_windows, n_features)`, and keep int8 if it changes little enough.
+
+    `choose` gives the classes that a graph leads to, where it does not judge windows by itself.
+    """
     n = len(coupling.priors)
     exact, small = fit.graphs(coupling, examples)
-    choices = [predict(graph, examples, n).argmax(axis=1) for graph in (exact, small)]
+    choose = choose or (lambda graph: predict(graph, examples, n).argmax(axis=1))
+    choices = [choose(graph) for graph in (exact, small)]
     agreement = float(np.mean(choices[0] == choices[1]))
     keep = agreement >= MIN_AGREEMENT
     manifest = Manifest(

@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
 from betz.core.wearer.guard import gain_response
-from betz.models.classifiers.base import Fit
+from betz.models.classifiers.base import Fit, WindowFit
 from betz.models.classifiers.coupling import PairwiseCoupling
+from betz.models.classifiers.look_fit import LookFit
 from betz.models.data.epochs import EpochTrainingSet
 from betz.models.data.labels import Dataset, as_list, load_dataset
 from betz.models.data.mixtures import refuse_mixed_tasks, sole_person
@@ -74,7 +75,8 @@ def train(
         person=person or wearer,
     )
     if "frequencies" in plan.options and not (init or labels_from_names):
-        configure("ssvep", plan.options)  # refuses what is no table of frequencies
+        # This refuses what is no table of frequencies.
+        configure("ssvep", {"frequencies": plan.options["frequencies"]})
         idle = [read_recording(source) for source in as_list(idle)]
         if resting := rest_alone(recordings, idle, events, plan.options["frequencies"]):
             return from_rest(resting, plan)
@@ -99,7 +101,7 @@ def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
             raise BetzError(f"{plan.trials} trials are too few for {len(dataset.classes)} classes.")
         dataset = dataset.first_trials(plan.trials)
     training_set = recipe.prepare(dataset, plan.seed)
-    training_set.require_examples()
+    training_set.require_examples(plan.options)
     return name, recipe, training_set
 
 
@@ -177,12 +179,23 @@ def _try_folds(
         rows = held & narrowed.ready(fit.features)
         if not rows.any():
             continue
+        if not isinstance(fit, WindowFit):
+            margins[rows] = corrected[rows] = margins_at(fit, narrowed, rows)
+            continue
         features = narrowed.features(fit.features, rows)
         margins[rows] = corrected[rows] = fit.margins(features)
         response = gain_response(fit.features, narrowed.table.hop) if strength.any() else None
         if response is not None and response.any():
             corrected[rows] = fit.margins(features - strength[rows, None] * response)
     return Unseen(how, [held for _, held in parts], margins, corrected, stopped)
+
+
+def margins_at(fit: Fit, training_set: TrainingSet, rows: Array) -> Array:
+    """`(n_chosen, n_pairs)` for a `(n_rows,)` mask."""
+    if isinstance(fit, WindowFit):
+        return fit.margins(training_set.features(fit.features, rows))
+    assert isinstance(fit, LookFit)
+    return fit.margins_at(training_set, rows)
 
 
 def _unvalidated(recipe: Recipe, init: Bundle | None, priors: Array) -> Validated:
@@ -262,11 +275,7 @@ def warn_of_weakness(bundle: Bundle, budget: float) -> None:
             fix="Record more rest, or raise --false-per-min.",
             in_console="Record again, with more rest.",
         )
-    if (
-        manifest.rest < 0
-        and manifest.path.epochs is None
-        and not manifest.recipe.startswith("state")
-    ):
+    if manifest.lacks_rest and manifest.input:
         warn(
             "There is no rest class, so the model cannot tell when the user wants nothing.",
             fix="Map a label to rest in --events, or add else=rest for the time between cues.",

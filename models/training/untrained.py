@@ -69,12 +69,15 @@ def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
     """It has no held-out score: nothing in rest says how well the lights will be seen."""
     if plan.recipe not in ("auto", "ssvep"):
         raise BetzError(
-            f"Frequencies are for the ssvep recipe, not {plan.recipe}.", fix="Leave one out."
+            f"With no cues, only the ssvep recipe can learn lights, and not {plan.recipe}.",
+            fix="Leave --recipe out.",
+            in_console="",
         )
     recipe = configure("ssvep", {"tmin": 0.0, **plan.options})
     assert isinstance(recipe, Ssvep)
     dataset = Dataset(takes, checked_classes([REST, *recipe.frequencies]))
     recipe = recipe.suited_to(dataset)
+    assert isinstance(recipe, Ssvep)
     dataset = choose_channels(dataset, recipe.default_channels, plan.channels)
     training_set, seconds = recipe.prepare(dataset, plan.seed), 0.0
     table = training_set.table

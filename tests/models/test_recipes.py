@@ -40,7 +40,7 @@ serve(load_config(model=sys.argv[1], armed=True, board={"replay": sys.argv[2], "
 def recordings_for(recipe):
     if recipe.startswith("erp"):
         return [simulate_flanker(120, seed=seed) for seed in range(2)]
-    if recipe == "ssvep":
+    if recipe.startswith("ssvep"):
         return [simulate_imagery(18, classes=("13Hz", "17Hz", "21Hz"), seed=n) for n in range(2)]
     if recipe == "muscle-switch":
         return [simulate_imagery(10, classes=("press",), seed=n) for n in range(2)]
