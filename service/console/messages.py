@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import Field, TypeAdapter
 from typing_extensions import NotRequired, TypedDict
 
-from betz.core.reasons import Reason
 from betz.core.spec import Spec
 from betz.service.drive.presses import Press
 from betz.service.drive.view import DriveView
@@ -48,7 +47,7 @@ class Message(SchemeFields):
     """The newest one on a topic. A helper's has no `command`."""
 
     command: NotRequired[str]
-    reason: Reason | None
+    reason: str | None
     channel: NotRequired[str]
     state: str | None
     probabilities: dict[str, float] | None
@@ -86,7 +85,7 @@ class ActivityView(SchemeFields, total=False):
     course: dict[str, Any]
     seconds: float
     command: str
-    reason: Reason | None
+    reason: str | None
 
 
 class Frame(TypedDict):

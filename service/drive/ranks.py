@@ -7,8 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from enum import IntEnum
+from typing import TypeVar
 
-from betz.core.reasons import BAD_SIGNAL, Reason
+from betz.core.reasons import BAD_SIGNAL, Reason, kind_of
 
 
 class Effect(IntEnum):
@@ -50,6 +51,7 @@ RANKS = {
     # What holds a good signal back
     Reason.PAUSED: Effect.RESETS,
     Reason.LIGHTS_OFF: Effect.RESETS,
+    Reason.LINE: Effect.RESETS,
     Reason.ERROR_POTENTIAL: Effect.RESETS,
     Reason.GATED: Effect.RESETS,
     Reason.CHANCE_MODEL: Effect.RESETS,
@@ -69,8 +71,16 @@ RANKS = {
     Reason.REFRACTORY: Effect.NONE,
     Reason.REST_FIRST: Effect.NONE,
 }
-_RANK: dict[str, int] = {reason: rank for rank, reason in enumerate(RANKS)}
-_EFFECT: dict[str, Effect] = dict(RANKS.items())
+_Value = TypeVar("_Value")
+
+
+class _ByReason(dict[str, _Value]):
+    def __missing__(self, reason: str) -> _Value:
+        return super().__getitem__(kind_of(reason))
+
+
+_RANK = _ByReason((reason, rank) for rank, reason in enumerate(RANKS))
+_EFFECT = _ByReason(RANKS.items())
 
 # Those that someone has to mend. The others are a part of ordinary driving.
 FAULTS = BAD_SIGNAL - {Reason.BLINK, Reason.MUSCLE} | {
@@ -81,6 +91,7 @@ FAULTS = BAD_SIGNAL - {Reason.BLINK, Reason.MUSCLE} | {
     Reason.OVERLOAD,
     Reason.LOST_SAMPLES,
     Reason.LIGHTS_OFF,
+    Reason.LINE,
     Reason.CHANCE_MODEL,
 }
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from betz.core.reasons import Reason
+from betz.core.reasons import Reason, kind_of
 from betz.service.drive import flicker
 from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
@@ -89,7 +89,7 @@ def _mode(state: DriveState) -> Mode:
     if is_paused:
         return "paused"
     awaits_consent = state.last_reason is Reason.LIGHTS_OFF and state.flicker.asking
-    if state.last_reason in FAULTS and not awaits_consent:
+    if state.last_reason and kind_of(state.last_reason) in FAULTS and not awaits_consent:
         return "fault"
     return "still" if state.last_reason else "moving"
 

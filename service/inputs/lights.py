@@ -26,7 +26,7 @@ class Lights(Input):
     title = "Flickering lights"
     noun = "the lights"
     screening_text = "Flickering lights, 2 minutes. ⚠ They can cause seizures."
-    recipe = "ssvep"
+    recipe = "ssvep-sequential"
     sitting_kind = "flicker"
     usual_classes = ("left", "forward", "right")
     options = {"lights": "console"}

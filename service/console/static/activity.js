@@ -4,7 +4,7 @@
 import { drawCourse, nextOnCourse } from "./course.js";
 import { allOf, ask, byId, counted, percent, setText, svg } from "./dom.js";
 import { play } from "./sound.js";
-import { ADVICE, isBroken, REASONS, schemeCue, withArrow } from "./words.js";
+import { ADVICE, explain, isBroken, schemeCue, withArrow } from "./words.js";
 
 /** @typedef {{ stage: string, cue: string, hint: string, scene?: SVGElement[] }} Screen */
 
@@ -67,7 +67,7 @@ function practice(view, { drive }) {
   const course = /** @type {any} */ (view.course);
   const stage = `Practice: ${Math.floor(view.seconds ?? 0)} s, ${counted(course.collisions, "collision")}`;
   const isHeld = ["fault", "latched"].includes(drive.mode) && view.reason;
-  const hint = isHeld ? REASONS[isHeld] : nextOnCourse(course);
+  const hint = isHeld ? explain(isHeld) : nextOnCourse(course);
   return { stage, cue: schemeCue(view).text || withArrow(view.command ?? "stop"), hint };
 }
 

@@ -6,7 +6,7 @@ import { buttonById, byId, html, percent, setText } from "./dom.js";
 import { verdictBox } from "./results.js";
 import { play, soundIsReady } from "./sound.js";
 import { onRefresh } from "./state.js";
-import { REASONS, schemeCue, withArrow } from "./words.js";
+import { explain, REASONS, schemeCue, withArrow } from "./words.js";
 
 /** @typedef {DriveView["mode"] | "lost"} Mode */
 /** @type {Record<Mode, { title: string, looks: string, sign?: string }>} */
@@ -56,7 +56,7 @@ function reasonOf({ status, drive, messages }) {
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
   if (reason === "lights_off" && drive.lights.wanted && !drive.lights.lease) return "Waiting for the wearer to agree to the lights.";
   if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
-  return reason ? `${channel ? `${channel}: ` : ""}${REASONS[reason] ?? reason}` : "";
+  return reason ? `${channel ? `${channel}: ` : ""}${explain(reason)}` : "";
 }
 
 /** @param {Status} status */

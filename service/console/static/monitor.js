@@ -2,7 +2,7 @@
 // The monitor page: command, traces, spectra and electrodes.
 
 import { byId, counted, headOutline, html, percent, setText, svg } from "./dom.js";
-import { ADVICE, REASONS, withArrow } from "./words.js";
+import { ADVICE, explain, withArrow } from "./words.js";
 
 const SECONDS = 5;
 const LEFT = 48;
@@ -78,7 +78,7 @@ function drawCommand({ status, messages }) {
   const where = message.channel ? `${message.channel}: ` : "";
   const reason = status.model || status.estop ? message.reason : "no_model";
   const cause = reason === "disarmed" && status.why_disarmed ? `${status.why_disarmed} ` : "";
-  setText("reason", reason ? cause + where + (REASONS[reason] ?? reason) : "This command goes out to devices.");
+  setText("reason", reason ? cause + where + explain(reason) : "This command goes out to devices.");
   const bars = (status.model?.classes ?? []).map((name) => {
     const value = message.probabilities?.[name] ?? 0;
     const bar = html("progress", { value, "aria-label": name });

@@ -52,6 +52,13 @@ export const REASONS = {
   shutdown: "The service is shutting down.",
 };
 
+/** @param {string} reason */
+export function explain(reason) {
+  const hertz = /^line_(.+)hz$/.exec(reason)?.[1];
+  if (hertz) return `A steady ${hertz} Hz signal is not from the lights. Move away from lamps, motors and chargers.`;
+  return REASONS[reason] ?? reason;
+}
+
 /** @type {Record<string, string>} */
 const ARROWS = { left: "← left", right: "right →", forward: "↑ forward", back: "↓ back", stop: "■ stop" };
 /** @param {string} name */
