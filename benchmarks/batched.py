@@ -10,6 +10,7 @@ from scipy import signal
 
 from betz.core import design
 from betz.core.csp import POWER_FLOOR
+from betz.core.looks import ALONG_ALLOWANCE, N_PHASES, line_decay
 from betz.core.quality import _probes
 from betz.models.classifiers.coupling import PairwiseCoupling
 
@@ -60,10 +61,11 @@ class BatchedDecoder:
     def __init__(self, bundle, order=slice(None)):
         self.path, self.n_classes = bundle.manifest.path, len(bundle.classes)
         self.n_channels, self.probes = len(self.path.channels), list(_probes(self.path.sfreq))
-        coupling = PairwiseCoupling(bundle.weights["slopes"], bundle.manifest.priors)
-        to_odds, prior_odds = coupling.odds()
-        self.matrix = bundle.weights["matrix"][order] @ to_odds
-        self.bias = bundle.weights["bias"] @ to_odds + prior_odds
+        if "matrix" in bundle.weights:
+            coupling = PairwiseCoupling(bundle.weights["slopes"], bundle.manifest.priors)
+            to_odds, prior_odds = coupling.odds()
+            self.matrix = bundle.weights["matrix"][order] @ to_odds
+            self.bias = bundle.weights["bias"] @ to_odds + prior_odds
         limits = self.path.limits.levels
         self.most_energy = limits[[1, 2, 2]] ** 2 * self.path.hop
         self.most_slow, self.most_range, self.least_range = limits[0], limits[3], limits[4]
@@ -187,3 +189,84 @@ class BatchedFlicker(BatchedDecoder):
         sums = self.windows(np.concatenate([phasors.ravel().view(float), power.ravel()]))
         at_frequency = np.abs(sums[:, : 2 * self.size].view(complex))
         return (at_frequency * np.sqrt(self.scale / sums[:, 2 * self.size :])).ravel()
+
+
+def spreading(share):
+    """The matrix that gives each phase's two neighbours this share of it."""
+    eye = np.eye(N_PHASES)
+    return (1 - 2 * share) * eye + share * (np.roll(eye, 1, axis=0) + np.roll(eye, -1, axis=0))
+
+
+class BatchedLooks(BatchedDecoder):
+    """The sequential detector. It is also the kernels' oracle, for signal that has no line in it."""
+
+    def __init__(self, bundle):
+        super().__init__(bundle)
+        (self.spec,), self.looks, hop = self.path.features, self.path.looks, self.path.hop
+        looks, seconds, n_lags = self.looks, hop / self.path.sfreq, len(self.spec.whitening)
+        self.bank = BatchedFilters([*self.probes, *self.spec.sos], self.n_channels, hop)
+        self.past = np.zeros((n_lags - 1 + hop, self.spec.spatial.shape[1]))
+        self.lagged = np.arange(hop)[:, None] + np.arange(n_lags)[::-1]
+        self.whitening = self.spec.whitening.reshape(-1, self.past.shape[1])
+        rate, ages = 1 / self.spec.memory, np.arange(hop)[:, None] - np.arange(hop)
+        self.averaging = np.tril(rate * (1 - rate) ** np.abs(ages)) / self.past.shape[1]
+        self.fading, self.power = (1 - rate) ** np.arange(1, hop + 1), np.zeros(hop)
+        cycles = np.array(self.spec.cycles)[:, None]
+        self.waves = np.exp(-2j * np.pi * cycles * np.arange(hop)) / np.sqrt(hop)
+        self.turn, self.turns = np.exp(-2j * np.pi * cycles * hop), bundle.weights["turns"]
+
+        self.classes, lights = np.unique(looks.classes, return_inverse=True)
+        self.rest_class, self.of_light = bundle.manifest.rest, np.eye(len(self.classes))[lights].T
+        angles = 2 * np.pi * np.outer(looks.harmonics, np.arange(N_PHASES)) / N_PHASES
+        self.locked = looks.strengths[:, None] * np.exp(-1j * angles)
+        self.sizes = np.array(looks.amplitudes)[:, None]
+        self.costs = self.sizes**2 * (self.of_light @ looks.strengths**2)[:, None, None]
+        self.start, self.end = looks.start_rate * seconds, looks.end_rate * seconds
+        self.slip = spreading(looks.slip_rate * seconds) * (1 - self.end)
+        forget = looks.forget_rate * seconds
+        self.drift = spreading(looks.drift_rate * seconds) * (1 - forget) + forget / N_PHASES
+        self.belief = np.zeros((len(self.classes), len(self.sizes), N_PHASES))
+        self.phases, self.rest = np.full((len(self.classes), N_PHASES), 1 / N_PHASES), 1.0
+        self.decay, self.sums, self.last, self.noise = line_decay(seconds), 0.0, 0.0, 0.0
+
+    def tones(self, x):
+        filtered, hop = self.bank(x), self.path.hop
+        self.judge(x, filtered[:4])
+        self.past[:-hop] = self.past[hop:]
+        self.past[-hop:] = (self.spec.spatial[0] @ filtered[4]).T
+        white = self.past[self.lagged].reshape(hop, -1) @ self.whitening
+        self.power = (
+            self.averaging @ np.einsum("tc,tc->t", white, white) + self.fading * self.power[-1]
+        )
+        z = self.waves @ (white / np.sqrt(self.power + 1e-12)[:, None])
+        self.waves *= self.turn
+        return (self.turns @ z[:, :, None])[:, :, 0]
+
+    def excess(self, z):
+        """How far the strongest tone is towards its limits as a line."""
+        change, self.last, self.sums = (z - self.last).view(float), z, self.decay * self.sums + z
+        self.noise += (1 - self.decay) * (np.mean(change**2, axis=1) - self.noise)
+        powers = np.abs(self.sums) ** 2 * ((1 - self.decay**2) / np.maximum(self.noise, 1))[:, None]
+        in_all = powers.sum(axis=1)
+        return np.max(
+            [in_all, in_all - (1 + ALONG_ALLOWANCE) * powers[:, 0]] / self.looks.line_limits
+        )
+
+    def push(self, x):
+        z, trust = self.tones(x), self.looks.trust
+        self.line = self.excess(z) > 1
+        matches = self.of_light @ (z[:, :1] * self.locked).real
+        odds = np.exp(np.clip(2 * self.sizes * matches[:, None] - self.costs, -6, 5))
+        prior = (trust * self.phases + (1 - trust) / N_PHASES) * (
+            self.rest * self.start / len(self.sizes)
+        )
+        self.belief = (self.belief @ self.slip + prior[:, None]) * odds
+        resting = self.rest * (1 - len(self.classes) * self.start) + (1 - self.rest) * self.end
+        total = resting + self.belief.sum()
+        self.belief /= total
+        self.rest, seen = resting / total, self.belief.sum(axis=1)
+        shares = seen.sum(axis=1, keepdims=True)
+        self.phases = (1 - 0.3 * shares**4) * (self.phases @ self.drift) + 0.3 * shares**3 * seen
+        probabilities = np.empty(self.n_classes)
+        probabilities[self.classes], probabilities[self.rest_class] = shares[:, 0], self.rest
+        return self.clean, probabilities

@@ -81,7 +81,7 @@ def simulated_model(recipe="fbcsp-lda", n_channels=16, sfreq=250, **options):
     """A model of rest, and of left and right or three lights, that decides ten times a second."""
     names = SIXTEEN if n_channels == 16 else [r + c for r in _ROWS for c in _COLUMNS][:n_channels]
     classes = ("left", "right")
-    if recipe == "ssvep":
+    if recipe.startswith("ssvep"):
         names, classes = OCCIPITAL[:n_channels], ("13Hz", "17Hz", "21Hz")
     recording = simulate_imagery(4 * len(classes), classes=classes, channels=names, sfreq=sfreq)
     with warnings.catch_warnings():

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import signal
 from sklearn.linear_model import LogisticRegression
 
+from benchmarks import splicing
 from benchmarks.accuracy import artifact_gate, each
-from benchmarks.common import header, row
-from betz.models import evaluate, train
+from benchmarks.common import header, row, run
+from betz.models import decode, evaluate, train
 from betz.models.data.labels import load_dataset
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
@@ -21,6 +22,7 @@ from betz.models.metrics.trace import Trace
 from betz.models.recipes.base import TypicalRest
 from betz.models.recipes.ssvep import Ssvep
 from betz.models.training.thresholds import replay, tune
+from betz.recordings import Event
 from tests.support import DATA
 
 FREQUENCIES = {"13Hz": 13, "17Hz": 17, "21Hz": 21}
@@ -31,8 +33,6 @@ KEYS = (
     "delivery_rate",
     "misdelivery_rate",
     "false_per_min",
-    "time_to_command",
-    "time_to_stop",
     "unasked_share",
 )
 SFREQ, HOP, WINDOW = 256, 32, 512
@@ -46,9 +46,33 @@ def takes(person):
     return load_dataset(sorted(DATA.glob(f"flicker/{person}*")), EVENTS, None).takes
 
 
-def trained(person):
-    evaluation = evaluate([take.recording for take in takes(person)], events=EVENTS)
-    return [trace for outcome in evaluation._outcomes for trace in outcome.traces]
+def both_traces(model, held):
+    """As it was recorded, and spliced."""
+    return [trace_of(model, take, CLASSES)[0] for take in (held, splicing.spliced(held))]
+
+
+def left_out(person, recipe="auto", seconds=None):
+    """Each run, with a model of the others; or of only so many seconds of each class's first cues."""
+    own = takes(person)
+    for held in own:
+        others = [take.recording for take in own if take is not held]
+        if seconds:
+            others = [shortened(others[0], seconds)]
+        yield train(others, events=EVENTS, recipe=recipe), held
+
+
+def shortened(recording, seconds):
+    """As many cues as a guided recording of that length has. All else is marked as bad."""
+    n_each, kept, spoilt = round(seconds / 6.5 / len(CLASSES)), [], []
+    for event in recording.events:
+        is_wanted = sum(own.label == event.label for own in kept) < n_each
+        (kept if is_wanted else spoilt).append(event)
+    marks = [Event(event.onset, event.duration, "BAD_unused") for event in spoilt]
+    return replace(recording, events=sorted(kept + marks))
+
+
+def trained(person, **how):
+    return [both_traces(model, held) for model, held in left_out(person, **how)]
 
 
 def untrained(person):
@@ -58,7 +82,7 @@ def untrained(person):
         rests = [cue for cue in cues if cue.target == 0]
         parts = [recording.crop(c.onset, c.end) for c in rests[: int(30 // rests[0].duration)]]
         model = train(parts, options={"frequencies": FREQUENCIES})
-        traces.append(trace_of(model, held, CLASSES)[0])
+        traces.append(both_traces(model, held))
     return traces
 
 
@@ -120,14 +144,16 @@ def peer(describe, person):
         for cue in blank.cues:
             y[blank.labelled(cue)][::2] = cue.target
 
-    def predicted(training, held):
+    def predicted(training, held, signal=None):
         first = TangentSpace() if describe is band_covariances else StandardScaler()
         model = make_pipeline(first, LogisticRegression(class_weight="balanced", max_iter=300))
         model.fit(
             np.concatenate([x[i][y >= 0] for i, y in training]),
             np.concatenate([y[y >= 0] for _, y in training]),
         )
-        return replace(blanks[held], probabilities=model.predict_proba(x[held]))
+        return replace(
+            blanks[held], probabilities=model.predict_proba(x[held] if signal is None else signal)
+        )
 
     traces, terms = [], (np.full(4, 0.25), 0, HOP / SFREQ)
     for held in range(len(own)):
@@ -145,12 +171,20 @@ def peer(describe, person):
             for i, cues in spared:
                 inner.append((replace(predicted(kept, i), cues=cues), clean[i]))
         settings = tune(inner, Ssvep.decision, *terms, 1.0, TypicalRest(0.5, 0.0))
-        traces.append(replay(predicted(training, held), clean[held], settings, *terms))
+        cut = splicing.spliced(own[held])
+        of_cut = replace(predicted(training, held, describe(cut.recording)), cues=cut.cues)
+        traces.append(
+            [
+                replay(predicted(training, held), clean[held], settings, *terms),
+                replay(of_cut, gate(cut.recording, of_cut.t), settings, *terms),
+            ]
+        )
     return traces
 
 
 DECODERS = {
-    "betz `ssvep`": trained,
+    "betz `auto`": trained,
+    "betz `ssvep`": partial(trained, recipe="ssvep"),
     "betz `ssvep`, from 30 s of rest": untrained,
     "CCA + logistic": partial(peer, cca),
     "Filter-bank CCA + logistic": partial(peer, filter_bank_cca),
@@ -158,14 +192,90 @@ DECODERS = {
 }
 
 
-def main(names=DECODERS):
-    header("Decoder", *(f"`{key}`" for key in KEYS), f"`delivery_rate` of {', '.join(people())}")
-    for name in names:
-        traces = each(DECODERS[name], [[person] for person in people()])
+def table(decoders):
+    by_person = f"`delivery_rate` of {', '.join(people())}"
+    header("Decoder", "Start", "Within 2 s", "Stop", *(f"`{key}`" for key in KEYS), by_person)
+    for name, decoder in decoders.items():
+        pairs = each(decoder, [[person] for person in people()])
+        traces = [[whole for whole, _ in own] for own in pairs]
+        start, in_time, stop = splicing.summary([cut for own in pairs for _, cut in own])
         pooled = score([trace for own in traces for trace in own], CLASSES, 0)
-        by_person = ", ".join(f"{score(own, CLASSES, 0)['delivery_rate']:.2f}" for own in traces)
-        row(name, *(f"{pooled[key] or 0:.3f}" for key in KEYS), by_person)
+        delivered = ", ".join(f"{score(own, CLASSES, 0)['delivery_rate']:.2f}" for own in traces)
+        timing = f"{start:.2f} s", f"{in_time:.2f}", f"{stop:.2f} s"
+        row(name, *timing, *(f"{pooled[key] or 0:.3f}" for key in KEYS), delivered)
+
+
+def decoders():
+    table(DECODERS)
+
+
+def calibration():
+    table({f"{n} min": partial(trained, seconds=60 * n) for n in (1, 2, 3)})
+
+
+LINES, LINE_SIZES = (26, 34, 42, 51), (0.5, 2, 8)  # Hz, and µV of amplitude
+
+
+def under_lines(person, recipe):
+    """Each run's opening rest, with a line from its tenth second on: the same on every electrode, and uneven."""
+    counts, rng = np.zeros((len(LINE_SIZES) + 1, 3)), np.random.default_rng(0)
+    for model, held in left_out(person, recipe):
+        decisions = list(decode(model, held.recording))
+        counts[0] += 0, sum(str(d.reason).startswith("line") for d in decisions), len(decisions)
+        first_rest = held.cues[0].onset
+        rest = held.recording.crop(first_rest, first_rest + 40)
+        t = np.arange(rest.n_samples) / SFREQ
+        for i, size in enumerate(LINE_SIZES, 1):
+            for hertz in LINES:
+                for gains in (np.ones(len(rest.data)), rng.uniform(0.5, 1.5, len(rest.data))):
+                    line = size * np.outer(gains, np.sin(2 * np.pi * hertz * t) * (t > 10))
+                    after = [
+                        d for d in decode(model, replace(rest, data=rest.data + line)) if d.t > 10
+                    ]
+                    named = sum(d.reason == f"line_{hertz}hz" for d in after)
+                    counts[i] += sum(d.command != "stop" for d in after), named, len(after)
+    return counts
+
+
+def lines():
+    header("Recipe", "Line", "Share of the time moving", "Share stopped by its name")
+    for recipe in ("auto", "ssvep"):
+        counts = np.sum(each(under_lines, [(person, recipe) for person in people()]), axis=0)
+        row(f"`{recipe}`", "None: the whole runs", "", f"{counts[0, 1] / counts[0, 2]:.4f}")
+        for size, (moving, named, n) in zip(LINE_SIZES, counts[1:], strict=True):
+            row(f"`{recipe}`", f"{size:g} µV", f"{moving / n:.3f}", f"{named / n:.3f}")
+
+
+def on_a_screen(paths, events, options, window):
+    found = []
+    for recipe, more in (("auto", {}), ("ssvep", {"window": window, "tmin": 0})):
+        how = {"events": events, "recipe": recipe, "options": options | more}
+        alone = len(paths) == 1
+        found.append(
+            train(paths, **how).manifest.held_out.details
+            if alone
+            else evaluate(paths, **how).scores
+        )
+    return found
+
+
+def screens():
+    """A Ganglion file has one look at each light, so it is scored by blocks of time within them.
+
+    `ssvep` is given a window that fits the cues.
+    """
+    header("Recordings", "Score", "`auto`", "`ssvep`")
+    slower = {label: label for label in ("7.5Hz", "8.57143Hz", "12Hz")}
+    cases = {
+        "cyton-a": (None, {}, 0.75),
+        "muse-a": (None, {"mains": [50]}, 2),
+        **{f"ganglion-{person}": (slower, {}, 2) for person in "abcd"},
+    }
+    jobs = [(sorted(DATA.glob(f"screen/{name}*")), *own) for name, own in cases.items()]
+    for name, both in zip(cases, each(on_a_screen, jobs), strict=True):
+        key = "window_accuracy" if "ganglion" in name else "trial_accuracy"
+        row(f"`{name}`", f"`{key}`", *(f"{scores[key]:.3f}" for scores in both))
 
 
 if __name__ == "__main__":
-    main()
+    run(decoders, calibration, lines, screens)

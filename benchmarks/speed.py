@@ -142,10 +142,14 @@ def decisions():
             {BATCHED: batched.BatchedBlend(auto), "SciPy + pyRiemann": peers.BlendDecoder(auto)},
             {FIRST_RELEASE: released},
         )
+    looks = simulated_model("ssvep-sequential", n_channels=8)
     decision(
-        "`auto`: 3 lights, 8 channels",
+        "`auto`: 3 lights, 8 channels", looks, {BATCHED: 4}, {BATCHED: batched.BatchedLooks(looks)}
+    )
+    decision(
+        "`ssvep`: 3 lights, 8 channels",
         lights,
-        {BATCHED: 4, "library": 25},
+        {},
         {BATCHED: batched.BatchedFlicker(lights), "scikit-learn CCA": peers.CcaDecoder(lights)},
     )
     for work, bundle, targets in (
