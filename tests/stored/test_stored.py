@@ -17,10 +17,10 @@ from betz.service.wearers.store import ModelStore
 from betz.service.wearers.stored import Choices, load_setup
 from tests.support.keeping import keeper, reason_of
 
-FIRST, SECOND, THIRD = (Path(__file__).parent / version for version in "123")
+FIRST, SECOND, THIRD, FOURTH = (Path(__file__).parent / version for version in "1234")
 EXPECTED = {
     folder / name: expected
-    for folder in (FIRST, SECOND)
+    for folder in (FIRST, SECOND, FOURTH)
     for name, expected in json.loads((folder / "expected.json").read_text()).items()
 }
 
@@ -31,6 +31,24 @@ def test_a_bundle_keeps_its_id_and_its_probabilities(path):
     last = [d for d in decode(bundle, path.with_name("recording.bdf")) if d.probabilities][-1]
     assert bundle.id == EXPECTED[path]["id"]
     assert last.probabilities == pytest.approx(EXPECTED[path]["probabilities"], abs=0.01)
+
+
+@pytest.mark.parametrize("path", EXPECTED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_bundle_has_its_input_and_is_saved_again_in_its_own_version(path):
+    bundle = load_bundle(path)
+    by_recipe = {"ssvep": "lights", "muscle": "switch", "erp": None}
+    assert bundle.manifest.input == by_recipe.get(path.stem.split("-")[0], "imagery")
+    stored = json.loads(bundle.manifest.as_stored())
+    assert ("input" in stored) == ("looks" in stored["path"]) == (path.parent == FOURTH)
+
+
+def test_the_wearers_screen_and_a_screening_that_was_not_trained(tmp_path):
+    shutil.copytree(FOURTH / "state", state := tmp_path / "state")
+    with keeper(state).reading() as drive:
+        assert drive.screens.browser == "0123456789abcdef" * 2
+    (profile,) = (profiles := Profiles(state / "profiles")).names()
+    (sitting,) = profiles.sittings(profile).values()
+    assert sitting.spans == {"switch": (0, 83.5), "lights": (83.5, 190)}
 
 
 def test_a_recording():
