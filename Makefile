@@ -36,8 +36,9 @@ kernels: .venv/dev
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python -m betz.deploy.precompile
 
+# More workers than cores: many tests spend most of their time waiting for a service.
 test: kernels
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -ra
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -ra --durations 10
 
 # mypy needs the folders under their installed name, so it gets a link called betz.
 lint: .venv/dev node_modules
