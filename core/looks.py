@@ -9,9 +9,9 @@ with unit variance, a hop's log-likelihood ratio for phase φ and amplitude a is
 where t_h is the wearer's template and z_h the hop's coefficient along it. A light keeps its phase
 between looks, so the phase that one look ends with is the prior of the next.
 
-A lamp or a motor can put a steady line at a harmonic. It is told from a look by being far stronger
-than any was in training, or by reaching the electrodes in other proportions, and by coming alone. Such a
-tone at once counts for nothing, and stops all commands if it lasts.
+A lamp or a motor can put a steady line at a harmonic. It is told from a look by coming alone, and
+by being far stronger than any look in training or reaching the electrodes in other proportions.
+Such a tone at once counts for nothing, and stops all commands if it lasts.
 """
 
 from __future__ import annotations
