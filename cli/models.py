@@ -73,7 +73,7 @@ def train(
     files: Files,
     out: Annotated[Path, Option(help="The bundle to write, such as me.betz.")],
     recipe: Annotated[
-        str, Option(help="auto, csp-svm, riemann, eegnet, ssvep, muscle-switch, erp-lda, ...")
+        str, Option(help="auto, csp-svm, riemann, eegnet, ssvep-sequential, muscle-switch, ...")
     ] = "auto",
     idle: Idle = None,
     person: Annotated[

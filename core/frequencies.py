@@ -10,8 +10,9 @@ from betz.core.errors import BetzError
 
 MOST_TARGETS, N_HARMONICS = 8, 3
 LOWEST, HIGHEST = 5.0, 45.0  # Hz
-# For the console's targets, in this order. No two clash, and a 60 Hz display shows them all.
-SUGGESTED = (13.0, 17.0, 21.0, 15.0, 19.0, 11.0, 23.0, 14.0)
+# For the console's targets, in this order. No two clash, a 60 Hz display shows them all, and none
+# is under 13 Hz, where the alpha rhythm of closed eyes could pass for a light.
+SUGGESTED = (13.0, 17.0, 21.0, 23.0, 14.0, 22.0, 15.0, 19.0)
 _APART = 0.4  # Hz: what a window of three seconds tells apart
 _FROM_MAINS = 0.9
 _LABEL = re.compile(r"(\d+(?:[.,]\d+)?)\s*hz", re.IGNORECASE)

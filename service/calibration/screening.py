@@ -55,7 +55,7 @@ def recommend(trials: Sequence[Trial], order: Sequence[Input] = INPUTS) -> Recom
     """The first input in `order` whose best candidate works."""
     by_input = ([trial for trial in trials if trial.input.name == own.name] for own in order)
     best = [own[0] for own in by_input if own]
-    pair = next((trial.classes for trial in best if trial.input.pairs), ())
+    pair = next((trial.classes for trial in best if trial.classes in trial.input.variants), ())
     working = [trial for trial in best if trial.grade.works]
     if not working:
         return Recommendation(None, pair, "direct", False, _NOTHING_WORKED)
