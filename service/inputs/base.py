@@ -42,7 +42,7 @@ class Input:
     usual_classes: ClassVar[tuple[str, ...]]  # besides rest
     schemes: ClassVar[tuple[SchemeName, ...]] = get_args(SchemeName)  # the first is recommended
     options: ClassVar[Mapping[str, Any]] = {}  # for its recipe, when it is trained at the console
-    pairs: ClassVar[Mapping[tuple[str, str], str]] = {}  # of movements to choose from, with titles
+    variants: ClassVar[Mapping[tuple[str, ...], str]] = {}  # movements to choose, with titles
     is_switch: ClassVar[bool] = False  # so it can also stop another input, and work the console
     checks_in: ClassVar[bool] = True  # on each new day
 

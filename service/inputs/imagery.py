@@ -34,13 +34,13 @@ class Imagery(Input):
     recipe = "motor-blend"
     sitting_kind = "imagery"
     usual_classes = _SIDES
-    pairs = {
-        ("left", "right"): "Left hand, right hand",
-        ("fists", "feet"): "Both fists, both feet",
-        ("left", "fists"): "Left hand, both fists",
-        ("left", "feet"): "Left hand, both feet",
-        ("right", "fists"): "Both fists, right hand",
-        ("right", "feet"): "Both feet, right hand",
+    variants = {
+        ("left", "right"): "Left hand for left, right hand for right",
+        ("fists", "feet"): "Both fists for left, both feet for right",
+        ("left", "fists"): "Left hand for left, both fists for right",
+        ("left", "feet"): "Left hand for left, both feet for right",
+        ("right", "fists"): "Both fists for left, right hand for right",
+        ("right", "feet"): "Both feet for left, right hand for right",
     }
 
     def classes(self, movements: Sequence[str]) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from betz.models.inference.manifest import Manifest
 from betz.service.inputs.base import Input, Watch
 from betz.service.protocols.guided import CUE, Step
 
+_BACK = "back"
 # All in seconds.
 _CALIBRATION = 180.0
 _SCREENING = 100.0
@@ -30,6 +31,19 @@ class Lights(Input):
     sitting_kind = "flicker"
     usual_classes = ("left", "forward", "right")
     options = {"lights": "console"}
+    variants = {(): "Left, forward and right", (_BACK,): "Those, and a fourth light for back"}
+
+    def classes(self, movements: Sequence[str]) -> tuple[str, ...]:
+        """The usual three, and `back` if it was chosen."""
+        return (*self.usual_classes, _BACK) if _BACK in movements else self.usual_classes
+
+    def suits(self, classes: Collection[str], movements: Sequence[str]) -> bool:
+        """It must have a light for `back`, if that was chosen."""
+        return _BACK in classes or _BACK not in movements
+
+    def movements_for(self, classes: Collection[str], chosen: Sequence[str]) -> tuple[str, ...]:
+        """`back` is no longer chosen once the wearer drives without it."""
+        return tuple(name for name in chosen if name != _BACK or _BACK in classes)
 
     def screening(self, seed: int) -> list[Step]:
         """Under two minutes of the usual lights."""

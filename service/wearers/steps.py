@@ -20,13 +20,13 @@ Sittings = Mapping[str, Sitting]  # by id, the newest first
 
 
 class InputOffer(TypedDict):
-    """An input, as the console's forms offer it. `pairs` are titles by movements."""
+    """An input, as the console's forms offer it. `variants` are titles by movements."""
 
     name: str
     title: str
     screening_text: str
     schemes: list[str]
-    pairs: dict[str, str]
+    variants: dict[str, str]
 
 
 class ModelOverview(TypedDict):
@@ -111,7 +111,7 @@ def _offers() -> list[InputOffer]:
             "title": own.title,
             "screening_text": own.screening_text,
             "schemes": list(own.schemes),
-            "pairs": {",".join(pair): title for pair, title in own.pairs.items()},
+            "variants": {",".join(chosen): title for chosen, title in own.variants.items()},
         }
         for own in INPUTS
     ]

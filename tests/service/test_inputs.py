@@ -8,7 +8,7 @@ from betz.service.drive.schemes.catalogue import SCHEMES
 from betz.service.inputs import scripts
 from betz.service.inputs.catalogue import INPUTS
 from tests.support import subscriber, until
-from tests.support.browser import LONG, add_person, click
+from tests.support.browser import LONG, add_person, agree, claim, click
 from tests.support.humming import Humming
 
 
@@ -64,3 +64,17 @@ def test_a_fourth_input_is_screened_calibrated_and_driven_by(
             until(lambda: "rest" in {message["reason"] for message in messages})
             board.imagine("feet")
             until(lambda: "right" in {message["command"] for message in messages})
+
+
+def test_a_fourth_light_is_chosen_under_set_up(page, with_console):
+    with with_console(model=None) as service:
+        add_person(page, service.console_url)
+        click(page, "Set-up", "link")
+        page.get_by_label("Commands").select_option("Those, and a fourth light for back")
+        click(page, "Use this input and scheme")
+        expect(page.locator("#driving-outcome")).to_contain_text("Saved")
+        click(page, "Start", "link")
+        claim(page)
+        click(page, "Calibrate now")
+        agree(page)
+        expect(page.locator(".target")).to_have_text(["← left", "↑ forward", "right →", "↓ back"])

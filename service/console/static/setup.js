@@ -79,7 +79,7 @@ export async function enterSetup() {
 const chosenInput = () => known.overview.inputs.find(({ name }) => name === drivingFields.input.value);
 
 function showPairs() {
-  drivingFields.pair.replaceChildren(...options(Object.entries(chosenInput().pairs)));
+  drivingFields.pair.replaceChildren(...options(Object.entries(chosenInput().variants)));
 }
 
 function showDrivingChoice() {
@@ -90,13 +90,14 @@ function showDrivingChoice() {
 // Only when the unit's own choice has changed, or it would undo what is being chosen here.
 onRefresh(() => {
   const { choices, model, inputs } = known.overview;
-  const now = [choices.input ?? model?.input ?? inputs[0].name, choices.movements.join() || "left,right", known.frame.status.scheme];
+  const now = [choices.input ?? model?.input ?? inputs[0].name, choices.movements.join(), known.frame.status.scheme];
   if (now.join() === stored) return;
   stored = now.join();
   drivingFields.input.replaceChildren(...options(inputs.map(({ name, title }) => [name, title])));
   drivingFields.input.value = now[0];
   showPairs();
   [, drivingFields.pair.value, drivingFields.scheme.value] = now;
+  if (drivingFields.pair.selectedIndex < 0) drivingFields.pair.selectedIndex = 0;
   showDrivingChoice();
 });
 
