@@ -143,10 +143,15 @@ def head_positions(names: Sequence[str]) -> Array:
     return out
 
 
+def at_the_back(names: Sequence[str]) -> list[str]:
+    """The channels that are known to be in the PO row or behind it."""
+    rows = grid_positions(names)[:, 1]
+    return [name for name, row in zip(names, rows, strict=True) if row <= -3]
+
+
 def occipital(names: Sequence[str]) -> list[str]:
     """Those over the back of the head where there are two or more, and otherwise all."""
-    rows = grid_positions(names)[:, 1]
-    behind = [name for name, row in zip(names, rows, strict=True) if row <= -3]
+    behind = at_the_back(names)
     return behind if len(behind) > 1 else list(names)
 
 

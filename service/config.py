@@ -145,6 +145,10 @@ class LightsConfig(Table):
 
     # auto: the console, if the model was trained there or once it has shown them.
     source: Literal["auto", "console", "external"] = "auto"
+    # How the console's lights look. A model should be used with the look that it was trained with.
+    size: float = Field(default=1.0, ge=0.25, le=1)  # of a lamp's full width
+    contrast: float = Field(default=1.0, ge=0.1, le=1)  # of the swing from black to white
+    style: Literal["plain", "textured"] = "plain"
 
 
 class GpioConfig(Table):

@@ -11,8 +11,10 @@ from pydantic_core import to_json
 
 from betz.core.errors import for_console
 from betz.firmware_bridge.boards.feed import Feed
+from betz.recordings.channels import at_the_back
 from betz.service.calibration.session_runner import SessionRunner
-from betz.service.console.messages import ActivityView, Frame, Message
+from betz.service.config import Config
+from betz.service.console.messages import ActivityView, Frame, Lamps, Message
 from betz.service.console.monitor import Monitor
 from betz.service.console.viewers import Viewers
 from betz.service.drive.events import StepsOpened
@@ -26,8 +28,8 @@ _FRAME = 0.05  # seconds, during an activity; twice that otherwise
 class Frames:
     """It runs on the console's own thread, for as long as any page is open."""
 
-    def __init__(self, unit: str, runner: SessionRunner, viewers: Viewers) -> None:
-        self._unit = unit
+    def __init__(self, config: Config, runner: SessionRunner, viewers: Viewers) -> None:
+        self._config = config
         self._runner = runner
         self._loop = runner.loop
         self._viewers = viewers
@@ -56,6 +58,13 @@ class Frames:
     def _watch(self, feed: Feed) -> None:
         self._monitor = monitor = Monitor(feed)
         self._places = places_of(feed.channels)
+        look = self._config.lights
+        self._lamps: Lamps = {
+            "size": look.size,
+            "contrast": look.contrast,
+            "textured": look.style == "textured",
+            "are_seen": bool(at_the_back(feed.channels)),
+        }
 
         def attach() -> None:
             monitor.board_changed(self._loop.feed)  # it may have changed again meanwhile
@@ -97,10 +106,11 @@ class Frames:
             drive = view_of(state)
             paused = state.activity.paused if state.activity else None
         return {
-            "unit": self._unit,
+            "unit": self._config.unit,
             "t": loop.decoders.t,
             "status": status,
             "drive": drive,
+            "lamps": self._lamps,
             "messages": cast(dict[str, Message], dict(self._monitor.messages)),
             "places": self._places,
             "activity": self._activity(paused),

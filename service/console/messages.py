@@ -88,6 +88,15 @@ class ActivityView(SchemeFields, total=False):
     reason: str | None
 
 
+class Lamps(TypedDict):
+    """How the lights look, as under `[lights]`, and whether any electrode is placed to see them."""
+
+    size: float
+    contrast: float
+    textured: bool
+    are_seen: bool
+
+
 class Frame(TypedDict):
     """`page` is the number of the page that gets it. `revision` rises when the overview changes."""
 
@@ -96,6 +105,7 @@ class Frame(TypedDict):
     t: float
     status: Status
     drive: DriveView
+    lamps: Lamps
     messages: dict[str, Message]
     places: dict[str, list[float]]
     activity: ActivityView | None

@@ -38,7 +38,7 @@ class _Server:
         self._profiles = runner.wearers.profiles
         self._actions = api.actions(runner, Starter(runner))
         self._viewers = Viewers(runner.loop.keeper)
-        self._frames = Frames(config.unit, runner, self._viewers)
+        self._frames = Frames(config, runner, self._viewers)
 
     async def start(self, listener: Socket, tokens: Tokens) -> None:
         self._token = tokens.token

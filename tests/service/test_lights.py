@@ -213,3 +213,17 @@ def test_a_screening_goes_on_without_the_lights_when_they_are_declined(page, wit
         click(page, "No")
         expect(page.locator("#sittings")).to_contain_text("Use the switch", **LONG)
         expect(page.locator("#sittings .marked li")).to_have_count(1)
+
+
+def test_gentler_lights_and_a_cap_that_cannot_see_them(page, with_console, model):
+    look = {"size": 0.5, "contrast": 0.4, "style": "textured"}
+    with with_console(model=model, lights=look) as service:
+        page.goto(service.console_url)
+        claim(page)
+        expect(page.locator("#unseen")).to_be_visible()  # the simulated cap is a motor one
+        agree(page)
+        lamp = page.locator(".lamp").first
+        expect(lamp).to_have_css("mask-size", "12.5% 12.5%")
+        assert lamp.bounding_box()["width"] == pytest.approx(0.5 * 0.24 * 820, abs=1)
+        _, opacity = np.array(page.evaluate(FRAMES)).T
+        assert np.ptp(opacity**2.2) == pytest.approx(0.4, abs=0.01)

@@ -1,6 +1,6 @@
 // The flickering targets. They flash only under the unit's lease, which each frame must renew.
 
-/** @import { Frame, Lease } from "messages" */
+/** @import { Frame, Lamps, Lease } from "messages" */
 import { report } from "./connection.js";
 import { DisplayMeter } from "./display.js";
 import { allOf, byId, html, percent, setText } from "./dom.js";
@@ -10,7 +10,7 @@ import { withArrow } from "./words.js";
 const TAP_MS = 200; // from lifting a finger to its click
 const DRAWN_WITHIN_MS = 250; // or the page is frozen, and its lights are not on show
 
-/** @type {{ number: number, until: number, drawnAt: number, lamps: [HTMLElement, number][] } | null} */
+/** @type {{ number: number, until: number, drawnAt: number, contrast: number, lamps: [HTMLElement, number][] } | null} */
 let showing = null;
 /** @type {number | null} */
 let ended = null; // the number of the last showing that this page gave up, which never comes back
@@ -49,7 +49,7 @@ function draw(own, time) {
   if (showing && performance.now() > showing.until) endLights();
   if (showing) {
     for (const [lamp, hertz] of showing.lamps) {
-      const level = (1 + Math.sin((2 * Math.PI * hertz * time) / 1000)) / 2;
+      const level = (showing.contrast * (1 + Math.sin((2 * Math.PI * hertz * time) / 1000))) / 2;
       lamp.style.opacity = String(level ** (1 / 2.2)); // so that the light, not the pixel value, is the sine
     }
     showing.drawnAt = performance.now();
@@ -57,8 +57,8 @@ function draw(own, time) {
   requestAnimationFrame((next) => draw(own, next));
 }
 
-/** @param {Lease} lease */
-function begin(lease) {
+/** @type {(lease: Lease, look: Lamps) => NonNullable<typeof showing>} */
+function begin(lease, look) {
   /** @type {[HTMLElement, number][]} */
   const lamps = [];
   byId("lamps").replaceChildren(...Object.entries(lease.targets).map(([command, hertz]) => {
@@ -66,10 +66,12 @@ function begin(lease) {
     lamps.push([lamp, hertz]);
     return html("div", { class: "target", "data-command": command }, lamp, html("span", {}, withArrow(command)));
   }));
+  byId("lamps").style.setProperty("--size", String(look.size));
+  byId("lamps").classList.toggle("textured", look.textured);
   byId("lights").hidden = false;
   byId("lights").classList.remove("dark");
   scrollTo(0, 0);
-  return { number: lease.showing, until: 0, drawnAt: -Infinity, lamps };
+  return { number: lease.showing, until: 0, drawnAt: -Infinity, contrast: look.contrast, lamps };
 }
 
 /** @param {boolean} wanted */
@@ -92,7 +94,7 @@ export function showLights(frame, askedAt, before) {
   if (before?.status.boot !== frame.status.boot) ended = null;
   measure(wanted && isTheScreen(frame));
   if (!own || own.showing === ended) return;
-  showing ??= begin(own);
+  showing ??= begin(own, frame.lamps);
   showing.until = askedAt + own.ms;
   const { refresh = 0, dropped = 0 } = meter?.reading ?? {};
   setText("frames", `${Math.round(refresh)} frames a second, ${percent(dropped)} dropped.`);

@@ -47,6 +47,7 @@ function schemeWords({ activity, status, messages }) {
 /** @param {Frame} frame */
 export function showQuestion(frame) {
   const question = frame.drive.question?.page === frame.page ? frame.drive.question : null;
+  byId("unseen").hidden = frame.lamps.are_seen;
   showPanel(question);
   showOffer(question);
   const speaks = isTheScreen(frame) || frame.drive.screen === null;
