@@ -73,7 +73,8 @@ class Link:
     @property
     def delivering(self) -> bool:
         """Whether the broker is there, and has lately taken what was sent."""
-        blocked = self._blocked_since is not None and _now() - self._blocked_since > _MAX_WAIT
+        since = self._blocked_since  # as of the last send, so the queue may have drained meanwhile
+        blocked = since is not None and _now() - since > _MAX_WAIT and self.busy
         return self.connection.ready.is_set() and not blocked
 
     @property
