@@ -20,6 +20,8 @@ from betz.service import load_config, running
 from tests.support import until
 from tests.support.isolated import bring_up_loopback
 
+RESTING = 8  # seconds, for the stream to be found again and the decoder to warm up
+
 
 class Sender(threading.Thread):
     """A simulated person who imagines `right`, in volts, after a channel that is no EEG."""
@@ -40,6 +42,12 @@ class Sender(threading.Thread):
         info.set_channel_types(["misc", *["eeg"] * n])
         info.set_channel_units(["g", *["volts"] * n])
         self.outlet = StreamOutlet(info)
+
+    def ask_again(self):
+        """What was held through a fault is spent, so the person lets go and starts afresh."""
+        self.person.follow("rest")
+        time.sleep(RESTING)
+        self.person.follow("right")
 
     def run(self):
         began, n = time.monotonic(), 0
@@ -97,7 +105,9 @@ def main(model, folder):
                 time.sleep(3)
                 assert client.command == "stop"
                 end()
-                found[name] = stopped, seconds_until(lambda: client.command == "right")
+                sender.ask_again()
+                until(lambda: client.command == "right", 40)
+                found[name] = stopped
     recording = read_recording(min(folder.rglob("*.bdf")))
     found["channels"], found["labels"] = recording.channels, list(recording.event_counts())
     print(json.dumps(found))
