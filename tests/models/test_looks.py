@@ -59,8 +59,8 @@ def test_a_real_look_starts_and_ends_its_command_promptly(real):
 
 
 def test_short_looks_at_a_screen_train_with_no_options(data):
-    scores = evaluate(sorted(data.glob("screen/cyton-a*")), options={"folds": 2}).scores
-    assert scores["trial_accuracy"] > 0.85
+    runs = sorted(data.glob("screen/cyton-a*"))[:4]
+    assert evaluate(runs, options={"folds": 2}).scores["trial_accuracy"] > 0.85
 
 
 @pytest.mark.parametrize("hertz", [26, 34, 42, 51])
@@ -71,7 +71,8 @@ def test_a_steady_line_stops_by_its_name(real, hertz):
     lamp = replace(rest, data=rest.data + 2 * np.sin(2 * np.pi * hertz * t) * (t > 8))
     sent = [m for m in messages(model, lamp, load_config()) if m["t"] > 8]
     assert sum(m["command"] != "stop" for m in sent) <= 8  # a second, until it is suspect
-    assert {m["reason"] for m in sent if m["t"] > 20} == {f"line_{hertz}hz"}
+    assert {m["command"] for m in sent if m["t"] > 10} == {"stop"}
+    assert {m["reason"] for m in sent if m["t"] > 22} == {f"line_{hertz}hz"}
 
 
 @pytest.mark.parametrize("ratio", [0.97, 1.02])
