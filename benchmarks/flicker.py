@@ -265,7 +265,7 @@ def screens():
     `ssvep` is given a window that fits the cues.
     """
     header("Recordings", "Score", "`auto`", "`ssvep`")
-    slower = {label: label for label in ("7.5Hz", "8.57143Hz", "12Hz")}
+    slower = {label: label for label in ("7.5Hz", "8.57Hz", "12Hz")}
     cases = {
         "cyton-a": (None, {}, 0.75),
         "muse-a": (None, {"mains": [50]}, 2),
