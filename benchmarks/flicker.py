@@ -22,7 +22,7 @@ from betz.models.metrics.trace import Trace
 from betz.models.recipes.base import TypicalRest
 from betz.models.recipes.ssvep import Ssvep
 from betz.models.training.thresholds import replay, tune
-from betz.recordings import Event
+from betz.recordings import Event, read_recording
 from tests.support import DATA
 
 FREQUENCIES = {"13Hz": 13, "17Hz": 17, "21Hz": 21}
@@ -265,11 +265,16 @@ def screens():
     `ssvep` is given a window that fits the cues.
     """
     header("Recordings", "Score", "`auto`", "`ssvep`")
-    slower = {label: label for label in ("7.5Hz", "8.57Hz", "12Hz")}
+
+    def slower(person):
+        """The three lights that all four people have. The files round 8.57 Hz differently."""
+        labels = read_recording(DATA / f"screen/ganglion-{person}_raw.fif").event_counts()
+        return {label: label for label in labels if label.startswith(("7.5", "8.57", "12"))}
+
     cases = {
         "cyton-a": (None, {}, 0.75),
         "muse-a": (None, {"mains": [50]}, 2),
-        **{f"ganglion-{person}": (slower, {}, 2) for person in "abcd"},
+        **{f"ganglion-{person}": (slower(person), {}, 2) for person in "abcd"},
     }
     jobs = [(sorted(DATA.glob(f"screen/{name}*")), *own) for name, own in cases.items()]
     for name, both in zip(cases, each(on_a_screen, jobs), strict=True):
