@@ -50,7 +50,7 @@ def compare(work, contenders, targets, **options):
     times = race(contenders, **options)
     ours, unguarded = times.pop("betz"), times.pop("unguarded", None)
     ranked = sorted(times, key=lambda name: np.median(times[name]))
-    fastest = next(name for name in ranked if name not in (BATCHED, FIRST_RELEASE))
+    fastest = next((name for name in ranked if name not in (BATCHED, FIRST_RELEASE)), None)
     for rank, name in enumerate(ranked):
         ratio = np.median(times[name] / ours)
         target = targets.get(name, targets.get("library") if name == fastest else None)
