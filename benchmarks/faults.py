@@ -29,16 +29,18 @@ from tests.support.isolated import run_isolated
 # The arm must not stop, or stay stopped, for any reason but the fault.
 UNENDING = "[decision]\nlongest = 0\n[safety]\ndisarm_after = 0\nrest_before_moving = false\ncheck_wearer = false"
 TTL, LASTING, REPEATS = 0.5, 3.0, 3
+REST, RIGHT = "T0", "T2"
+TURN = 4.0  # seconds of rest, and then of imagery
 
 
-def steady_imagery(channels):
-    """Held-out `right` trials end to end, so that the arm would not stop by itself."""
+def steady(wanted, channels):
+    """Held-out trials of one label end to end, so that the arm would not stop by itself."""
     recording = read_recording(runs(42, 12)[0]).pick(channels)
     data = Resampler(160, 125, len(channels))(recording.data)
     trials = [
         data[:, round((t + 1) * 125) :][:, :375]
         for t, _, label in recording.events
-        if label == "T2" and t + 4 < recording.duration
+        if label == wanted and t + 4 < recording.duration
     ]
     fade = np.minimum(1, np.minimum(np.arange(375), np.arange(375)[::-1]) / 6 + 0.1)
     return np.pad(
@@ -62,8 +64,10 @@ class Rig:
             f'model = "m.betz"\nstate_dir = "state"\n[board]\n{board}\n[black_box]\nenabled = true\n{UNENDING}'
         )
         self.board = stack.enter_context(
-            CytonEmulator(steady_imagery(model.channels), folder / "port")
+            CytonEmulator(steady(RIGHT, model.channels), folder / "port")
         )
+        self.imagining = self.board._values
+        self.resting = CytonEmulator(steady(REST, model.channels), folder / "unused")._values
         self.broker, self.arm, self.acted_on = (
             stack.enter_context(Mosquitto(folder)),
             SimulatedArm(),
@@ -103,6 +107,17 @@ class Rig:
         self.service = subprocess.Popen(
             command, env=os.environ | (fake if faked else {}), stderr=subprocess.DEVNULL
         )
+
+    def until_it_moves(self):
+        """What was held through a fault is spent, so the wearer rests and asks again, in turns."""
+        began = time.monotonic()
+        while not self.arm.moving:
+            waited = time.monotonic() - began
+            assert waited < 90, "The arm never moved again."
+            is_resting = waited % (2 * TURN) < TURN
+            self.board._values = self.resting if is_resting else self.imagining
+            time.sleep(0.01)
+        self.board._values = self.imagining
 
     def kill(self):
         self.service.kill()
@@ -155,7 +170,7 @@ def faults(rig):
         rig.kill()
         rig.start(faked=True)  # only here: under faketime, Python's time.sleep fails
         until(lambda: not rig.arm.moving)
-        until(lambda: rig.arm.moving, 60)
+        rig.until_it_moves()
         rig.clock.write_text(offset)
         yield
         rig.clock.write_text("+0")
@@ -195,16 +210,10 @@ def faults(rig):
     }
 
 
-def seconds_until(condition):
-    started = time.monotonic()
-    until(condition, 60)
-    return time.monotonic() - started
-
-
 def trial(rig, begin, end, background=ExitStack):
     with background():
         time.sleep(0 if background is ExitStack else 1.5)
-        until(lambda: rig.arm.moving, 60)
+        rig.until_it_moves()
         started = time.monotonic()
         begin()
         until(lambda: not rig.arm.moving)
@@ -212,9 +221,9 @@ def trial(rig, begin, end, background=ExitStack):
         if end:
             time.sleep(LASTING)
             end()
-        recovered = seconds_until(lambda: rig.arm.moving)
+        rig.until_it_moves()
     time.sleep(0.7)
-    return stopped, recovered, rig.stale(started)
+    return stopped, rig.stale(started)
 
 
 def lsl_faults():
@@ -228,22 +237,21 @@ def lsl_faults():
 
 
 def main():
-    header("Fault", "Stands still after", "Moves again after", "Stale commands acted on")
+    header("Fault", "Stands still after", "Stale commands acted on")
     failed = False
     logging.disable(logging.WARNING)  # the client reports each fault
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         rig = Rig(Path(name), stack)
         for title, steps in faults(rig).items():
-            stopped, recovered, stale = np.array([trial(rig, *steps) for _ in range(REPEATS)]).T
+            stopped, stale = np.array([trial(rig, *steps) for _ in range(REPEATS)]).T
             row(
                 title,
                 f"{1000 * stopped.max():.0f} ms",
-                f"{recovered.max():.1f} s",
                 int(stale.sum()),
             )
             failed |= stopped.max() > TTL + 0.1 or stale.any()
-    for title, (stopped, recovered) in lsl_faults().items():
-        row(title, f"{1000 * stopped:.0f} ms", f"{recovered:.1f} s", "")
+    for title, stopped in lsl_faults().items():
+        row(title, f"{1000 * stopped:.0f} ms", "")
         failed |= stopped > TTL + 0.1
     raise SystemExit(int(failed))
 
