@@ -66,7 +66,7 @@ class DriveState:
         self.motion.practise(self.activity_reason is Reason.PRACTICE)
         self.gestures = Gestures()
         self.outage = OutageTimer(self.rules.safety.disarm_after)
-        self.pause = Pause(self.pause.on and fit.scheme.pause)
+        self.pause = Pause(self.pause.on)  # also with `pause = false`: the lights can cause one
 
     @property
     def remembered(self) -> Remembered:

@@ -173,6 +173,16 @@ def test_the_lights_end_and_do_not_come_back_unasked(when, how):
     assert wearer.state.activity is None or wearer.state.hold
 
 
+@pytest.mark.parametrize("how", ["a spike-wave", "a long press"])
+def test_a_pause_from_under_the_lights_outlasts_a_restart_though_pausing_is_off(how):
+    wearer = World(fit(model=LIGHTS, pause=False))
+    wearer.claims()
+    wearer.does("rest", 1)
+    wearer.agrees()
+    ENDINGS[how](wearer)
+    assert machine.Drive(wearer.rules, wearer.state.fit, wearer.state.remembered).state.pause.on
+
+
 @pytest.mark.parametrize("when", ["armed", "disarmed", "practice"])
 @pytest.mark.parametrize("how", ["a spike-wave", "a long press"])
 def test_slow_jerks_do_not_bring_them_back(when, how):
