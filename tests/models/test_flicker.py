@@ -74,7 +74,9 @@ def test_a_shared_harmonic_counts_for_neither_target():
 def test_real_eeg_from_the_command_line(data, tmp_path):
     first, second = (data / f"flicker/s03-run{n}.edf" for n in (1, 2))
     trained = betz("train", first, "--out", model := tmp_path / "lights.betz")
-    assert "ssvep" in trained.stdout and "int8" in trained.stdout and not trained.stderr
+    assert "ssvep" in trained.stdout and "int8" in trained.stdout
+    # A slow machine also reports its progress.
+    assert all(line.startswith("Training: ") for line in trained.stderr.splitlines())
     lines = betz("decode", model, second).stdout
     assert all(f'"command":"{hertz}Hz"' in lines for hertz in (13, 17, 21))
     evaluation = evaluate([first, second])
