@@ -10,7 +10,8 @@ from scipy import signal
 
 from betz.core import design
 from betz.core.csp import POWER_FLOOR
-from betz.core.looks import ALONG_ALLOWANCE, N_PHASES, line_decay
+from betz.core.looks.lines import ALONG_ALLOWANCE, line_decay
+from betz.core.looks.locked import N_PHASES
 from betz.core.quality import _probes
 from betz.models.classifiers.coupling import PairwiseCoupling
 

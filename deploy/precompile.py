@@ -19,7 +19,8 @@ from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
 from betz.core.features.tones import Tones
 from betz.core.features.waveform import Waveform
-from betz.core.looks import LookFilter, Looks
+from betz.core.looks.running import LookFilter
+from betz.core.looks.spec import Looks
 from betz.core.quality import Limits, Quality
 from betz.core.recentre import Recentring
 from betz.core.resample import Resampler

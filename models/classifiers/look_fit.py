@@ -10,7 +10,9 @@ from onnx import helper
 
 from betz.core.arrays import Array
 from betz.core.features.tones import Tones
-from betz.core.looks import NO_LINE, LookFilter, Looks
+from betz.core.looks.lines import NO_LINE
+from betz.core.looks.running import LookFilter
+from betz.core.looks.spec import Looks
 from betz.models.classifiers.coupling import PairwiseCoupling, constant, serialise
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.classifier import INPUT, OUTPUT

@@ -14,7 +14,8 @@ from betz.core.arrays import Array
 from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
 from betz.core.features.burst import QUIET
-from betz.core.looks import NO_LINE, LookFilter
+from betz.core.looks.lines import NO_LINE
+from betz.core.looks.running import LookFilter
 from betz.core.names import REST, STOP
 from betz.core.path import SignalPath
 from betz.core.quality import FAULTS, SPIKE

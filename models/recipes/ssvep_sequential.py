@@ -1,6 +1,6 @@
 """`ssvep-sequential`: which light is being looked at, by templates and with no window.
 
-core/looks.py has the filter that runs live. This learns what it needs: how to make the wearer's
+core/looks has the filter that runs live. This learns what it needs: how to make the wearer's
 signal white, each light's true frequency, its template, and how strong a look can be.
 """
 
@@ -19,7 +19,8 @@ from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError
 from betz.core.features.tones import Tones
 from betz.core.frequencies import clear_of_mains
-from betz.core.looks import ALONG_ALLOWANCE, Looks, line_decay
+from betz.core.looks.lines import ALONG_ALLOWANCE, line_decay
+from betz.core.looks.spec import Looks
 from betz.core.path import PathSpec
 from betz.models.classifiers import templates
 from betz.models.classifiers.base import Fit

@@ -1,0 +1,1 @@
+"""Which light is being looked at, hop by hop and with no window."""

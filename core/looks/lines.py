@@ -1,0 +1,131 @@
+"""Telling a steady line, as from a lamp or a motor, from a look.
+
+A line comes alone at one harmonic. It is far stronger than any look in training, or reaches the
+electrodes in other proportions. Such a tone at once counts for nothing, and stops all commands if
+it lasts.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array, bind, inline, kernel
+from betz.core.looks.spec import Looks
+
+NO_LINE = -1
+ALONG_ALLOWANCE = 0.25  # a strong look may leak this share across its template, on another day
+_MEMORY = 1.25  # seconds over which a line adds up
+_LASTING = 3.0  # seconds until a suspect tone is a line
+_HOLD = 5.0  # seconds after it: a weak line fades for a while, and must not count meanwhile
+_PRESENT = 5.0  # times the noise: another harmonic that shows a strong tone to be a look
+_LINGERING = 0.6  # of its limit, above which a tone stays suspect
+_BEYOND_DOUBT = 4.0  # times its limit: a tone that is a line whatever comes with it
+_SUM, _LAST = range(2)
+NOISE, _IN_ALL, _ALONG, SUSPECT = range(4)  # rows of `levels`; the last counts hops
+
+_RULES = np.dtype([("decay", float), ("hold", int), ("lasting", int)])
+_STATE = np.dtype([("line", int), ("hops_to_hold", int), ("heard", bool)])
+
+
+@inline
+def _add_up(rules: Any, tones: Array, sums: Array, levels: Array) -> None:
+    """Each tone's steady power, in all and along its template, as multiples of the noise's.
+
+    A line is steady from hop to hop, so what changes is taken for noise.
+    """
+    for tone in range(len(tones)):
+        power = change = 0.0
+        for i in range(tones.shape[1]):
+            change += (tones[tone, i] - sums[_LAST, tone, i]) ** 2
+            sums[_LAST, tone, i] = tones[tone, i]
+            sums[_SUM, tone, i] = rules.decay * sums[_SUM, tone, i] + tones[tone, i]
+            power += sums[_SUM, tone, i] ** 2
+        along = sums[_SUM, tone, 0] ** 2 + sums[_SUM, tone, tones.shape[1] // 2] ** 2
+        levels[NOISE, tone] += (1 - rules.decay) * (change / tones.shape[1] - levels[NOISE, tone])
+        scale = (1 - rules.decay**2) / max(levels[NOISE, tone], 1.0)
+        levels[_IN_ALL, tone] = scale * power
+        levels[_ALONG, tone] = scale * along
+
+
+@inline
+def _comes_with_harmonics(tone: int, lights: Array, levels: Array) -> bool:
+    for other in range(len(lights)):
+        if other != tone and lights[other] == lights[tone] and levels[_ALONG, other] > _PRESENT:
+            return True
+    return False
+
+
+@inline
+def _watch_for_a_line(rules: Any, state: Any, lights: Array, levels: Array, limits: Array) -> None:
+    """A tone is suspect from the moment that it passes a limit, and a line once that has lasted."""
+    worst, excess = NO_LINE, 0.0
+    for tone in range(len(lights)):
+        across = levels[_IN_ALL, tone] - (1 + ALONG_ALLOWANCE) * levels[_ALONG, tone]
+        own = max(levels[_IN_ALL, tone] / limits[0, tone], across / limits[1, tone])
+        is_alone = not _comes_with_harmonics(tone, lights, levels)
+        if levels[SUSPECT, tone] > 0 and own > _LINGERING:
+            levels[SUSPECT, tone] += is_alone
+        else:
+            levels[SUSPECT, tone] = own > 1 and is_alone
+        if (levels[SUSPECT, tone] > rules.lasting or own > _BEYOND_DOUBT) and own > excess:
+            worst, excess = tone, own
+    if worst != NO_LINE:
+        state.line = worst
+        state.hops_to_hold = rules.hold
+    elif state.hops_to_hold > 0:
+        state.hops_to_hold -= 1
+    else:
+        state.line = NO_LINE
+
+
+@kernel
+def _step(
+    rule_box: Array,
+    state_box: Array,
+    sums: Array,
+    levels: Array,
+    limits: Array,
+    lights: Array,
+    tones: Array,
+    heard: bool,
+) -> int:
+    rules, state = rule_box[0], state_box[0]
+    for tone in range(len(tones)):
+        for i in range(tones.shape[1]):
+            heard = heard and math.isfinite(tones[tone, i])
+    if heard:
+        _add_up(rules, tones, sums, levels)
+        _watch_for_a_line(rules, state, lights, levels, limits)
+    state.heard = heard and state.line == NO_LINE
+    return int(state.line)
+
+
+def line_decay(hop: float) -> float:
+    """The share of a line's sum that outlasts one hop of this many seconds."""
+    return 1 - hop / _MEMORY
+
+
+class LineWatch:
+    """`step(heard)` reads `(n_tones, 2 * n_channels)` tones, and returns a line's or `NO_LINE`.
+
+    A filter's kernel reads `state`, whose `heard` says if the hop is evidence, and `levels`.
+    """
+
+    def __init__(self, looks: Looks, tones: Array, hop: float) -> None:
+        rules = np.array([(line_decay(hop), round(_HOLD / hop), round(_LASTING / hop))], _RULES)
+        self.state = np.zeros(1, _STATE)
+        self.levels = np.zeros((4, len(tones)))
+        self._sums = np.zeros((2, *tones.shape))
+        limits = np.array(looks.line_limits, float)
+        kept = self.state, self._sums, self.levels
+        self.step = bind(_step, rules, *kept, limits, np.array(looks.classes), tones, then=(True,))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, as after a gap."""
+        self._sums[:] = 0.0
+        self.levels[:] = 0.0
+        self.state[0] = NO_LINE, 0, False

@@ -1,0 +1,57 @@
+"""The line watch and the filter together, from a graph's tones to the classes' probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from betz.core.arrays import Array, bind, kernel
+from betz.core.looks.lines import LineWatch
+from betz.core.looks.locked import LockedFilter
+from betz.core.looks.spec import Looks
+
+
+@kernel
+def _by_class(shares: Array, classes: Array, rest: int, out: Array) -> None:
+    """With no rest class, the lights share everything."""
+    looking = 0.0
+    for light in range(len(classes)):
+        looking += shares[light]
+    for light in range(len(classes)):
+        out[classes[light]] = shares[light] if rest >= 0 else shares[light] / looking
+    if rest >= 0:
+        out[rest] = shares[len(classes)]
+
+
+class LookFilter:
+    """It reads `tones`, float32 `(n_tones * 2 * n_channels,)`, and fills `probabilities`.
+
+    `rest` is the rest class's index or -1, and `hop` is in seconds.
+    """
+
+    def __init__(self, looks: Looks, tones: Array, n_classes: int, rest: int, hop: float) -> None:
+        classes, by_tone = np.unique(looks.classes), tones.reshape(len(looks.classes), -1)
+        self.probabilities = np.zeros(n_classes, np.float32)
+        self._shares = np.zeros(len(classes) + 1)
+        self._watch = LineWatch(looks, by_tone, hop)
+        self._filter = LockedFilter(looks, by_tone, self._watch, self._shares, hop)
+        self._give = bind(_by_class, self._shares, classes, rest, self.probabilities)
+        self.reset()
+
+    def step(self, heard: bool) -> int:
+        """Take in one hop, whose tones count if it was `heard`. Returns a line's, or `NO_LINE`."""
+        line: int = self._watch.step(heard)
+        self._filter.step()
+        self._give()
+        return line
+
+    def forget(self) -> None:
+        """End any look."""
+        self._shares.fill(0.0)
+        self._shares[-1] = 1.0
+        self._filter.forget()
+
+    def reset(self) -> None:
+        """Begin afresh, as after a gap."""
+        self.forget()
+        self._filter.reset()
+        self._watch.reset()
