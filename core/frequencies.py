@@ -10,9 +10,13 @@ from betz.core.errors import BetzError
 
 MOST_TARGETS, N_HARMONICS = 8, 3
 LOWEST, HIGHEST = 5.0, 45.0  # Hz
-# For the console's targets, in this order. No two clash, a 60 Hz display shows them all, and none
-# is under 13 Hz, where the alpha rhythm of closed eyes could pass for a light.
-SUGGESTED = (13.0, 17.0, 21.0, 23.0, 14.0, 22.0, 15.0, 19.0)
+PROVOKING = 15.0, 20.0  # Hz: the band in which flicker most often causes a seizure
+FRAME_RATES = 60, 75, 90  # of the common displays whose images of a light can be heard
+# For the console's lights. A display of 60 frames a second shows them all, with some to spare.
+_CANDIDATES = tuple(n / 2 for n in range(24, 47))
+_USUAL_ALPHA = 11.0  # Hz: for a person whose own is not known, most people's is no faster
+_FROM_ALPHA, _FROM_TWICE_ALPHA = 2.0, 1.0  # Hz
+_SPACINGS = 2.0, 1.0, 0.5  # Hz between two lights, from what the detector would like to its least
 _APART = 0.4  # Hz: what a window of three seconds tells apart
 _FROM_MAINS = 0.9
 _LABEL = re.compile(r"(\d+(?:[.,]\d+)?)\s*hz", re.IGNORECASE)
@@ -57,6 +61,50 @@ def check_targets(targets: Mapping[str, float], mains: Sequence[float]) -> None:
                     fix=f"Choose frequencies at least {_APART} Hz from each other's multiples, "
                     "such as 13, 17 and 21.",
                 )
+
+
+def meets_an_image(lights: Sequence[float], frame_rate: float) -> bool:
+    """Whether a light's image lies on another's harmonic: at 60 frames, 21 Hz gives 3 × 13."""
+    return any(
+        abs(frame_rate + side * own - harmonic * other) < _APART
+        for own, other in permutations(lights, 2)
+        for side in (-1, 1)
+        for harmonic in range(1, N_HARMONICS + 1)
+    )
+
+
+def meets_alpha(frequency: float, alpha: float) -> bool:
+    """Whether a person's own rhythm, or its harmonic, could pass for this light."""
+    return abs(frequency - alpha) < _FROM_ALPHA or abs(frequency - 2 * alpha) < _FROM_TWICE_ALPHA
+
+
+def choose_frequencies(
+    count: int, *, alpha: float | None = None, gentle: bool = True
+) -> tuple[float, ...]:
+    """Lights for a screen, in Hz. Those for a smaller `count` are the first of them.
+
+    All are clear of each other, their images and the person's `alpha`. With `gentle`, those
+    furthest from `PROVOKING` come first. Otherwise the slowest do, which evoke the most.
+    """
+    allowed = [
+        own
+        for own in _CANDIDATES
+        if (not meets_alpha(own, alpha) if alpha else own >= _USUAL_ALPHA + _FROM_ALPHA)
+    ]
+    outside = [own for own in allowed if not PROVOKING[0] <= own <= PROVOKING[1]]
+    outside.sort(key=lambda own: -abs(own - sum(PROVOKING) / 2))
+    tries = [(outside, spacing) for spacing in _SPACINGS[:2] if gentle]
+    tries += [(allowed, spacing) for spacing in _SPACINGS]
+    chosen: list[float] = []
+    for candidates, spacing in tries:
+        for own in candidates:
+            is_apart = all(abs(own - other) >= spacing for other in chosen)
+            if is_apart and not any(meets_an_image([*chosen, own], r) for r in FRAME_RATES):
+                chosen.append(own)
+    if count > min(len(chosen), MOST_TARGETS):
+        most = min(len(chosen), MOST_TARGETS)
+        raise BetzError(f"There is room for {most} lights.", fix="Name fewer commands.")
+    return tuple(chosen[:count])
 
 
 def clear_of_mains(frequency: float, mains: Sequence[float]) -> bool:

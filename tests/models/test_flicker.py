@@ -6,7 +6,7 @@ from scipy import signal
 
 from betz.core import BetzError, bandpass, design
 from betz.core.features.flicker import Flicker
-from betz.core.frequencies import SUGGESTED, check_targets, usable_harmonics
+from betz.core.frequencies import check_targets, choose_frequencies, usable_harmonics
 from betz.core.simd import aligned, padded
 from betz.models import check_in, decode, evaluate, load_bundle, train
 from betz.recordings import read_recording, simulate_imagery, write_recording
@@ -66,7 +66,7 @@ def test_targets_that_clash_are_refused(frequencies, message):
 
 
 def test_a_shared_harmonic_counts_for_neither_target():
-    check_targets({f"t{f}": f for f in SUGGESTED}, (50, 60))
+    check_targets({f"t{f}": f for f in choose_frequencies(8)}, (50, 60))
     assert usable_harmonics(10, [15], (50, 60), 100) == [10, 20]
     assert usable_harmonics(20, [], (50, 60), 100) == [20, 40]
 
@@ -114,7 +114,7 @@ def test_half_a_minute_of_real_rest_is_enough(data, tmp_path):
 
 @pytest.mark.parametrize("n_targets", [1, 8])
 def test_one_to_eight_simulated_targets_follow_each_other_with_no_rest(n_targets):
-    labels = [f"{f:g}Hz" for f in SUGGESTED[:n_targets]]
+    labels = [f"{f:g}Hz" for f in choose_frequencies(n_targets)]
     person = SimulatedSubject(["O1", "Oz", "O2", "Pz", "Cz"])
     cues = [(label, 6) for label in ["rest", *labels] * (12 if n_targets == 1 else 4)]
     model = train([perform(person, cues)])
