@@ -12,9 +12,11 @@ from scipy import signal
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks import splicing
-from benchmarks.accuracy import artifact_gate, each
+from benchmarks.accuracy import SUBJECTS, artifact_gate, each
 from benchmarks.common import header, row, run
+from betz.core.frequencies import choose_frequencies, label_for
 from betz.models import decode, evaluate, train
+from betz.models.data.alpha import alpha_peak
 from betz.models.data.labels import load_dataset
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import score
@@ -23,7 +25,7 @@ from betz.models.recipes.base import TypicalRest
 from betz.models.recipes.ssvep import Ssvep
 from betz.models.training.thresholds import replay, tune
 from betz.recordings import Event, read_recording
-from tests.support import DATA
+from tests.support import DATA, runs
 
 FREQUENCIES = {"13Hz": 13, "17Hz": 17, "21Hz": 21}
 CLASSES = ("rest", *FREQUENCIES)
@@ -75,13 +77,13 @@ def trained(person, **how):
     return [both_traces(model, held) for model, held in left_out(person, **how)]
 
 
-def untrained(person):
+def untrained(person, recipe="auto"):
     """From 30 s of rest cues in the next run."""
     own, traces = takes(person), []
     for held, (recording, cues) in zip(own, [*own[1:], own[0]], strict=True):
         rests = [cue for cue in cues if cue.target == 0]
         parts = [recording.crop(c.onset, c.end) for c in rests[: int(30 // rests[0].duration)]]
-        model = train(parts, options={"frequencies": FREQUENCIES})
+        model = train(parts, recipe=recipe, options={"frequencies": FREQUENCIES})
         traces.append(both_traces(model, held))
     return traces
 
@@ -185,7 +187,8 @@ def peer(describe, person):
 DECODERS = {
     "betz `auto`": trained,
     "betz `ssvep`": partial(trained, recipe="ssvep"),
-    "betz `ssvep`, from 30 s of rest": untrained,
+    "betz `auto`, from 30 s of rest": untrained,
+    "betz `ssvep`, from 30 s of rest": partial(untrained, recipe="ssvep"),
     "CCA + logistic": partial(peer, cca),
     "Filter-bank CCA + logistic": partial(peer, filter_bank_cca),
     "pyRiemann tangent space + logistic": partial(peer, band_covariances),
@@ -246,6 +249,23 @@ def lines():
             row(f"`{recipe}`", f"{size:g} µV", f"{moving / n:.3f}", f"{named / n:.3f}")
 
 
+def with_eyes_closed(subject, frequencies):
+    """From the minute with open eyes. Returns the share of the closed minute that moves."""
+    opened, closed = (replace(read_recording(path), events=()) for path in runs(subject, 1, 2))
+    lights = frequencies or choose_frequencies(6, alpha=alpha_peak([closed.crop(0, 10)]))
+    model = train([opened], options={"frequencies": {label_for(f): f for f in lights}})
+    later = [d for d in decode(model, closed) if d.t > 10]
+    return np.mean([d.command != "stop" for d in later])
+
+
+def alpha():
+    """The first ten seconds with closed eyes give the rhythm, and the other fifty are scored."""
+    header("Six lights", *(f"S{subject:03}" for subject in SUBJECTS))
+    for title, lights in (("With one at 11 Hz", (13, 17, 21, 11, 19, 23)), ("As chosen", None)):
+        shares = each(with_eyes_closed, [(subject, lights) for subject in SUBJECTS])
+        row(title, *(f"{share:.3f}" for share in shares))
+
+
 def on_a_screen(paths, events, options, window):
     found = []
     for recipe, more in (("auto", {}), ("ssvep", {"window": window, "tmin": 0})):
@@ -283,4 +303,4 @@ def screens():
 
 
 if __name__ == "__main__":
-    run(decoders, calibration, lines, screens)
+    run(decoders, calibration, lines, alpha, screens)

@@ -66,7 +66,8 @@ def _decisions() -> None:
     looks = Looks(
         classes=(1,), harmonics=(1,), hertz=(13,), strengths=limits[0], line_limits=limits
     )
-    LookFilter(looks, np.zeros(4, np.float32), 2, 0, 0.125)
+    for kind in (looks, looks.model_copy(update={"templated": False})):
+        LookFilter(kind, np.zeros(4, np.float32), 2, 0, 0.125)
 
 
 def _small_kernels() -> None:

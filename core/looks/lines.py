@@ -1,8 +1,8 @@
 """Telling a steady line, as from a lamp or a motor, from a look.
 
 A line comes alone at one harmonic. It is far stronger than any look in training, or reaches the
-electrodes in other proportions. Such a tone at once counts for nothing, and stops all commands if
-it lasts.
+electrodes in other proportions, or lacks the harmonics that a look of its strength has. Such a tone
+at once counts for nothing, and stops all commands if it lasts.
 """
 
 from __future__ import annotations
@@ -16,17 +16,20 @@ from betz.core.arrays import Array, bind, inline, kernel
 from betz.core.looks.spec import Looks
 
 NO_LINE = -1
+NEVER = 1e12  # a limit that nothing passes
 ALONG_ALLOWANCE = 0.25  # a strong look may leak this share across its template, on another day
 _MEMORY = 1.25  # seconds over which a line adds up
 _LASTING = 3.0  # seconds until a suspect tone is a line
 _HOLD = 5.0  # seconds after it: a weak line fades for a while, and must not count meanwhile
-_PRESENT = 5.0  # times the noise: another harmonic that shows a strong tone to be a look
+PRESENT = 5.0  # times the noise: another harmonic that shows a strong tone to be a look
 _LINGERING = 0.6  # of its limit, above which a tone stays suspect
 _BEYOND_DOUBT = 4.0  # times its limit: a tone that is a line whatever comes with it
 _SUM, _LAST = range(2)
-NOISE, _IN_ALL, _ALONG, SUSPECT = range(4)  # rows of `levels`; the last counts hops
+_NOISE, _IN_ALL, _ALONG, SUSPECT = range(4)  # rows of `levels`; the last counts hops
 
-_RULES = np.dtype([("decay", float), ("hold", int), ("lasting", int)])
+_FOR_ALL, _FOR_ACROSS, _FOR_ALONE = range(3)  # rows of `limits`
+
+_RULES = np.dtype([("decay", float), ("hold", int), ("lasting", int), ("templated", bool)])
 _STATE = np.dtype([("line", int), ("hops_to_hold", int), ("heard", bool)])
 
 
@@ -44,16 +47,20 @@ def _add_up(rules: Any, tones: Array, sums: Array, levels: Array) -> None:
             sums[_SUM, tone, i] = rules.decay * sums[_SUM, tone, i] + tones[tone, i]
             power += sums[_SUM, tone, i] ** 2
         along = sums[_SUM, tone, 0] ** 2 + sums[_SUM, tone, tones.shape[1] // 2] ** 2
-        levels[NOISE, tone] += (1 - rules.decay) * (change / tones.shape[1] - levels[NOISE, tone])
-        scale = (1 - rules.decay**2) / max(levels[NOISE, tone], 1.0)
+        levels[_NOISE, tone] += (1 - rules.decay) * (change / tones.shape[1] - levels[_NOISE, tone])
+        scale = (1 - rules.decay**2) / max(levels[_NOISE, tone], 1.0)
         levels[_IN_ALL, tone] = scale * power
-        levels[_ALONG, tone] = scale * along
+        if rules.templated:
+            levels[_ALONG, tone] = scale * along
+        else:  # whatever is more than the noise gives
+            n_channels = tones.shape[1] / 2
+            levels[_ALONG, tone] = scale * power - n_channels - math.sqrt(n_channels)
 
 
 @inline
 def _comes_with_harmonics(tone: int, lights: Array, levels: Array) -> bool:
     for other in range(len(lights)):
-        if other != tone and lights[other] == lights[tone] and levels[_ALONG, other] > _PRESENT:
+        if other != tone and lights[other] == lights[tone] and levels[_ALONG, other] > PRESENT:
             return True
     return False
 
@@ -64,8 +71,11 @@ def _watch_for_a_line(rules: Any, state: Any, lights: Array, levels: Array, limi
     worst, excess = NO_LINE, 0.0
     for tone in range(len(lights)):
         across = levels[_IN_ALL, tone] - (1 + ALONG_ALLOWANCE) * levels[_ALONG, tone]
-        own = max(levels[_IN_ALL, tone] / limits[0, tone], across / limits[1, tone])
+        own = levels[_IN_ALL, tone] / limits[_FOR_ALL, tone]
+        own = max(own, across / limits[_FOR_ACROSS, tone])
         is_alone = not _comes_with_harmonics(tone, lights, levels)
+        if is_alone:
+            own = max(own, levels[_ALONG, tone] / limits[_FOR_ALONE, tone])
         if levels[SUSPECT, tone] > 0 and own > _LINGERING:
             levels[SUSPECT, tone] += is_alone
         else:
@@ -115,11 +125,13 @@ class LineWatch:
     """
 
     def __init__(self, looks: Looks, tones: Array, hop: float) -> None:
-        rules = np.array([(line_decay(hop), round(_HOLD / hop), round(_LASTING / hop))], _RULES)
+        timing = line_decay(hop), round(_HOLD / hop), round(_LASTING / hop)
+        rules = np.array([(*timing, looks.templated)], _RULES)
         self.state = np.zeros(1, _STATE)
         self.levels = np.zeros((4, len(tones)))
         self._sums = np.zeros((2, *tones.shape))
-        limits = np.array(looks.line_limits, float)
+        alone = np.full(len(tones), NEVER) if looks.lone_limits is None else looks.lone_limits
+        limits = np.vstack([looks.line_limits, alone])
         kept = self.state, self._sums, self.levels
         self.step = bind(_step, rules, *kept, limits, np.array(looks.classes), tones, then=(True,))
         self.reset()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from betz.core.arrays import Array, bind, kernel
+from betz.core.looks.free import FreeFilter
 from betz.core.looks.lines import LineWatch
 from betz.core.looks.locked import LockedFilter
 from betz.core.looks.spec import Looks
@@ -33,7 +34,8 @@ class LookFilter:
         self.probabilities = np.zeros(n_classes, np.float32)
         self._shares = np.zeros(len(classes) + 1)
         self._watch = LineWatch(looks, by_tone, hop)
-        self._filter = LockedFilter(looks, by_tone, self._watch, self._shares, hop)
+        kind = LockedFilter if looks.templated else FreeFilter
+        self._filter = kind(looks, by_tone, self._watch, self._shares, hop)
         self._give = bind(_by_class, self._shares, classes, rest, self.probabilities)
         self.reset()
 

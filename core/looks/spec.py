@@ -22,6 +22,8 @@ class Looks(Spec):
     hertz: tuple[float, ...]
     strengths: Numbers  # (n_tones,): each template's length
     line_limits: Numbers  # (2, n_tones): of a line's power in all, and across the template
+    lone_limits: Numbers | None = None  # (n_tones,): of its power along that, with no harmonic
+    templated: bool = True  # otherwise only the noise is known, and no channel is special
     amplitudes: tuple[float, ...] = Field(default=(0.75, 1.25), min_length=1)  # of the template
     start_rate: float = Field(default=0.024, gt=0, le=0.5)  # of a look at one light
     end_rate: float = Field(default=0.1, gt=0, le=4)
@@ -36,6 +38,8 @@ class Looks(Spec):
         shapes = (len(self.harmonics),), (len(self.hertz),), self.strengths.shape
         if set(shapes) != {(n,)} or self.line_limits.shape != (2, n) or min(self.classes) < 0:
             raise ValueError("each tone needs a class, a harmonic, a strength and two limits")
+        if self.lone_limits is not None and self.lone_limits.shape != (n,):
+            raise ValueError("each tone needs one limit for when it comes alone")
         return self
 
     @property

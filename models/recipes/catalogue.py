@@ -45,6 +45,11 @@ _OPTIONS_OF_WINDOWS = {"window", "width", "n_filters", "shrinkage"}  # with whic
 _MOTOR_WORDS = ("left", "right", "feet", "foot", "fist", "hand", "tongue")
 
 
+def for_lights(options: Mapping[str, Any]) -> str:
+    """What `auto` means for flickering targets."""
+    return "ssvep" if _OPTIONS_OF_WINDOWS & set(options) else "ssvep-sequential"
+
+
 def resolve(name: str, dataset: Dataset, options: Mapping[str, Any]) -> str:
     """The recipe that a name stands for. For `auto`, the labels tell the paradigm."""
     if name != "auto":
@@ -56,7 +61,7 @@ def resolve(name: str, dataset: Dataset, options: Mapping[str, Any]) -> str:
     if "frequencies" in options or all(
         frequency_in(c) or frequency_in(labels.get(c, "")) for c in commands
     ):
-        return "ssvep" if _OPTIONS_OF_WINDOWS & set(options) else "ssvep-sequential"
+        return for_lights(options)
     if commands in ({"press"}, {"clench"}):
         return "muscle-switch"
     motor = any(word in label.lower() for label in dataset.classes for word in _MOTOR_WORDS)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal
 
-from betz.core.errors import BetzError, unknown
+from pydantic import Field
+
+from betz.core.errors import BetzError, unknown, warn
 from betz.core.frequencies import check_targets, frequency_in
 from betz.core.names import REST
+from betz.models.classifiers.base import Fit
+from betz.models.data.alpha import alpha_peak
 from betz.models.data.labels import Dataset
+from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle
-from betz.models.recipes.base import Recipe
+from betz.models.recipes.base import Recipe, TypicalRest
 from betz.recordings import channels as names
+
+_NEAR_ALPHA = 1.0  # Hz
 
 
 class LightsRecipe(Recipe):
@@ -19,12 +26,15 @@ class LightsRecipe(Recipe):
 
     frequencies: dict[str, float] = {}  # by class; default: from labels such as `13Hz`
     lights: Literal["external", "console"] = "external"  # what showed them in training
+    strength: float = Field(default=1.0, gt=0, le=1)  # of the console's lights, as it showed them
     reference: str = "none"
 
     input = "lights"
     log_features: ClassVar[bool] = False
     gives_odds: ClassVar[bool] = True
     alpha_room: ClassVar[float] = 0.8
+    # For a model from rest alone, whose threshold is set on the very rest that it was fitted to.
+    typical_untrained: ClassVar[TypicalRest] = TypicalRest(0.95, 5.0)
 
     def default_channels(self, present: Sequence[str]) -> Sequence[str]:
         """Those over the back of the head, where the cap has two or more."""
@@ -50,7 +60,12 @@ class LightsRecipe(Recipe):
                 )
             found[name] = own
         check_targets(found, self.mains)
+        _warn_of_alpha(dataset, found)
         return self.model_copy(update={"frequencies": found})
+
+    def fit_to_rest(self, training_set: TrainingSet) -> Fit:
+        """Learn from rest alone, with no look at any light."""
+        raise NotImplementedError
 
     def require_the_same_lights(self, start: Bundle) -> None:
         """Raise `BetzError` unless a model to fine-tune has these frequencies."""
@@ -59,4 +74,22 @@ class LightsRecipe(Recipe):
                 "--init keeps its model's frequencies.",
                 fix="For others, leave --init out.",
                 in_console="",
+            )
+
+
+def _warn_of_alpha(dataset: Dataset, targets: Mapping[str, float]) -> None:
+    rests = [
+        recording.crop(cue.onset, cue.end)
+        for recording, cues in dataset.takes
+        for cue in cues
+        if cue.target == dataset.rest
+    ]
+    alpha = alpha_peak(rests)
+    for hertz in targets.values():
+        if alpha and abs(hertz - alpha) < _NEAR_ALPHA:
+            warn(
+                f"The {hertz:g} Hz light is on this person's own alpha rhythm of {alpha:.1f} Hz, "
+                "so closing the eyes or dozing may give its command.",
+                fix="Move that light at least 2 Hz away from it.",
+                in_console="Run Find what works, which chooses lights that keep clear of it.",
             )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy import linalg, signal
+from scipy import linalg
 
 from betz.core import design
 from betz.core.arrays import Array
@@ -19,11 +19,11 @@ from betz.core.decision import DecisionSettings
 from betz.core.errors import BetzError
 from betz.core.features.tones import Tones
 from betz.core.frequencies import clear_of_mains
-from betz.core.looks.lines import ALONG_ALLOWANCE, line_decay
 from betz.core.looks.spec import Looks
 from betz.core.path import PathSpec
 from betz.models.classifiers import templates
 from betz.models.classifiers.base import Fit
+from betz.models.classifiers.line_limits import LineLimits, assumed_limits, learned_limits
 from betz.models.classifiers.look_fit import LookFit
 from betz.models.classifiers.templates import Response
 from betz.models.data.training_set import TrainingSet
@@ -39,8 +39,8 @@ _STANDING_OUT = 2.5  # times the power that noise alone gives a template
 _LEAST_KEPT = 0.05  # of a template that is all noise
 # Seconds into a cue from which the eyes are taken to be there. A short look begins with its light.
 _SOONEST, _LATEST, _LEAST_LOOK = 0.12, 1.0, 3.0
-# A line must be this many times as strong as anything in training: in all, and across the template.
-_LINE_ROOM = np.array([[3.0], [1.15]])
+# With no template: the power that a response is expected to have at each harmonic, in one second.
+_USUAL_POWERS = np.array([5.0, 3.0, 1.2])
 _INIT_WORTH = 20.0  # seconds of looking that an earlier model's template counts for
 
 
@@ -59,21 +59,11 @@ class SsvepSequential(LightsRecipe):
 
     decision = DecisionSettings(as_given=True, release=0.2, dwell=0, refractory=0.25, direct=True)
     typical_rest = TypicalRest(0.85, 8.0)  # the odds are calibrated, so people differ little
+    typical_untrained = TypicalRest(0.99, 5.0)
 
     def fit(self, training_set: TrainingSet) -> Fit:
         """Find the lights' frequencies, and then their templates."""
-        table = training_set.table
-        sos = design.bandpass(
-            _BAND[0], min(_BAND[1], 0.45 * table.sfreq), table.sfreq, order=2, mains=self.mains
-        )
-        tones = Tones(
-            sos=sos[None],
-            spatial=training_set.reference[None],
-            n_hops=table.n_hops(self.window),
-            whitening=fit_whitening(training_set, sos, self.order),
-            memory=max(1.0, _LEVEL_MEMORY * table.sfreq),
-            cycles=(0.0,),
-        )
+        tones = self._whitened(training_set)
         lights = self._lights(training_set)
         responses, _ = _responses(training_set, tones, lights)
         ratio = 1 + templates.clock_ratio(responses, [light.hertz for light in lights])
@@ -93,11 +83,26 @@ class SsvepSequential(LightsRecipe):
             kept_templates += list(template[kept])
         return self._assemble(training_set, tones, kept_lights, kept_whiteners, kept_templates)
 
+    def fit_to_rest(self, training_set: TrainingSet) -> Fit:
+        """With no cues: only the noise at each tone."""
+        recipe = self.model_copy(update={"n_harmonics": min(self.n_harmonics, _USUAL_HARMONICS)})
+        lights = recipe._lights(training_set)
+        tones = _tuned_to(self._whitened(training_set), lights, training_set)
+        resting = _usable(training_set, tones) & (_cued(training_set)[0] >= 0)
+        noise = _coefficients(training_set, tones)[resting].swapaxes(0, 1)
+        harmonics = np.concatenate([light.harmonics for light in lights])
+        powers = _USUAL_POWERS[harmonics - 1] * training_set.table.hop / training_set.table.sfreq
+        looks = self._looks(training_set, lights, np.sqrt(powers), assumed_limits(harmonics))
+        turns = np.array([*map(templates.noise_whitener, noise)])
+        return LookFit([tones], turns, looks.model_copy(update={"templated": False}))
+
     def fine_tune(self, training_set: TrainingSet, start: Bundle) -> Fit:
         """Keep the whitening and the frequencies, and move the templates towards the new looks."""
         self.require_the_same_lights(start)
         tones, looks = start.manifest.path.features[0], start.manifest.path.looks
         assert isinstance(tones, Tones) and looks
+        if not looks.templated:
+            return self.fit(training_set)
         classes, harmonics = np.array(looks.classes), np.array(looks.harmonics)
         lights, mixed = [], []
         for target in dict.fromkeys(looks.classes):
@@ -118,6 +123,21 @@ class SsvepSequential(LightsRecipe):
         """With the filter that follows the graph."""
         assert isinstance(fit, LookFit)
         return self._path(training_set.table, features=tuple(fit.features), looks=fit.looks)
+
+    def _whitened(self, training_set: TrainingSet) -> Tones:
+        """With no tones yet."""
+        table = training_set.table
+        sos = design.bandpass(
+            _BAND[0], min(_BAND[1], 0.45 * table.sfreq), table.sfreq, order=2, mains=self.mains
+        )
+        return Tones(
+            sos=sos[None],
+            spatial=training_set.reference[None],
+            n_hops=table.n_hops(self.window),
+            whitening=fit_whitening(training_set, sos, self.order),
+            memory=max(1.0, _LEVEL_MEMORY * table.sfreq),
+            cycles=(0.0,),
+        )
 
     def _lights(self, training_set: TrainingSet) -> list[_Light]:
         table, lights = training_set.table, []
@@ -142,16 +162,30 @@ class SsvepSequential(LightsRecipe):
     ) -> LookFit:
         tones = _tuned_to(tones, lights, training_set)
         turns = np.array([_along(t) @ w for t, w in zip(found, whiteners, strict=True)])
+        z = np.einsum("jdc,njc->njd", turns, _coefficients(training_set, tones))
+        targets = np.array([light.target for light in lights for _ in light.harmonics])
+        harmonics = np.concatenate([light.harmonics for light in lights])
+        hop = training_set.table.hop / training_set.table.sfreq
+        limits = learned_limits(z, targets, harmonics, hop)
+        looks = self._looks(training_set, lights, np.linalg.norm(found, axis=1), limits)
+        return LookFit([tones], turns, looks)
+
+    def _looks(
+        self,
+        training_set: TrainingSet,
+        lights: Sequence[_Light],
+        strengths: Array,
+        limits: LineLimits,
+    ) -> Looks:
         classes = training_set.table.dataset.classes
         each = [(light.target, int(h)) for light in lights for h in light.harmonics]
-        looks = Looks(
+        return Looks(
             classes=tuple(target for target, _ in each),
             harmonics=tuple(h for _, h in each),
             hertz=tuple(h * self.frequencies[classes[target]] for target, h in each),
-            strengths=np.linalg.norm(found, axis=1),
-            line_limits=_line_limits(training_set, tones, turns),
+            strengths=strengths,
+            **limits._asdict(),
         )
-        return LookFit([tones], turns, looks)
 
 
 def _tuned_to(tones: Tones, lights: Sequence[_Light], training_set: TrainingSet) -> Tones:
@@ -233,17 +267,3 @@ def _along(template: Array) -> Array:
     basis, triangle = linalg.qr(template[:, None])
     basis[:, 0] *= np.exp(1j * np.angle(triangle[0, 0]))
     return np.asarray(basis.conj().T)
-
-
-def _line_limits(training_set: TrainingSet, tones: Tones, turns: Array) -> Array:
-    """From the most that training saw, so that no other light's harmonic or image is a line."""
-    decay = line_decay(training_set.table.hop / training_set.table.sfreq)
-    z = np.einsum("jdc,njc->njd", turns, _coefficients(training_set, tones))
-    changes = np.mean(np.abs(np.diff(z, axis=0, prepend=0)) ** 2, axis=2, keepdims=True) / 2
-    noise = np.maximum(signal.lfilter([1 - decay], [1, -decay], changes, axis=0), 1.0)
-    powers = (1 - decay**2) * np.abs(signal.lfilter([1], [1, -decay], z, axis=0)) ** 2 / noise
-    in_all = powers.sum(axis=2)
-    across = in_all - (1 + ALONG_ALLOWANCE) * powers[:, :, 0]
-    n = z.shape[2]
-    by_chance = n + 5 * np.sqrt(n)
-    return np.asarray(_LINE_ROOM * np.maximum([in_all.max(axis=0), across.max(axis=0)], by_chance))

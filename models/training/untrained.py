@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from betz.models.data.montage import choose_channels
 from betz.models.data.training_set import pairs
 from betz.models.inference.bundle import Bundle
 from betz.models.metrics.replay import trace_of
-from betz.models.recipes.base import TypicalRest
-from betz.models.recipes.catalogue import configure
-from betz.models.recipes.ssvep import Ssvep
+from betz.models.recipes.base import Recipe
+from betz.models.recipes.catalogue import RECIPES, configure, for_lights
+from betz.models.recipes.lights import LightsRecipe
 from betz.models.training.export import export_bundle
 from betz.models.training.plan import Plan
 from betz.models.training.signature import learn_wearer
@@ -27,10 +28,7 @@ from betz.models.training.validation import Validated
 from betz.recordings.recording import Recording
 
 LEAST_REST = 20.0  # seconds
-# The rest that sets the threshold also set the detectors, and no light was seen to change the
-# signal's signature. Both get more room for it.
-_TYPICAL_REST = TypicalRest(0.95, 5.0)
-_FURTHER = 1.5
+_FURTHER = 1.5  # more room for the signature, since no light was seen to change it
 
 
 def rest_alone(
@@ -67,17 +65,16 @@ def rest_alone(
 
 def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
     """It has no held-out score: nothing in rest says how well the lights will be seen."""
-    if plan.recipe not in ("auto", "ssvep"):
+    name = for_lights(plan.options) if plan.recipe == "auto" else plan.recipe
+    if not issubclass(RECIPES.get(name, Recipe), LightsRecipe):
         raise BetzError(
-            f"With no cues, only the ssvep recipe can learn lights, and not {plan.recipe}.",
+            f"With no cues, only the recipes for lights can learn them, and not {name}.",
             fix="Leave --recipe out.",
             in_console="",
         )
-    recipe = configure("ssvep", {"tmin": 0.0, **plan.options})
-    assert isinstance(recipe, Ssvep)
+    recipe = cast(LightsRecipe, configure(name, {"tmin": 0.0, **plan.options}))
     dataset = Dataset(takes, checked_classes([REST, *recipe.frequencies]))
     recipe = recipe.suited_to(dataset)
-    assert isinstance(recipe, Ssvep)
     dataset = choose_channels(dataset, recipe.default_channels, plan.channels)
     training_set, seconds = recipe.prepare(dataset, plan.seed), 0.0
     table = training_set.table
@@ -97,8 +94,8 @@ def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
     if signature:
         signature = signature.model_copy(update={"furthest": _FURTHER * signature.furthest})
     facts = {
-        "recipe": "ssvep",
-        "input": Ssvep.input,
+        "recipe": name,
+        "input": recipe.input,
         "person": plan.person,
         "signature": signature,
         "correlated": correlated,
@@ -108,5 +105,5 @@ def from_rest(takes: Sequence[Take], plan: Plan) -> Bundle:
 
     traces = [trace_of(bundle, take, dataset.classes) for take in dataset.takes]
     terms = coupling.priors, dataset.rest, table.hop / table.sfreq
-    settings = tune(traces, recipe.decision, *terms, plan.false_per_min, _TYPICAL_REST)
+    settings = tune(traces, recipe.decision, *terms, plan.false_per_min, recipe.typical_untrained)
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": settings}))
