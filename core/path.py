@@ -51,7 +51,8 @@ class PathSpec(Spec):
             raise ValueError("a hop must be a fifth of a second or less")
         if self.epochs and self.epochs.n_times + self.hop > self.epochs.history.n_hops * self.hop:
             raise ValueError("an epoch must be shorter than its history")
-        if self.looks and sum(self.sizes) % (2 * len(self.looks.classes)):
+        n_tones = [len(own.cycles) if isinstance(own, Tones) else 0 for own in self.features]
+        if self.looks and n_tones != [len(self.looks.classes)]:
             raise ValueError("the looks must have the features' tones")
         return self
 
@@ -139,9 +140,14 @@ class SignalPath:
         sizes = [measure.size(spec.hop) for measure in measures]
         self.measured = np.zeros(sum(sizes), dtype=np.float32)
         outs += np.split(self.measured, np.cumsum(sizes, dtype=int))[:-1]
-        self._updates = start_together([*kinds, *measures], self.hops.block, outs)
+        self._measures, self._outs = measures, outs
+        self.use(kinds)
         self.clean = CleanHops(lengths, spec.min_clean)
         self.ready = False  # whether `features` describe enough clean signal
+
+    def use(self, kinds: Sequence[Features]) -> None:
+        """Go on with features of the same sizes as the present ones. A `reset` must follow."""
+        self._updates = start_together([*kinds, *self._measures], self.hops.block, self._outs)
 
     def reset(self) -> None:
         """After a gap: no window or filter state crosses one."""

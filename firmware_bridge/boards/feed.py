@@ -11,7 +11,7 @@ from betz.core.errors import BetzError
 from betz.firmware_bridge.boards.absent import NoBoard
 from betz.firmware_bridge.boards.base import Board, PacedBoard, Piece
 from betz.firmware_bridge.boards.freshness import MAX_AGE, SHORTFALL, Freshness
-from betz.firmware_bridge.boards.rate import Bridger, RateMeter
+from betz.firmware_bridge.boards.rate import Bridger, ClockMeter, RateMeter
 from betz.recordings.channels import name_inputs
 from betz.recordings.writer import as_stored
 
@@ -41,6 +41,7 @@ class Feed:
         self.as_stored = False  # round samples as a file will, so that it decodes to the very same
         self.bridger: Bridger | None = None  # for decoding; a recording keeps every gap
         self.rate = RateMeter()
+        self.clock = ClockMeter()
         self.n_samples = self.n_lost = self.n_gaps = self.n_reconnects = 0
         self._freshness = Freshness(queues=board.queues)
         self._heard, self._patience = 0.0, _FIRST_SAMPLE
@@ -147,6 +148,7 @@ class Feed:
                 self.n_lost += round(piece.lost * self.sfreq)
         if self.speed is None:
             self.rate.arrived(now, self.n_samples / self.sfreq)
+            self.clock.arrived(now, (self.n_samples + self.n_lost) / self.sfreq)
         if self._rows:
             pieces = [piece._replace(data=piece.data[self._rows]) for piece in pieces]
         if self.as_stored:

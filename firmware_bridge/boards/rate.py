@@ -10,6 +10,7 @@ from betz.core.arrays import Array
 from betz.firmware_bridge.boards.base import Piece
 
 _SHORTEST, _LONGEST = 3, 10  # seconds over which the rate is measured
+_CLOCK_MEMORY = 120  # seconds
 _LONGEST_BRIDGE = 0.01  # seconds: a fraction of the fastest rhythm that is decoded
 _MOST_BRIDGED = 0.05  # of the samples
 
@@ -27,6 +28,27 @@ class RateMeter:
         if len(self._marks) > _SHORTEST:
             then, before = self._marks[0]
             self.share = (total - before) / (now - then)
+
+
+class ClockMeter:
+    """How fast a board's clock runs, to about a part in a thousand after its first 20 s.
+
+    It takes the median over many spans, so that a stall or a loss in one of them does no harm.
+    """
+
+    def __init__(self) -> None:
+        self._marks: deque[tuple[float, float]] = deque(maxlen=_CLOCK_MEMORY)
+        self.share: float | None = None  # of the nominal rate
+
+    def arrived(self, now: float, total: float) -> None:
+        """`total` is the seconds of signal so far, with those that are known to be lost."""
+        if self._marks and now - self._marks[-1][0] < 1:
+            return
+        self._marks.append((now, total))
+        if len(self._marks) >= 2 * _LONGEST:
+            marks = np.array(self._marks)
+            spans = marks[_LONGEST:] - marks[:-_LONGEST]
+            self.share = float(np.median(spans[:, 1] / spans[:, 0]))
 
 
 class Bridger:

@@ -6,7 +6,7 @@ import math
 import os
 from bisect import insort
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from betz.core.arrays import Array
 from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
 from betz.core.features.burst import QUIET
+from betz.core.features.tones import Tones
+from betz.core.looks.clock import Tuning
 from betz.core.looks.lines import NO_LINE
 from betz.core.looks.running import LookFilter
 from betz.core.names import REST, STOP
@@ -98,6 +100,7 @@ class Decoder:
         if spec.looks:
             self._looks = LookFilter(spec.looks, self._values, n_classes, manifest.rest, hop)
             self._values = self._looks.probabilities
+            self._tuning = Tuning(cast(Tones, spec.features[0]), spec.looks, spec.sfreq)
         self._policy = Policy(self._settings, manifest.priors, manifest.rest, hop)
         if recentre and manifest.anchor is None:
             raise BetzError(
@@ -181,6 +184,17 @@ class Decoder:
         self._policy.interrupt(True)
         if self._looks:
             self._looks.forget()
+
+    def follow_clock(self, share: float) -> None:
+        """Say that the board truly runs at this share of its rate. Only lights depend on that.
+
+        If it is news, a sequential detector retunes between two commands, and warms up again.
+        """
+        tones = self._tuning.retuned(share) if self._looks and not self._moving else None
+        if tones:
+            self._path.use([tones])
+            self.gap()
+            self._warming = Reason.WARMING_UP
 
     def mark(self, t: float) -> None:
         """A marker at `t` seconds of signal, for an event-locked model. Others ignore it."""

@@ -122,6 +122,8 @@ class Loop:
     def _decode(self, piece: Piece, now: float) -> None:
         t, main = self.decoders.t, self.decoders.main
         try:
+            if main and self.feed.clock.share:
+                main.decoder.follow_clock(self.feed.clock.share)
             self._deliver(self.decoders.take(piece), now)
         except Exception:
             log.exception("The model failed.")
