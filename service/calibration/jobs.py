@@ -18,6 +18,7 @@ from betz.core.path import PathSpec
 from betz.core.reference import reference_matrix
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.linear import LinearFit, svm
+from betz.models.data.alpha import alpha_peak
 from betz.models.data.labels import load_dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.inference.bundle import Bundle, parse_bundle
@@ -146,7 +147,8 @@ def _trained(recordings: Sequence[Recording], sitting: Sitting, source: Input | 
     if source is None:
         return train(recordings, events={label: label for label in labels})
     events = {REST: REST, **source.labels(labels, sitting.frequencies)}
-    bundle = train(recordings, events=events, recipe=source.recipe, options=source.options)
+    options = source.planned(sitting.lights).options
+    bundle = train(recordings, events=events, recipe=source.recipe, options=options)
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"input": source.name}))
 
 
@@ -156,6 +158,17 @@ def learn_switch(source: Input, recording: Recording) -> bytes | None:
         if trial.grade.works and trial.model:
             return trial.model.to_bytes()
     return None
+
+
+def alpha_of(eyes_closed: Recording) -> float | None:
+    """The person's alpha rhythm in Hz, if it stands out."""
+    return alpha_peak([eyes_closed])
+
+
+def merit_of(source: Input, recording: Recording) -> float:
+    """How well one stage of a screening went, or 0 if it gives no model to drive with."""
+    grades = (trial.grade for trial in try_input(source, [recording]))
+    return max((grade.merit for grade in grades if grade.works), default=0.0)
 
 
 def finish_screening(

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from betz.core.arrays import Array
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
-from betz.recordings.recording import Gap, Recording
+from betz.recordings.recording import Recording
 from betz.service.calibration.activities import Guided
+from betz.service.calibration.light_trial import LightTrial
+from betz.service.calibration.tape import Tape
+from betz.service.calibration.trainer import Trainer
 from betz.service.inputs.base import Input
 from betz.service.inputs.catalogue import input_named
+from betz.service.inputs.light_plan import LightPlan
+from betz.service.inputs.lights import EYES_CLOSED, Lights
 from betz.service.protocols.guided import Script
 from betz.service.wearers.profiles import Sitting
 
 
 class Screening(Guided):
-    """`learn` trains a switch and sets it running. It is None for a wearer who has one."""
+    """`learn` trains a switch and sets it running. It is None where no lights need that."""
 
     task: Script
 
@@ -29,46 +33,92 @@ class Screening(Guided):
         folder: Path,
         sitting: Sitting,
         script: Script,
+        trainer: Trainer,
         learn: Callable[[Input, Recording], None] | None,
     ) -> None:
         super().__init__(feed, folder, sitting, script)
+        self._trainer = trainer
         self._learn = learn
         self._switch: Input | None = None  # once its part has begun, and until it is learned
-        self._parts: list[Array] = []
-        self._gaps: list[Gap] = []
+        self._trial = LightTrial()
+        self._is_to_be_judged = False
+        self._tape = Tape(feed, 0.0)  # of the switch's part, and then of each stage of the lights
 
     @property
     def waiting(self) -> str | None:
-        """Between the switch's part and the lights."""
+        """Between the switch's part and the lights, and between their stages."""
         if self._switch and self._lights_are_due():
             return "Learning your switch, so that it can turn the lights off."
+        if self._is_to_be_judged:
+            return "Working out which lights suit you. Open your eyes, and rest."
         return None
 
     def tend(self) -> None:
-        """Learn the switch when the lights are next."""
-        if self._learn and self._switch and self.waiting:
-            feed, data = self._feed, np.hstack(self._parts)
-            recording = Recording(data, feed.sfreq, feed.channels, self._marks, self._gaps)
+        """Do what it waits for, once it has come to a halt."""
+        if not (self.paused and self.waiting):
+            return
+        recording, start = self._tape.recording(self._marks), self._tape.start
+        self._tape = Tape(self._feed, self.t)
+        if self._learn and self._switch:
             try:
                 self._learn(self._switch, recording)
             finally:
                 self._switch = None
+        else:
+            self._judge_the_lights(recording, start)
+            self._is_to_be_judged = False
 
     def do_without_lights(self) -> None:
-        """The other inputs are still tried."""
-        self.task.drop_part()
-        self.over = not self.task.spans()
+        """A gentler stage that was tried still counts, and the other inputs are still tried."""
+        if self._trial.best:
+            self._trial.plan = None
+            self._go_on_with_the_lights()
+        else:
+            self.task.drop_part()
+            self.sitting = self.sitting.model_copy(update={"frequencies": {}, "lights": None})
+            self.over = not self.task.spans()
 
-    def _advance(self, piece: Piece) -> None:
-        source = input_named(self.task.part) if self.task.part else None
-        if self._learn and self.sitting.frequencies and source and source.is_switch:
-            self._switch = source  # whose part is the first, so its times are the recording's
-            if piece.lost is not None:
-                self._gaps.append(Gap(self._n_samples - piece.data.shape[1], piece.lost))
-            self._parts.append(piece.data)
-        super()._advance(piece)
+    def view(self) -> dict[str, Any]:
+        """With the stage that the lights are at."""
+        view = super().view()
+        return view | {"trying": self._trial.title} if self._lights_are_due() else view
 
     def close(self) -> Sitting:
         """With the times at which each input was tried, once they all have been."""
-        spans = self.task.spans() if self.task.finished else {}
-        return super().close().model_copy(update={"spans": spans})
+        spans, best = self.task.spans(), self._trial.best
+        if best:
+            spans[Lights.name] = best.span
+        return super().close().model_copy(update={"spans": spans if self.task.finished else {}})
+
+    def _advance(self, piece: Piece) -> None:
+        source = input_named(self.task.part) if self.task.part else None
+        if self._learn and source and source.is_switch:
+            self._switch = source
+        if self._switch or self._lights_are_due():
+            self._tape.add(piece)
+        else:
+            self._tape = Tape(self._feed, self.t)
+        super()._advance(piece)
+        self._is_to_be_judged = self.task.is_at_a_checkpoint
+
+    def _judge_the_lights(self, recording: Recording, start: float) -> None:
+        if self._trial.plan:
+            merit = self._trainer.job("merit_of", Lights(self._trial.plan), recording).result()
+            self._trial.judge((start, self.t), merit)
+        else:
+            closed = recording.crop(max(recording.duration - EYES_CLOSED, 0), recording.duration)
+            self._trial.begin(self._trainer.job("alpha_of", closed).result())
+        self._go_on_with_the_lights()
+
+    def _go_on_with_the_lights(self) -> None:
+        plan, best = self._trial.plan, self._trial.best
+        if plan:
+            self._keep(plan)
+            self.task.go_on_with(Lights(plan).stage(secrets.randbits(32)))
+        elif best:
+            self.task.go_on_with([])
+            self._keep(best.plan)
+
+    def _keep(self, plan: LightPlan) -> None:
+        targets = Lights(plan).targets(Lights.usual_classes)
+        self.sitting = self.sitting.model_copy(update={"frequencies": targets, "lights": plan})

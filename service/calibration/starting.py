@@ -54,14 +54,15 @@ class Starter:
         """Try these inputs briefly."""
         parts = [input_named(name) for name in names]
         script = scripts.screening(parts, _seed())
-        targets = {k: v for part in parts for k, v in part.targets(part.usual_classes).items()}
+        has_lights = any(part.targets(part.usual_classes) for part in parts)
 
         def make() -> Activity:
-            made = self._profiles.new_sitting(profile, "screening", self._channels, targets)
-            learn = None if self._loop.decoders.has_switch else self._learn_switch
-            if learn and targets:
-                self._runner.trainer.job("warm_up")
-            return Screening(self._loop.feed, *made, script, learn)
+            made = self._profiles.new_sitting(profile, "screening", self._channels)
+            trainer, must_learn = self._runner.trainer, not self._loop.decoders.has_switch
+            if has_lights:
+                trainer.job("warm_up")
+            learn = self._learn_switch if has_lights and must_learn else None
+            return Screening(self._loop.feed, *made, script, trainer, learn)
 
         self._runner.start(profile, make)
 
@@ -70,13 +71,17 @@ class Starter:
     ) -> None:
         """Calibrate an input, with `count` cues of each class or as many as usual."""
         names = source.usual_classes if source.is_switch else _checked(classes)
+        plan = self._profiles.light_plan(profile)
+        source = source.planned(plan)
         targets = source.targets(names)
         script = scripts.calibration(source, names, count, _seed())
 
         def make() -> Activity:
             if not source.is_switch:  # which may be for stopping, beside any model
                 self._wearers.setup.require_usable(names, source)
-            made = self._profiles.new_sitting(profile, source.sitting_kind, self._channels, targets)
+            made = self._profiles.new_sitting(
+                profile, source.sitting_kind, self._channels, targets, plan if targets else None
+            )
             return Guided(self._loop.feed, *made, script)
 
         self._runner.start(profile, make)
@@ -140,7 +145,9 @@ class Starter:
         model = self._loop.decoders.fit.model
         found = dict(model.targets) if model else {}
         if classes:
-            found = input_named("lights").targets(_checked(classes))
+            wearer = self._wearers.wearer
+            plan = self._profiles.light_plan(wearer) if wearer else None
+            found = input_named("lights").planned(plan).targets(_checked(classes))
         if not found:
             raise BetzError("The active model has no lights.", fix="Record with the lights first.")
         problem = display_problem(found, refresh)

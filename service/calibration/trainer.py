@@ -54,7 +54,8 @@ class Trainer:
             if checking:
                 future = self.job("finish_check_in", paths, checking.to_bytes(), out)
             elif sitting.kind == "screening":
-                future = self.job("finish_screening", paths[0], sitting.spans, INPUTS, person, out)
+                inputs = [own.planned(sitting.lights) for own in INPUTS]
+                future = self.job("finish_screening", paths[0], sitting.spans, inputs, person, out)
             else:
                 source = input_calibrated_by(sitting.kind)
                 future = self.job("finish", paths, sitting, source, person, out)

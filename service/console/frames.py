@@ -58,13 +58,7 @@ class Frames:
     def _watch(self, feed: Feed) -> None:
         self._monitor = monitor = Monitor(feed)
         self._places = places_of(feed.channels)
-        look = self._config.lights
-        self._lamps: Lamps = {
-            "size": look.size,
-            "contrast": look.contrast,
-            "textured": look.style == "textured",
-            "are_seen": bool(at_the_back(feed.channels)),
-        }
+        self._is_seen = bool(at_the_back(feed.channels))
 
         def attach() -> None:
             monitor.board_changed(self._loop.feed)  # it may have changed again meanwhile
@@ -110,13 +104,27 @@ class Frames:
             "t": loop.decoders.t,
             "status": status,
             "drive": drive,
-            "lamps": self._lamps,
+            "lamps": self._lamps(),
             "messages": cast(dict[str, Message], dict(self._monitor.messages)),
             "places": self._places,
             "activity": self._activity(paused),
             "busy": runner.busy,
             "revision": runner.revision,
             "has_switch": drive["switch"] is not None,
+        }
+
+    def _lamps(self) -> Lamps:
+        """As strong as the activity says, or else as they were when the model was trained."""
+        activity, main = self._runner.activity, self._loop.decoders.main
+        strength = main.watch.strength if main else 1.0
+        if activity and activity.sitting.lights:
+            strength = activity.sitting.lights.strength
+        look = self._config.lights
+        return {
+            "size": look.size * (1 + strength) / 2,
+            "contrast": look.contrast * strength,
+            "textured": look.style == "textured",
+            "are_seen": self._is_seen,
         }
 
     def _activity(self, paused: str | None) -> ActivityView | None:

@@ -89,7 +89,7 @@ class ActivityView(SchemeFields, total=False):
 
 
 class Lamps(TypedDict):
-    """How the lights look, as under `[lights]`, and whether any electrode is placed to see them."""
+    """How the lights look, and whether any electrode is placed to see them."""
 
     size: float
     contrast: float

@@ -9,6 +9,7 @@ from betz.core.names import REST
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.manifest import HeldOut, Manifest
 from betz.service.config import SchemeName
+from betz.service.inputs.light_plan import LightPlan
 from betz.service.protocols.guided import Step
 
 
@@ -25,6 +26,7 @@ class Watch(NamedTuple):
 
     targets: Mapping[str, float] = {}
     at_console: bool = False
+    strength: float = 1.0  # of the look that the configuration allows
 
 
 class Input:
@@ -41,7 +43,6 @@ class Input:
     sitting_kind: ClassVar[str]  # of its calibration
     usual_classes: ClassVar[tuple[str, ...]]  # besides rest
     schemes: ClassVar[tuple[SchemeName, ...]] = get_args(SchemeName)  # the first is recommended
-    options: ClassVar[Mapping[str, Any]] = {}  # for its recipe, when it is trained at the console
     variants: ClassVar[Mapping[tuple[str, ...], str]] = {}  # movements to choose, with titles
     is_switch: ClassVar[bool] = False  # so it can also stop another input, and work the console
     checks_in: ClassVar[bool] = True  # on each new day
@@ -68,6 +69,15 @@ class Input:
         return tuple(chosen)
 
     # Recording it
+
+    def planned(self, plan: LightPlan | None) -> Input:
+        """The same for a wearer whose screening gave this plan, if it has lights."""
+        return self
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """For its recipe, when it is trained at the console."""
+        return {}
 
     def screening(self, seed: int) -> list[Step]:
         """A short try."""

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from betz.core.errors import BetzError
-from betz.core.frequencies import MOST_TARGETS, SUGGESTED, label_for
+from betz.core.frequencies import choose_frequencies, frequency_in, label_for
 from betz.core.names import REST
 from betz.models.inference.manifest import Manifest
 from betz.service.inputs.base import Input, Watch
+from betz.service.inputs.light_plan import LightPlan
 from betz.service.protocols.guided import CUE, Step
 
 _BACK = "back"
 # All in seconds.
 _CALIBRATION = 180.0
-_SCREENING = 100.0
+_STAGE = 100.0  # of a screening
+EYES_CLOSED = 10.0  # to find the alpha rhythm, before any light
+_CLOSING = 2.0
 _GLANCE = 1.5  # from one light to the next
+_CHECKPOINT = Step("", 0.5, checkpoint=True)
 
 
 class Lights(Input):
@@ -26,12 +30,23 @@ class Lights(Input):
     name = "lights"
     title = "Flickering lights"
     noun = "the lights"
-    screening_text = "Flickering lights, 2 minutes. ⚠ They can cause seizures."
+    screening_text = "Flickering lights, 2 to 6 minutes. ⚠ They can cause seizures."
     recipe = "ssvep-sequential"
     sitting_kind = "flicker"
     usual_classes = ("left", "forward", "right")
-    options = {"lights": "console"}
     variants = {(): "Left, forward and right", (_BACK,): "Those, and a fourth light for back"}
+
+    def __init__(self, plan: LightPlan | None = None) -> None:
+        self.plan = plan or LightPlan()
+
+    def planned(self, plan: LightPlan | None) -> Lights:
+        """With a wearer's own frequencies and strength."""
+        return Lights(plan)
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """A model remembers how its lights looked."""
+        return {"lights": "console", "strength": self.plan.strength}
 
     def classes(self, movements: Sequence[str]) -> tuple[str, ...]:
         """The usual three, and `back` if it was chosen."""
@@ -46,8 +61,18 @@ class Lights(Input):
         return tuple(name for name in chosen if name != _BACK or _BACK in classes)
 
     def screening(self, seed: int) -> list[Step]:
+        """Closed eyes in the dark, and then stages. The screening puts in those that it needs."""
+        closed = Step("", _CLOSING + EYES_CLOSED, doing="eyes_closed")
+        return [closed, _CHECKPOINT, *self.stage(seed)]
+
+    def stage(self, seed: int) -> list[Step]:
         """Under two minutes of the usual lights."""
-        return self._steps(self.usual_classes, _SCREENING, seed)
+        return [*self._steps(self.usual_classes, _STAGE, seed), _CHECKPOINT]
+
+    def title_of(self, classes: Sequence[str]) -> str:
+        """With their strength and frequencies."""
+        hertz = ", ".join(f"{own:g}" for own in sorted(filter(None, map(frequency_in, classes))))
+        return f"{'Gentle lights' if self.plan.strength < 1 else 'The lights'} at {hertz} Hz"
 
     def calibration(self, classes: Sequence[str], count: int | None, seed: int) -> list[Step]:
         """Looking at each light in turn, or at none."""
@@ -64,10 +89,10 @@ class Lights(Input):
         return "Look at the middle of that light."
 
     def targets(self, classes: Sequence[str]) -> dict[str, float]:
-        """The suggested frequencies, in their order."""
-        if len(classes) > MOST_TARGETS:
-            raise BetzError(f"There is room for {MOST_TARGETS} lights.", fix="Name fewer commands.")
-        return dict(zip(classes, SUGGESTED, strict=False))
+        """Those that suit this wearer."""
+        plan = self.plan
+        found = choose_frequencies(len(classes), alpha=plan.alpha, gentle=plan.avoids_provoking)
+        return dict(zip(classes, found, strict=True))
 
     def labels(self, classes: Collection[str], targets: Mapping[str, float]) -> dict[str, str]:
         """A light goes by its frequency."""
@@ -75,7 +100,10 @@ class Lights(Input):
 
     def watch(self, manifest: Manifest) -> Watch:
         """The model's own lights."""
-        return Watch(manifest.frequencies, manifest.options.get("lights") == "console")
+        strength = manifest.options.get("strength")
+        if not (isinstance(strength, float) and 0 < strength <= 1):
+            strength = 1.0
+        return Watch(manifest.frequencies, manifest.options.get("lights") == "console", strength)
 
     def _steps(self, classes: Sequence[str], seconds: float, seed: int) -> list[Step]:
         rng = np.random.default_rng(seed)

@@ -43,6 +43,8 @@ class BoardDecoder:
         self.decoder, self.ignored = decoder, other_events(decoder.bundle, stream.labels)
         switch = decoder.bundle.manifest.path.switch
         self.presses = PressDetector(switch.long) if switch else None
+        source = input_of(decoder.bundle.manifest)
+        self.watch = source.watch(decoder.bundle.manifest) if source else Watch()
         self._rows = None if rows == list(range(len(stream.channels))) else np.array(rows)
 
     def push(self, data: Array) -> list[Decision]:
@@ -60,16 +62,14 @@ class BoardDecoder:
         """What `Drive` must know of it."""
         bundle = self.decoder.bundle
         manifest = bundle.manifest
-        source = input_of(manifest)
-        watch = source.watch(manifest) if source else Watch()
         return Model(
             bundle.id,
             bundle.classes,
             manifest.path.window,
             event_locked=manifest.path.epochs is not None,
             is_switch=self.presses is not None,
-            targets=watch.targets,
-            trained_at_console=watch.at_console,
+            targets=self.watch.targets,
+            trained_at_console=self.watch.at_console,
         )
 
 

@@ -17,15 +17,20 @@ OPENING_REST = 10.0
 _TAKE, _BETWEEN_TAKES = 65.0, 10.0
 _RESPONSE_WINDOW = 1.2
 _LEAD_IN = 3.0  # after a pause
+_SAME_TIME = 1e-6  # by which a sum of steps may be rounded
 
 
 class Step(NamedTuple):
-    """An empty cue is a break that gets no label. `doing` says how to spend an idle rest."""
+    """An empty cue is a break that gets no label. `doing` says how to spend an idle rest.
+
+    A script stays at a `checkpoint` until it is told how to go on.
+    """
 
     cue: str
     seconds: float
     doing: str | None = None
     part: str | None = None  # the input that it tries
+    checkpoint: bool = False
 
 
 class Script:
@@ -57,6 +62,19 @@ class Script:
         passed = Step("", self._t - began + _LEAD_IN)
         self._follow([*self._steps[:first], passed, *later], self._t)
 
+    def go_on_with(self, steps: Sequence[Step]) -> None:
+        """Put these in place of what is left of this input's steps."""
+        step = self._steps[self._step]
+        passed = Step("", self._t - float(self._ends[self._step] - step.seconds), part=step.part)
+        own = [new._replace(part=step.part) for new in steps]
+        later = [other for other in self._steps[self._step :] if other.part != step.part]
+        self._follow([*self._steps[: self._step], passed, *own, *later], self._t)
+
+    @property
+    def is_at_a_checkpoint(self) -> bool:
+        """Whether it waits for `go_on_with`."""
+        return not self.finished and self._steps[self._step].checkpoint
+
     @property
     def part(self) -> str | None:
         """The input that the present step tries."""
@@ -72,7 +90,10 @@ class Script:
 
     def advance(self, t: float) -> None:
         """Go to the cue that belongs to `t` seconds of signal."""
-        self._t, self._step = t, int(np.searchsorted(self._ends, t, side="right"))
+        checkpoints = (i for i, step in enumerate(self._steps) if step.checkpoint)
+        due = int(np.searchsorted(self._ends, t + _SAME_TIME, side="right"))
+        self._t = t
+        self._step = min(due, next(checkpoints, due))
         self.finished = self._step == len(self._steps)
         self.cue = "" if self.finished else self._steps[self._step].cue
 

@@ -20,6 +20,7 @@ from pydantic import Field, ValidationError
 from betz.core.errors import BetzError
 from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
+from betz.service.inputs.light_plan import LightPlan
 from betz.service.protocols.coadaptive import Reach
 from betz.service.protocols.learner import Learner
 from betz.service.wearers.stored import Choices
@@ -47,6 +48,7 @@ class Sitting(Spec):
     started: str
     channels: tuple[str, ...]
     frequencies: dict[str, float] = {}  # of the lights that it shows
+    lights: LightPlan | None = None  # what they were chosen by, unless they are a model's
     finished: bool = False
     outcome: str | None = None
     verdict: str | None = None  # a check-in's, in words
@@ -128,12 +130,18 @@ class Profiles:
             sorted(((k, s) for k, s in found.items() if s), key=lambda item: -item[1].number)
         )
 
+    def light_plan(self, profile: str) -> LightPlan:
+        """What this person's latest finished screening of the lights found."""
+        screenings = (own for own in self.sittings(profile).values() if own.screening)
+        return next((own.lights for own in screenings if own.lights), LightPlan())
+
     def new_sitting(
         self,
         profile: str,
         kind: str,
         channels: tuple[str, ...],
         frequencies: Mapping[str, float] | None = None,
+        lights: LightPlan | None = None,
     ) -> tuple[Path, Sitting]:
         """Make and save the person's next sitting. Returns its folder too."""
         number = max((sitting.number for sitting in self.sittings(profile).values()), default=0) + 1
@@ -144,6 +152,7 @@ class Profiles:
             started=f"{datetime.now():%Y-%m-%d %H:%M}",
             channels=channels,
             frequencies=dict(frequencies or {}),
+            lights=lights,
         )
         save_sitting(folder, sitting)
         return folder, sitting

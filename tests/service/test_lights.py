@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from pydantic import TypeAdapter
 
+from betz.core.frequencies import choose_frequencies
 from betz.models import train
 from betz.recordings import simulate_imagery
 from betz.service.console.messages import Frame
@@ -80,7 +81,9 @@ def test_a_recording_waits_for_consent_on_the_wearers_screen(page, with_console)
         expect(page.locator("#lights")).to_be_hidden()
         assert carer.locator(".lamp").count() == 0
         until(lambda: service.status()["model"])
-        assert service.status()["model"]["frequencies"] == {"left": 13, "forward": 17, "right": 21}
+        assert sorted(service.status()["model"]["frequencies"].values()) == sorted(
+            choose_frequencies(3)
+        )
         assert service.status()["needs_lights"]
     for text in frames:  # the pages' types are those of what they really get
         typed = (

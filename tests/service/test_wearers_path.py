@@ -80,6 +80,7 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
             "Steer with the lights, and stop with the switch", **LONG
         )
         expect(page.locator("#screening-result li")).to_have_count(8)
+        expect(page.locator("#screening-result")).to_contain_text("Gentle lights at")
         expect(page.locator("#lights")).to_be_hidden()
         click(page, "Go on with this")
         click(page, "Calibrate now")
@@ -104,7 +105,10 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
             click(page, "Yes, start")
             agree(page)
             expect(page.locator("#panel-reason")).to_contain_text("at rest", **LONG)
-            service._loop.feed.board.imagine("17Hz")
+            assert service._loop.decoders.main.watch.strength == 0.4
+            service._loop.feed.board.imagine(
+                f"{service.status()['model']['frequencies']['forward']}Hz"
+            )
             until(lambda: "forward" in heard or page.wait_for_timeout(50))
 
 

@@ -1,0 +1,59 @@
+"""Screening the lights: it starts gently, and goes only as far as this person needs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from betz.service.inputs.light_plan import LightPlan
+
+# Each stage is likelier to work than the last, and likelier to cause a seizure.
+_STAGES = (
+    ("gentle lights", LightPlan(strength=0.4)),
+    ("brighter lights", LightPlan()),
+    ("bright lights at other speeds", LightPlan(avoids_provoking=False)),
+)
+# Both are shares of the cues that give their command.
+_ENOUGH = 0.75
+_AS_GOOD = 0.1  # by so much a gentler stage may fall short of the best, and still be kept
+
+
+class Tried(NamedTuple):
+    """One stage, with where it lies in the recording."""
+
+    plan: LightPlan
+    span: tuple[float, float]
+    merit: float
+
+
+class LightTrial:
+    """`plan` is the stage to show now. It is None before `begin`, and once no more is needed."""
+
+    def __init__(self) -> None:
+        self.plan: LightPlan | None = None
+        self.title = "the lights"
+        self._alpha: float | None = None
+        self._tried: list[Tried] = []
+
+    def begin(self, alpha: float | None) -> None:
+        """With the person's own alpha rhythm, which every stage keeps clear of."""
+        self._alpha = alpha
+        self._take_the_next_stage()
+
+    def judge(self, span: tuple[float, float], merit: float) -> None:
+        """Say how the present stage did."""
+        assert self.plan
+        self._tried.append(Tried(self.plan, span, merit))
+        if merit >= _ENOUGH or len(self._tried) == len(_STAGES):
+            self.plan = None
+        else:
+            self._take_the_next_stage()
+
+    @property
+    def best(self) -> Tried | None:
+        """The gentlest stage that did about as well as any."""
+        most = max((own.merit for own in self._tried), default=0.0)
+        return next((own for own in self._tried if own.merit >= most - _AS_GOOD), None)
+
+    def _take_the_next_stage(self) -> None:
+        self.title, plan = _STAGES[len(self._tried)]
+        self.plan = plan.model_copy(update={"alpha": self._alpha})

@@ -1,0 +1,36 @@
+"""A part of a recording that is kept in memory, to be learned from before the recording ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.firmware_bridge.boards.base import Piece
+from betz.firmware_bridge.boards.feed import Feed
+from betz.recordings.recording import Event, Gap, Recording
+
+
+class Tape:
+    """It begins `start` seconds into the whole recording."""
+
+    def __init__(self, feed: Feed, start: float) -> None:
+        self.start = start
+        self._feed = feed
+        self._parts: list[Array] = []
+        self._gaps: list[Gap] = []
+        self._n_samples = 0
+
+    def add(self, piece: Piece) -> None:
+        """The next samples."""
+        if piece.lost is not None and self._n_samples:
+            self._gaps.append(Gap(self._n_samples, piece.lost))
+        self._parts.append(piece.data)
+        self._n_samples += piece.data.shape[1]
+
+    def recording(self, marks: Sequence[Event]) -> Recording:
+        """With those of the whole recording's marks that fall into it."""
+        own = [m._replace(onset=m.onset - self.start) for m in marks if m.onset >= self.start]
+        feed = self._feed
+        return Recording(np.hstack(self._parts), feed.sfreq, feed.channels, own, self._gaps)
