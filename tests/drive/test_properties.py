@@ -72,7 +72,7 @@ class Journey(RuleBasedStateMachine):
         self.world.presses(seconds)
         self.world.does("rest", then)
 
-    @rule(trouble=st.sampled_from(["nothing", "muscle", "outage", "pause", "long", "bad signal"]))
+    @rule(trouble=st.sampled_from(["nothing", "muscle", "outage", "long", "jerks", "bad signal"]))
     def drive_off(self, trouble):
         """Most rules are about what happens under way, where chance alone seldom gets."""
         world = self.world
@@ -92,8 +92,10 @@ class Journey(RuleBasedStateMachine):
         else:
             world.does("forward", 0.5, LEANING)
         world.does("rest", 0.5)
-        if trouble in ("pause", "long") and world.state.fit.has_switch:
+        if trouble == "long" and world.state.fit.has_switch:
             world.presses(3)
+        elif trouble == "jerks" and world.state.fit.has_switch:
+            self.have_a_seizure(0.5, 1.5, clench=1)
         elif trouble == "outage":
             self.lose_the_broker(2)
         elif trouble in ("muscle", "bad signal"):
@@ -110,11 +112,16 @@ class Journey(RuleBasedStateMachine):
         self.world.does("rest", 3 + 2.5 * nth)
         self.world.presses()
 
-    @rule(first_gap=st.sampled_from([0.25, 0.5, 1, 2]), widening=st.sampled_from([1.5, 1.2, 1.9]))
+    @rule(
+        first_gap=st.sampled_from([0.25, 0.5, 1, 2]),
+        widening=st.sampled_from([1.5, 1.2, 1.9]),
+        clench=st.sampled_from([1, 4]),
+    )
     @has_a_switch
-    def have_a_seizure(self, first_gap, widening):
+    def have_a_seizure(self, first_gap, widening, clench):
+        """After a clench that is too short to pause, only the need for calm holds the jerks back."""
         self.world.unwilled = True
-        self.world.has_a_seizure(first_gap, widening, longest_gap=9)
+        self.world.has_a_seizure(first_gap, widening, longest_gap=9, clench=clench)
         self.world.unwilled = False
 
     @rule()

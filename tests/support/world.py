@@ -117,9 +117,9 @@ class World:
             self.does("rest", 0.75)
         self.does("rest", 3)
 
-    def has_a_seizure(self, first_gap=0.25, widening=1.3, longest_gap=6):
-        """A long clench, and then jerks. Returns every command of that, and of the next 20 s."""
-        seen, gap = self.presses(4), first_gap
+    def has_a_seizure(self, first_gap=0.25, widening=1.3, longest_gap=6, clench=4):
+        """A long or else violent clench, and then jerks. Returns every command until 20 s later."""
+        seen, gap = self.presses(clench, violent=clench < LONG), first_gap
         while gap < longest_gap:
             seen += self.does("rest", gap) + self.presses(0.375)
             gap *= widening
