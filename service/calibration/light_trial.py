@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from betz.service.inputs.light_plan import LightPlan
+from betz.service.inputs.light_plan import GENTLEST, LightPlan
 
 # Each stage is likelier to work than the last, and likelier to cause a seizure.
 _STAGES = (
-    ("gentle lights", LightPlan(strength=0.4)),
+    ("gentle lights", GENTLEST),
     ("brighter lights", LightPlan()),
     ("bright lights at other speeds", LightPlan(avoids_provoking=False)),
 )
@@ -53,6 +53,12 @@ class LightTrial:
         """The gentlest stage that did about as well as any."""
         most = max((own.merit for own in self._tried), default=0.0)
         return next((own for own in self._tried if own.merit >= most - _AS_GOOD), None)
+
+    @property
+    def kept(self) -> LightPlan:
+        """For this person from now on. It is never a stage that they have not been through."""
+        plan = self.best.plan if self.best else GENTLEST
+        return plan.model_copy(update={"alpha": self._alpha, "n_stages": len(self._tried)})
 
     def _take_the_next_stage(self) -> None:
         self.title, plan = _STAGES[len(self._tried)]

@@ -75,17 +75,20 @@ class Screening(Guided):
             self._go_on_with_the_lights()
         else:
             self.task.drop_part()
-            self.sitting = self.sitting.model_copy(update={"frequencies": {}, "lights": None})
             self.over = not self.task.spans()
 
     def view(self) -> dict[str, Any]:
         """With the stage that the lights are at."""
         view = super().view()
-        return view | {"trying": self._trial.title} if self._lights_are_due() else view
+        if self._lights_are_due():
+            view |= {"trying": self._trial.title, "goes_further": self._trial.best is not None}
+        return view
 
     def close(self) -> Sitting:
         """With the times at which each input was tried, once they all have been."""
         spans, best = self.task.spans(), self._trial.best
+        if self.sitting.lights:
+            self._keep(self._trial.kept)
         if best:
             spans[Lights.name] = best.span
         return super().close().model_copy(update={"spans": spans if self.task.finished else {}})
@@ -111,13 +114,10 @@ class Screening(Guided):
         self._go_on_with_the_lights()
 
     def _go_on_with_the_lights(self) -> None:
-        plan, best = self._trial.plan, self._trial.best
+        plan = self._trial.plan
         if plan:
             self._keep(plan)
-            self.task.go_on_with(Lights(plan).stage(secrets.randbits(32)))
-        elif best:
-            self.task.go_on_with([])
-            self._keep(best.plan)
+        self.task.go_on_with(Lights(plan).stage(secrets.randbits(32)) if plan else [])
 
     def _keep(self, plan: LightPlan) -> None:
         targets = Lights(plan).targets(Lights.usual_classes)

@@ -18,6 +18,7 @@ from betz.service.drive.flicker import display_problem
 from betz.service.inputs import scripts
 from betz.service.inputs.base import Input
 from betz.service.inputs.catalogue import input_calibrated_by, input_named
+from betz.service.inputs.light_plan import GENTLEST
 from betz.service.protocols import guided
 from betz.service.protocols.learner import CLASSES
 from betz.service.wearers.profiles import Sitting, is_resumable
@@ -57,7 +58,8 @@ class Starter:
         has_lights = any(part.targets(part.usual_classes) for part in parts)
 
         def make() -> Activity:
-            made = self._profiles.new_sitting(profile, "screening", self._channels)
+            plan = GENTLEST if has_lights else None
+            made = self._profiles.new_sitting(profile, "screening", self._channels, lights=plan)
             trainer, must_learn = self._runner.trainer, not self._loop.decoders.has_switch
             if has_lights:
                 trainer.job("warm_up")

@@ -72,7 +72,9 @@ class Lights(Input):
     def title_of(self, classes: Sequence[str]) -> str:
         """With their strength and frequencies."""
         hertz = ", ".join(f"{own:g}" for own in sorted(filter(None, map(frequency_in, classes))))
-        return f"{'Gentle lights' if self.plan.strength < 1 else 'The lights'} at {hertz} Hz"
+        title = f"{'Gentle lights' if self.plan.strength < 1 else 'The lights'} at {hertz} Hz"
+        n_stages = self.plan.n_stages
+        return f"{title}, the best of {n_stages} stages" if n_stages > 1 else title
 
     def calibration(self, classes: Sequence[str], count: int | None, seed: int) -> list[Step]:
         """Looking at each light in turn, or at none."""

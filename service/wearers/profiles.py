@@ -131,8 +131,8 @@ class Profiles:
         )
 
     def light_plan(self, profile: str) -> LightPlan:
-        """What this person's latest finished screening of the lights found."""
-        screenings = (own for own in self.sittings(profile).values() if own.screening)
+        """What this person's latest screening of the lights found, however far it got."""
+        screenings = (own for own in self.sittings(profile).values() if own.kind == "screening")
         return next((own.lights for own in screenings if own.lights), LightPlan())
 
     def new_sitting(

@@ -15,8 +15,8 @@ from betz.models.data.alpha import alpha_peak
 from betz.recordings import read_recording
 from betz.service.calibration.light_trial import LightTrial
 from betz.service.wearers.profiles import Sitting
-from tests.support import runs
-from tests.support.browser import LONG, add_person, agree, claim, click
+from tests.support import runs, until
+from tests.support.browser import LONG, add_person, agree, ask, claim, click
 
 
 @settings(derandomize=True, max_examples=60, database=None)
@@ -55,6 +55,7 @@ def test_it_goes_only_as_far_as_is_needed_and_keeps_the_gentlest_that_works_as_w
         plans.append(trial.plan)
         trial.judge((n, n + 1), merit)
     assert trial.plan is None and trial.best == (plans[kept], (kept, kept + 1), merits[kept])
+    assert trial.kept == plans[kept].model_copy(update={"n_stages": len(merits)})
     assert plans[0].strength < 0.5 and {plan.alpha for plan in plans} == {10}
 
 
@@ -88,6 +89,7 @@ def test_someone_who_misses_gentle_lights_is_asked_again_for_brighter_ones(page,
 
         expect(page.locator("#stage")).to_contain_text("brighter lights", **LONG)
         expect(page.locator("#lights")).to_be_hidden()
+        expect(page.locator("#consent")).to_contain_text("full strength. They go further")
         seen.append(True)
         agree(page)
         expect(page.locator("#lights")).to_be_visible()
@@ -97,3 +99,19 @@ def test_someone_who_misses_gentle_lights_is_asked_again_for_brighter_ones(page,
         sitting = Sitting.model_validate_json(path.read_bytes())
         assert sitting.lights.strength == 1 and sitting.lights.avoids_provoking
         assert sitting.spans["lights"][0] > 100
+
+
+def test_a_screening_that_breaks_off_never_leads_to_brighter_lights(page, with_console):
+    with with_console(25, model=None) as service:
+        add_person(page, service.console_url)
+        claim(page)
+        ((profile, _),) = ask(service, "profiles")
+        ask(service, "screen", profile=profile, parts=["lights"])
+        expect(page.locator("#consent")).to_contain_text("gentle lights", **LONG)
+        click(page, "No")
+        expect(page.locator("#activity")).to_be_hidden()
+        until(lambda: service.status()["activity"] is None)
+        ask(service, "record-lights", profile=profile, classes=list("abcdefgh"))
+        expect(page.locator("#consent")).to_contain_text(
+            "gentle lights. They include a speed of 15"
+        )
