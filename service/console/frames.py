@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import json
+from collections.abc import Sequence
 from datetime import date
 from typing import cast
 
 from pydantic_core import to_json
 
 from betz.core.errors import for_console
+from betz.core.frequencies import PROVOKING
 from betz.firmware_bridge.boards.feed import Feed
 from betz.recordings.channels import at_the_back
 from betz.service.calibration.session_runner import SessionRunner
@@ -23,6 +25,14 @@ from betz.service.wearers.boards import places_of
 from betz.service.wearers.steps import overview
 
 _FRAME = 0.05  # seconds, during an activity; twice that otherwise
+
+
+def _describe(strength: float, frequencies: Sequence[float]) -> str:
+    text = "These are gentle lights." if strength < 1 else "These lights are at full strength."
+    low, high = PROVOKING
+    if any(low <= hertz <= high for hertz in frequencies):
+        text += f" They include a speed of {low:g} to {high:g} Hz, which carries the highest risk."
+    return text
 
 
 class Frames:
@@ -98,13 +108,14 @@ class Frames:
         status["problems"] = [for_console(problem) for problem in status["problems"]]
         with loop.keeper.reading() as state:
             drive = view_of(state)
+            frequencies = list(state.flicker.targets.values())
             paused = state.activity.paused if state.activity else None
         return {
             "unit": self._config.unit,
             "t": loop.decoders.t,
             "status": status,
             "drive": drive,
-            "lamps": self._lamps(),
+            "lamps": self._lamps(frequencies),
             "messages": cast(dict[str, Message], dict(self._monitor.messages)),
             "places": self._places,
             "activity": self._activity(paused),
@@ -113,7 +124,7 @@ class Frames:
             "has_switch": drive["switch"] is not None,
         }
 
-    def _lamps(self) -> Lamps:
+    def _lamps(self, frequencies: Sequence[float]) -> Lamps:
         """As strong as the activity says, or else as they were when the model was trained."""
         activity, main = self._runner.activity, self._loop.decoders.main
         strength = main.watch.strength if main else 1.0
@@ -125,6 +136,7 @@ class Frames:
             "contrast": look.contrast * strength,
             "textured": look.style == "textured",
             "are_seen": self._is_seen,
+            "description": _describe(strength, frequencies),
         }
 
     def _activity(self, paused: str | None) -> ActivityView | None:

@@ -67,6 +67,7 @@ class ActivityView(SchemeFields, total=False):
     doing: str | None
     part: str | None
     trying: str
+    goes_further: bool  # than a stage of the lights that was tried before
     seconds_left: float
     lights: dict[str, float]
     # The flanker task
@@ -95,6 +96,7 @@ class Lamps(TypedDict):
     contrast: float
     textured: bool
     are_seen: bool
+    description: str  # for whoever is asked to agree to them
 
 
 class Frame(TypedDict):

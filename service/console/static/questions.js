@@ -47,6 +47,8 @@ function schemeWords({ activity, status, messages }) {
 /** @param {Frame} frame */
 export function showQuestion(frame) {
   const question = frame.drive.question?.page === frame.page ? frame.drive.question : null;
+  const further = frame.activity?.goes_further ? " They go further than the last ones. No keeps what you have tried so far." : "";
+  setText("which-lights", frame.lamps.description + further);
   byId("unseen").hidden = frame.lamps.are_seen;
   showPanel(question);
   showOffer(question);
