@@ -1,0 +1,1 @@
+"""Flat lidars: their scans, and the bytes and messages that carry them."""
