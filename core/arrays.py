@@ -24,7 +24,12 @@ any_int = cast(Callable[[int], int], np.int64)
 any_bool = cast(Callable[[bool], bool], np.bool_)
 
 
-def kernel(function: _F) -> _F:
+def long_kernel(function: _F) -> _F:
+    """A kernel that lets other threads run meanwhile, so that none has to wait for it."""
+    return kernel(function, nogil=True)
+
+
+def kernel(function: _F, *, nogil: bool = False) -> _F:
     """Compile once and keep the result on disk.
 
     No fast-math: the quality checks must see NaN, and sums must not be reordered.
@@ -32,7 +37,7 @@ def kernel(function: _F) -> _F:
     # The cache goes by the file's path, and a unit reaches one version through several links.
     source = os.path.realpath(function.__code__.co_filename)
     function.__code__ = function.__code__.replace(co_filename=source)
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    compiled = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
     if cache := getattr(compiled, "_cache", None):
         _load_lightly(cache)
     return cast(_F, compiled)

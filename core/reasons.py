@@ -50,6 +50,13 @@ class Reason(str, Enum):
     PAUSED = "paused"
     CHOOSING = "choosing"
     BLOCKED = "blocked"
+    # The lidar
+    NO_SCAN = "no_scan"
+    BLIND = "blind"
+    BAD_SCAN = "bad_scan"
+    OBSTACLE = "obstacle"
+    NO_WAY = "no_way"
+    STEERING = "steering"
     # The service
     LIGHTS_OFF = "lights_off"
     NO_LINK = "no_link"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import sys
@@ -11,12 +12,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from betz.core.errors import BetzError, unknown, warn
+from betz.core.errors import BetzError, warn
 from betz.core.files.reading import read_text
 from betz.core.names import REST, STOP, check_name
-from betz.core.spec import Spec, first_problem
+from betz.core.spec import first_problem
 from betz.firmware_bridge.devices import wire
 from betz.firmware_bridge.devices.mqtt import Broker
+from betz.service.chair_config import ChairConfig, LidarConfig
+from betz.service.config_table import Table
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -41,20 +44,6 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Name = Annotated[str, AfterValidator(check_name)]
-
-
-class Table(Spec):
-    """An unknown key is an error that lists the known ones."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        for key in given:
-            if key not in cls.model_fields:
-                raise ValueError(str(unknown("key", key, cls.model_fields)).rstrip("."))
-        return given
 
 
 class BoardConfig(Table):
@@ -121,7 +110,7 @@ class HelperConfig(Table):
     refractory: float = Field(default=2.0, ge=0, le=60)  # seconds of stop after a veto
 
 
-SchemeName = Literal["direct", "latched", "prompted", "scan", "grip", "joints"]
+SchemeName = Literal["direct", "latched", "prompted", "scan", "grip", "joints", "assisted"]
 
 
 class SchemeConfig(Table):
@@ -136,6 +125,7 @@ class SchemeConfig(Table):
     step: float = Field(default=2.5, ge=0.5, le=30)  # for which each of those is on offer
     lag: float = Field(default=1.0, ge=0, le=10)  # a command picks what was on offer this long ago
     joints: tuple[Name, ...] = Field(default=("elbow", "wrist", "hand"), min_length=1)
+    reach: float = Field(default=10.0, ge=0.5, le=30)  # metres that one assisted input grants
     pause: bool = True  # whether a long press pauses
     ramp: float = Field(default=0.0, ge=0, le=10)  # to full `speed` and `turn`; 0 sends neither
 
@@ -245,6 +235,8 @@ class Config(Table):
     scheme: SchemeConfig = SchemeConfig()
     outputs: OutputsConfig = OutputsConfig()
     lights: LightsConfig = LightsConfig()
+    lidar: LidarConfig | None = None
+    chair: ChairConfig = ChairConfig()
     black_box: BlackBoxConfig = BlackBoxConfig()
     console: ConsoleConfig = ConsoleConfig()
     stand_alone: StandAloneConfig | None = None
@@ -258,10 +250,21 @@ class Config(Table):
             raise ValueError("commands.rest: rest always gives stop, so leave it out")
         if self.board.name and self.board.replay:
             raise ValueError("both a board and a replay are named: choose one")
+        if self.scheme.name == "assisted" and not (self.lidar or self.console.enabled):
+            raise ValueError("the assisted scheme needs a lidar: add a [lidar] table")
+        self._check_ros()
         login = self.broker
         if self.stand_alone and not (login.url and login.username and login.password_file):
             raise ValueError("stand_alone needs url, username and password_file under [broker]")
         return self
+
+    def _check_ros(self) -> None:
+        ros, chair = self.outputs.ros, self.chair
+        if self.lidar and self.lidar.source == "ros" and not ros:
+            raise ValueError("scans from ROS come through its output: add an [outputs.ros] table")
+        top_turn = math.radians(chair.top_turn_degrees) + 0.01
+        if self.lidar and ros and (ros.top_speed > chair.top_speed or ros.top_turn > top_turn):
+            raise ValueError("[outputs.ros] is faster than [chair] says: give both the same speeds")
 
     def concerns(self) -> list[str]:
         """Settings that are allowed, but that all but turn a safeguard off."""
