@@ -1,0 +1,95 @@
+"""A scan as the chair sees it, or why it cannot be trusted."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.reasons import Reason
+from betz.firmware_bridge.lidar.scan import Scan
+from betz.service.assist.geometry import Body, Velocity
+from betz.service.chair_config import LidarConfig
+
+OPEN_RANGE = 5.0  # to which a beam that brings nothing back is taken to have met nothing
+_SECTORS = 72  # in which the view is judged, of five degrees each
+_AHEAD = math.radians(45)  # on each side, which must be in view
+_LONGEST_LOSS = math.radians(50)  # of beams that never arrived, ahead
+_MOST_LOST = 0.5  # of the whole view
+_LONGEST_COVER = math.radians(20)
+_LONGEST_VOID = math.radians(150)  # with nothing in range: a hall gives less
+_LEAST_SEEN = 0.15  # of the beams
+
+
+class Trouble(NamedTuple):
+    """The reason for stop, and a sentence that says how to mend it."""
+
+    reason: Reason
+    text: str
+
+
+class Sight(NamedTuple):
+    """Beams from `origin` to `ends`, `(n_beams, 2)` on the chair. Some `hit` something."""
+
+    origin: Array
+    ends: Array
+    hit: Array
+    trouble: Trouble | None
+
+
+class Eye:
+    """A lidar on its mount. What it sees of the chair and the rider is left out."""
+
+    def __init__(self, lidar: LidarConfig, body: Body) -> None:
+        self._lidar = lidar
+        self._body = body
+        self._origin = np.array([lidar.x, lidar.y])
+        middles = (np.arange(_SECTORS) + 0.5) * math.tau / _SECTORS
+        self._in_view = ~lidar.hides(np.degrees(middles))
+        self._is_ahead = np.cos(middles) > math.cos(_AHEAD)
+
+    def look(self, scan: Scan, velocity: Velocity) -> Sight:
+        """As of the scan's last beam: the chair moves while the head turns."""
+        mirror = -1 if self._lidar.upside_down else 1
+        bearings = mirror * scan.angles + math.radians(self._lidar.yaw_degrees)
+        shown = ~self._lidar.hides(np.degrees(bearings))
+        bearings, ranges, ages = bearings[shown], scan.ranges[shown], scan.ages[shown]
+        hit = np.isfinite(ranges)
+        ends = complex(*self._origin) + np.where(hit, ranges, OPEN_RANGE) * np.exp(1j * bearings)
+        is_own = self._body.gaps(np.column_stack([ends.real, ends.imag])) < 0
+        trouble = self._judge(bearings, hit, is_own, scan.step)
+        ends = ends * np.exp(-1j * velocity.turn * ages) - velocity.speed * ages
+        points = np.column_stack([ends.real, ends.imag])
+        is_a_dropout = ~hit & (np.roll(hit, 1) | np.roll(hit, -1))
+        kept = ~(is_own | is_a_dropout)
+        return Sight(self._origin, points[kept], hit[kept], trouble)
+
+    def _judge(self, bearings: Array, hit: Array, is_own: Array, step: float) -> Trouble | None:
+        sectors = (bearings * _SECTORS / math.tau // 1).astype(int) % _SECTORS
+        beams, hits, own = (np.bincount(sectors, w, _SECTORS) for w in (None, hit, is_own))
+        lost = self._in_view & (beams == 0)
+        if (
+            step > math.tau / _SECTORS
+            or _longest(lost & self._is_ahead) > _LONGEST_LOSS
+            or lost.sum() > _MOST_LOST * self._in_view.sum()
+        ):
+            text = "Much of each scan is missing. Check the lidar's cable and its hidden sectors."
+            return Trouble(Reason.BAD_SCAN, text)
+        if _longest(own > beams / 2) > _LONGEST_COVER:
+            text = "Something on the chair covers the lidar. Move it, or hide that sector."
+            return Trouble(Reason.BLIND, text)
+        if hit.mean() < _LEAST_SEEN or _longest(self._in_view & (hits == 0)) > _LONGEST_VOID:
+            return Trouble(
+                Reason.BLIND, "The lidar sees nothing. Clean it, and keep it out of sun."
+            )
+        return None
+
+
+def _longest(flags: Array) -> float:
+    """The angle of the longest run of sectors, which may go round the front."""
+    others = np.flatnonzero(~flags)
+    if not len(others):
+        return math.tau
+    return float(np.diff(others, append=others[0] + _SECTORS).max() - 1) * math.tau / _SECTORS
