@@ -1,0 +1,151 @@
+"""From each scan to a `Survey`. It knows only the scans, the unit's own commands and any wheels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.reasons import Reason
+from betz.firmware_bridge.lidar.scan import Scan
+from betz.service.assist.follower import Follower
+from betz.service.assist.geometry import Body, Pose, Velocity
+from betz.service.assist.governor import Surroundings, stopping_reach
+from betz.service.assist.local_map import LocalMap
+from betz.service.assist.matching import match
+from betz.service.assist.odometry import Odometry
+from betz.service.assist.sight import Eye, Sight, Trouble
+from betz.service.assist.ways import Ways
+from betz.service.chair_config import ChairConfig, LidarConfig
+
+OLDEST_SCAN = 0.35  # seconds, from its last beam
+_LONGEST_BREAK = 1.0  # seconds with no good scan, after which the map is not to be trusted
+_WAYS_PERIOD = 0.35
+_MOST_UNMEASURED = 2  # scans in a row
+_LEAST_AGREEMENT = 0.35
+_MOST_ALIKE = 3  # scans in a row that are the very same, while the chair should be moving
+_TOO_FAST, _LONGEST_TOO_FAST = 1.4, 5  # times its top speed, and for so many scans
+_JUMPED = Trouble(Reason.BAD_SCAN, "The scans do not fit each other. Check the lidar's mount.")
+_FROZEN = Trouble(Reason.BAD_SCAN, "The scans stay the same while the chair should be moving.")
+_RUNAWAY = Trouble(Reason.BAD_SCAN, "The chair goes faster than its settings say. Correct them.")
+
+
+class _Job(Enum):
+    MEASURING = auto()
+    CHOOSING = auto()
+    PLANNING = auto()
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one scan tells. Points and paths are `(n_points, 2)`, on the chair.
+
+    With `trouble` there are no `surroundings`. `steering` is None while there is no way on.
+    """
+
+    seen: Array
+    trouble: Trouble | None = None
+    surroundings: Surroundings | None = None
+    steering: Velocity | None = None
+    way: Array | None = None
+    offers: Mapping[str, Array] = field(default_factory=dict)
+
+
+class Assistant:
+    """Without `steers` it only keeps the map that the governor needs. Times are by one clock."""
+
+    def __init__(self, lidar: LidarConfig, chair: ChairConfig, *, steers: bool) -> None:
+        self.body = Body(chair)
+        self.odometry = Odometry(self.body)
+        self._eye = Eye(lidar, self.body)
+        self._sees_behind = not lidar.hides(np.arange(150, 211, 5)).any()
+        self._steers = steers
+        self._ways = Ways(self.body.half_width)
+        self._follower = Follower(self.body)
+        self._map = LocalMap()
+        self._mapped_at = self._chosen_at = -math.inf
+        self._planned_for = self._n_unmeasured = 0
+        self._is_going = self._is_told_to_move = False
+        self._last_ranges = np.zeros(0)
+        self._n_alike = self._n_too_fast = 0
+
+    def hear(self, t: float, message: Mapping[str, Any]) -> None:
+        """A command message that went to the chair."""
+        wanted = self.body.velocity_of(message.get("speed", 0.0), message.get("turn", 0.0))
+        self.odometry.command(t, wanted)
+        self._is_told_to_move = any(wanted)
+        self._is_going = bool(message.get("going"))
+        if message.get("picked"):
+            self._ways.pick(message["picked"], t, going=self._is_going)
+            self._chosen_at = -math.inf
+
+    def survey(self, t: float, scan: Scan, wheels: Pose | None = None) -> Survey:
+        """One step, for a scan whose last beam was at `t`."""
+        guess, spread = self.odometry.guess(t, wheels)
+        sight = self._eye.look(scan, self.odometry.velocity)
+        seen = sight.ends[sight.hit]
+        trouble = sight.trouble or self._judge_change(scan) or self._locate(t, sight, guess, spread)
+        if trouble:
+            self.odometry.settle(t, guess)
+            self._follower.drop()
+            return Survey(seen, trouble)
+        pose, velocity = self.odometry.pose, self.odometry.velocity
+        near = self._map.hits_near(pose, stopping_reach(self.body, OLDEST_SCAN))
+        surroundings = Surroundings(self.body, near, velocity, self._sees_behind)
+        self._think(t, pose, surroundings)
+        way = self._ways.way
+        if way is None:
+            self._follower.drop()
+        steering = None if way is None else self._follower.steer(pose, surroundings)
+        offers = {side: pose.inward(path) for side, path in self._ways.offers.items()}
+        shown = None if way is None else pose.inward(way)
+        return Survey(seen, None, surroundings, steering, shown, offers)
+
+    def _judge_change(self, scan: Scan) -> Trouble | None:
+        is_alike = np.array_equal(scan.ranges, self._last_ranges)
+        self._last_ranges = scan.ranges
+        self._n_alike = self._n_alike + self._is_told_to_move if is_alike else 0
+        is_too_fast = np.any(np.abs(self.odometry.velocity) > _TOO_FAST * np.array(self.body.top))
+        self._n_too_fast = self._n_too_fast + 1 if is_too_fast and self._is_told_to_move else 0
+        if self._n_alike >= _MOST_ALIKE:
+            return _FROZEN
+        return _RUNAWAY if self._n_too_fast >= _LONGEST_TOO_FAST else None
+
+    def _locate(self, t: float, sight: Sight, guess: Pose, spread: Pose) -> Trouble | None:
+        pose = guess
+        if t - self._mapped_at > _LONGEST_BREAK:
+            self._map = LocalMap()
+            self._n_unmeasured = _MOST_UNMEASURED
+            self._ways.face(guess.heading)
+        else:
+            pose, agreement = match(self._map, sight.ends[sight.hit], guess, spread)
+            if agreement < _LEAST_AGREEMENT:
+                return _JUMPED
+        self.odometry.settle(t, pose)
+        self._map.add(sight, pose)
+        self._mapped_at = t
+        return None
+
+    def _think(self, t: float, pose: Pose, near: Surroundings) -> None:
+        """The three slow jobs take turns, so that no step has to pay for two."""
+        ways, follower, job = self._ways, self._follower, _Job.MEASURING
+        has_changed = ways.n_changes != self._planned_for
+        if self._steers and self._n_unmeasured < _MOST_UNMEASURED:
+            if t - self._chosen_at > _WAYS_PERIOD or (has_changed and ways.way is None):
+                job = _Job.CHOOSING
+            elif ways.way is not None and (has_changed or follower.needs_a_plan(self._map, t)):
+                job = _Job.PLANNING
+        self._n_unmeasured = 0 if job is _Job.MEASURING else self._n_unmeasured + 1
+        if job is _Job.MEASURING:
+            self._map.measure()
+        elif job is _Job.CHOOSING:
+            self._chosen_at = t
+            ways.update(self._map, pose, t, going=self._is_going)
+        elif ways.way is not None:
+            self._planned_for = ways.n_changes
+            follower.replan(self._map, pose, near, ways.way, t)
