@@ -124,11 +124,14 @@ def _watch_for_outage(state: DriveState, fault: str | None) -> None:
     """Disarm once the unit has been out of action for long enough to pass for switched off."""
     if not state.interlock.armed:
         return
+    lookout = state.motion.real_lookout
     if state.outage.expired(state.now, state.t):
         cause = state.outage.cause or "The service was held up"
         state.disarm(f"{cause} for too long.")
     elif not state.link_is_up:
         state.outage.fails(state.now, state.t, "The broker was away")
+    elif lookout and lookout.objection:
+        state.outage.fails(state.now, state.t, f"There was no usable scan ({lookout.objection})")
     elif fault:
         state.outage.fails(state.now, state.t, f"There was no usable signal ({fault})")
     else:

@@ -8,6 +8,7 @@ from enum import Enum
 
 from betz.core.reasons import Reason
 from betz.models.inference.decoder import Decision
+from betz.service.assist.assistant import Survey
 from betz.service.config import SchemeConfig
 from betz.service.drive.presses import Press
 
@@ -66,6 +67,7 @@ class Fit:
     model: Model | None = None
     commands: Mapping[str, str] = field(default_factory=dict)
     has_switch: bool = False
+    has_lidar: bool = False
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,15 @@ class LinkChanged:
 @dataclass(frozen=True)
 class Unheard:
     """A device may have missed messages for long enough to stop by itself."""
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """What a scan tells, which ended `age` seconds ago, on the real chair or in practice."""
+
+    survey: Survey
+    age: float = 0.0
+    in_practice: bool = False
 
 
 # The operator, and the service itself
@@ -278,6 +289,7 @@ Event = (
     | Blocked
     | LinkChanged
     | Unheard
+    | Surveyed
     | Requested
     | Disarmed
     | WearerChanged

@@ -56,6 +56,7 @@ class Drive:
         """`now` is in seconds, by a clock that never goes back."""
         state = self.state
         state.now = now
+        state.motion.tell_the_time(now)
         if isinstance(event, events.Decided):
             outcome = Outcome(on_decision(state, event))
         elif isinstance(event, events.Silent):
@@ -83,6 +84,8 @@ class Drive:
             case events.LinkChanged(up):
                 state.link_is_up = up
                 state.motion.end()
+            case events.Surveyed(survey, age, in_practice):
+                state.motion.hear_survey(survey, state.now - age, in_practice=in_practice)
             case events.Judged():
                 self._on_judgement(event)
             case events.Prompted(t):

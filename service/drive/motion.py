@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 from betz.core.names import STOP
 from betz.core.reasons import Reason
 from betz.models.inference.decoder import Decision
+from betz.service.assist.assistant import Survey
 from betz.service.drive.events import Fit
 from betz.service.drive.intent import Intent
+from betz.service.drive.lookout import Lookout
 from betz.service.drive.pilot import Pilot
 from betz.service.drive.presses import Press
 from betz.service.drive.ranks import Effect, effect_of, gravest
 
 _MOST_UNTOLD = 8
+_ENDINGS = Reason.BLOCKED, Reason.OBSTACLE, Reason.TOO_LONG
 
 
 class Command(NamedTuple):
@@ -31,7 +34,7 @@ class Motion:
 
     def __init__(self, fit: Fit) -> None:
         self.intent = Intent(fit)
-        self.pilot = Pilot(fit)
+        self.pilot = Pilot(fit, governed=fit.has_lidar)
         self.practising = False
         self._real = self.pilot
         self._fit = fit
@@ -48,8 +51,26 @@ class Motion:
         """Go over to a new practice chair, or back to the real device."""
         if practising != self.practising:
             self.practising = practising
-            self.pilot = Pilot(self._fit) if practising else self._real
+            self.pilot = Pilot(self._fit, governed=False) if practising else self._real
             self._real.reset()
+
+    @property
+    def real_lookout(self) -> Lookout | None:
+        """The real chair's, also during practice."""
+        return self._real.lookout
+
+    def tell_the_time(self, now: float) -> None:
+        """By the clock, for the scans' ages."""
+        for lookout in (self.pilot.lookout, self._real.lookout):
+            if lookout:
+                lookout.now = now
+
+    def hear_survey(self, survey: Survey, scanned_at: float, *, in_practice: bool) -> None:
+        """No scan of the practice chair's ever counts for the real one."""
+        practice = self.pilot.lookout if self.practising else None
+        lookout = practice if in_practice else self._real.lookout
+        if lookout:
+            lookout.hear(survey, scanned_at)
 
     def tell_of(self, press: Press) -> None:
         """Put a press into the next command's message."""
@@ -71,13 +92,15 @@ class Motion:
         """
         intent, pilot = self.intent, self.pilot
         was_moving = pilot.command != STOP
+        if pilot.lookout and pilot.lookout.objection:
+            objections.append(pilot.lookout.objection)
         interrupted = bool(objections)
         own = decision.reason or intent.objection
         if own:
             objections.append(own)
         effect = effect_of(objections) if enabled else Effect.RESETS
         of_scheme = pilot.step(decision, intent, effect, blocked)
-        if was_moving and (interrupted or of_scheme in (Reason.BLOCKED, Reason.TOO_LONG)):
+        if was_moving and (interrupted or of_scheme in _ENDINGS):
             intent.spend()
         if pilot.command == STOP:
             decision = stop_for(decision, [of_scheme] if of_scheme else objections)

@@ -8,24 +8,32 @@ from typing import Any
 
 from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
+from betz.firmware_bridge.devices.wire import MOTIONS
 from betz.models.inference.decoder import Decision
 from betz.service.drive.events import EVERY_WAY, Fit
 from betz.service.drive.gestures import Gesture
 from betz.service.drive.intent import Intent
+from betz.service.drive.lookout import Lookout
 from betz.service.drive.ramp import Ramp
 from betz.service.drive.ranks import Effect
-from betz.service.drive.schemes.base import STOPPING_GRACE, Means, Moment
+from betz.service.drive.schemes.base import FORWARD, STOPPING_GRACE, Means, Moment
 from betz.service.drive.schemes.catalogue import SCHEMES
-from betz.service.drive.schemes.latched import FORWARD
 
 _LONGEST_HALT = 2.5  # seconds: a clench or a blink may spoil a whole window
+_VEERING = 0.3  # of a full turn, from which steering counts as going to that side
+_STILL = {"speed": 0.0, "turn": 0.0}
 
 
 class Pilot:
-    """The real device has one, and the practice chair another."""
+    """The real device has one, and the practice chair another.
 
-    def __init__(self, fit: Fit) -> None:
+    One that is `governed`, or whose scheme steers, moves only as far as its `lookout` allows.
+    """
+
+    def __init__(self, fit: Fit, *, governed: bool) -> None:
         self.scheme = SCHEMES[fit.scheme.name](fit.scheme)
+        self.lookout = Lookout() if governed or self.scheme.steers else None
+        self._allowed: dict[str, float] = {}
         self.refit(fit)
         self.command = STOP  # the last one
         self._ramp = Ramp(fit.scheme.ramp) if fit.scheme.ramp else None
@@ -75,10 +83,12 @@ class Pilot:
         outcome = self._outcome(decision, intent, self._effect_now(effect, decision.t))
         reason = outcome if isinstance(outcome, Reason) else None
         self.command = STOP if outcome is None or reason else outcome
-        if blocked and self.command != STOP and _is_blocked(self.command, blocked):
+        if blocked and self.command != STOP and self._meets(blocked):
             self.reset()
             self.command = STOP
             reason = Reason.BLOCKED
+        if self.lookout and self.scheme.drives:
+            reason = self._govern(self.lookout, decision.t, blocked) or reason
         if self.command != STOP:
             self._click_fades_at = -math.inf
             self.scheme.sent(self.command)
@@ -89,10 +99,42 @@ class Pilot:
     def fields(self, t: float, blocked: Collection[str]) -> dict[str, Any]:
         """More fields for the message of the last `step`."""
         fields = self.scheme.view()
-        if self._ramp:
-            rolling = self.scheme.rolling and not _is_blocked(FORWARD, blocked)
-            fields |= self._ramp.step(t, self.command, rolling=rolling)
-        return fields
+        if self.lookout and self.scheme.drives:
+            return fields | (_STILL if self.command == STOP else self._allowed)
+        return fields | self._ramped(t, blocked) if self._ramp else fields
+
+    def _ramped(self, t: float, blocked: Collection[str]) -> dict[str, float]:
+        assert self._ramp
+        rolling = self.scheme.rolling and not _is_blocked(FORWARD, blocked)
+        return self._ramp.step(t, self.command, rolling=rolling)
+
+    def _meets(self, blocked: Collection[str]) -> bool:
+        """Steering goes forward and to a side at once."""
+        speed, turn = self.scheme.motion
+        ways = [name for name, (s, t) in MOTIONS.items() if s * speed > 0 or t * turn > _VEERING]
+        return any(_is_blocked(name, blocked) for name in (self.command, *ways))
+
+    def _govern(self, lookout: Lookout, t: float, blocked: Collection[str]) -> Reason | None:
+        """Returns why the command has become stop, if it has."""
+        speed, turn = MOTIONS.get(self.command, (0.0, 0.0))
+        if self.scheme.steers and lookout.is_proportional:
+            speed, turn = self.scheme.motion
+        elif self._ramp and lookout.is_proportional:
+            speed, turn = self._ramped(t, blocked).values()
+        if self.command == STOP:
+            return None
+        is_known = self.command in MOTIONS
+        share = lookout.allowed(speed, turn) if is_known else float(lookout.is_clear_all_round)
+        allowed = {"speed": round(share * speed, 3), "turn": round(share * turn, 3)}
+        self._allowed = allowed if is_known else {}
+        goes_on = self.scheme.governed(t, share)
+        if share:
+            return None
+        self.command = STOP
+        if goes_on:
+            return Reason.STEERING
+        self.reset()
+        return Reason.OBSTACLE
 
     def _stop(self) -> None:
         self.scheme.stop()
@@ -122,13 +164,14 @@ class Pilot:
             self._prompt_at = None
         clicked = self._clicked
         self._clicked = None
+        survey = self.lookout.survey if self.lookout else None
         if effect is Effect.HALTS:
-            self.scheme.step(Moment(decision.t, clicked=clicked, prompted=prompted))
+            self.scheme.halted(decision.t)
+            self.scheme.step(Moment(decision.t, clicked=clicked, prompted=prompted, survey=survey))
             return None
         odds = self._odds(decision) if self.scheme.weighs_odds else None
-        return self.scheme.step(
-            Moment(decision.t, intent.command, intent.began, odds, clicked, prompted, self.calm_at)
-        )
+        asked = intent.command, intent.began, odds
+        return self.scheme.step(Moment(decision.t, *asked, clicked, prompted, self.calm_at, survey))
 
     def _odds(self, decision: Decision) -> dict[str, float] | None:
         """By command. Classes that are mapped to the same one count together."""

@@ -37,6 +37,10 @@ RANKS = {
     Reason.OVERLOAD: Effect.RESETS,
     Reason.LOST_SAMPLES: Effect.RESETS,
     Reason.WARMING_UP: Effect.RESETS,
+    # The lidar
+    Reason.NO_SCAN: Effect.RESETS,
+    Reason.BLIND: Effect.RESETS,
+    Reason.BAD_SCAN: Effect.RESETS,
     # The electrodes
     Reason.NON_FINITE: Effect.RESETS,
     Reason.RAILED: Effect.RESETS,
@@ -64,6 +68,9 @@ RANKS = {
     # What the wearer asks for
     Reason.MAPPED: Effect.RESETS,
     Reason.BLOCKED: Effect.RESETS,
+    Reason.OBSTACLE: Effect.RESETS,
+    Reason.NO_WAY: Effect.RESETS,
+    Reason.STEERING: Effect.NONE,
     Reason.CHOOSING: Effect.NONE,
     Reason.WAITING: Effect.NONE,
     Reason.REST: Effect.NONE,
@@ -90,6 +97,9 @@ FAULTS = BAD_SIGNAL - {Reason.BLINK, Reason.MUSCLE} | {
     Reason.NO_SIGNAL,
     Reason.OVERLOAD,
     Reason.LOST_SAMPLES,
+    Reason.NO_SCAN,
+    Reason.BLIND,
+    Reason.BAD_SCAN,
     Reason.LIGHTS_OFF,
     Reason.LINE,
     Reason.CHANCE_MODEL,

@@ -27,7 +27,7 @@ class Switch(Input):
     recipe = "muscle-switch"
     sitting_kind = "switch"
     usual_classes = (_PRESS,)
-    schemes = ("scan", "direct", "latched", "grip")
+    schemes = ("scan", "direct", "latched", "grip", "assisted")
     is_switch = True
     checks_in = False
 

@@ -16,6 +16,7 @@ from betz.recordings import channels as names
 from betz.service.config import Config
 from betz.service.drive.events import Model, Pressed
 from betz.service.drive.presses import PressDetector
+from betz.service.drive.schemes.base import TURNS
 from betz.service.inputs.base import Input, Watch
 from betz.service.inputs.catalogue import input_of
 
@@ -108,6 +109,13 @@ def check_scheme(
     if source and scheme.name not in source.schemes:
         raise BetzError(
             f"{source.title} cannot use the {scheme.name} scheme.", fix=f"Use {source.schemes[0]}."
+        )
+    if scheme.name == "assisted" and not config.lidar:
+        raise BetzError("The assisted scheme needs a lidar.", fix="Set one up, or use direct.")
+    if scheme.name == "assisted" and not ({*TURNS} <= commands or (source and source.is_switch)):
+        raise BetzError(
+            "The assisted scheme needs the commands left and right.",
+            fix="Give two of the model's classes those under [commands].",
         )
     if scheme.name == "prompted" and len(commands) < 2:
         raise BetzError("The prompted scheme needs two commands to choose from.", fix="Use scan.")

@@ -91,7 +91,8 @@ class DecoderGroup:
     def fit(self) -> Fit:
         """What `Drive` is to be told, whenever a decoder comes or goes."""
         model = self.main.describe() if self.main else None
-        return Fit(self._config.scheme, model, self.commands, self.has_switch)
+        has_lidar = self._config.lidar is not None
+        return Fit(self._config.scheme, model, self.commands, self.has_switch, has_lidar)
 
     def skip_to(self, n_samples: int) -> None:
         """Begin this far into the stream."""

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
-from betz.core.errors import warn
+from betz.core.errors import BetzError, warn
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.replay import ReplayBoard
 from betz.firmware_bridge.devices import wire
 from betz.models.inference.bundle import Bundle
 from betz.recordings.recording import Recording
 from betz.service.config import Config
+from betz.service.drive.events import Event
 from betz.service.drive.machine import Drive
 from betz.service.drive.motion import Command
 from betz.service.drive.state import Rules
@@ -21,16 +23,27 @@ from betz.service.live.decoders import DecoderGroup, HelperSaid, Report
 
 
 class OfflineUnit:
-    """The service's own decoders and `Drive`. Nobody is there to arm it or to show lights."""
+    """The service's own decoders and `Drive`. Nobody is there to arm it or to show lights.
 
-    def __init__(self, bundle: Bundle, config: Config, stream: Stream) -> None:
+    With `told_of_presses`, the wearer has a switch that no decoder hears.
+    """
+
+    def __init__(
+        self, bundle: Bundle, config: Config, stream: Stream, *, told_of_presses: bool = False
+    ) -> None:
         self.decoders = DecoderGroup(main_decoder(bundle, config, stream), config, stream)
         safety = config.safety.model_copy(update={"disarm_after": 0})
-        self._drive = Drive(Rules(safety, "external", starts_armed=True), self.decoders.fit)
+        fit = self.decoders.fit
+        fit = replace(fit, has_switch=fit.has_switch or told_of_presses)
+        self._drive = Drive(Rules(safety, "external", starts_armed=True), fit)
 
     def take(self, piece: Piece) -> Iterator[Command]:
         """The commands that these samples complete."""
         return self._commands(self.decoders.take(piece))
+
+    def tell(self, event: Event) -> Command | None:
+        """Give `Drive` an event of any other kind, at the signal's time."""
+        return self._drive.take(event, self.decoders.t).command
 
     def finish(self) -> Iterator[Command]:
         """The answers to markers that are still waiting."""
@@ -39,7 +52,7 @@ class OfflineUnit:
     def _commands(self, reports: Iterable[Report]) -> Iterator[Command]:
         for report in reports:
             if not isinstance(report, HelperSaid):
-                command = self._drive.take(report, 0.0).command
+                command = self.tell(report)
                 if command:
                     yield command
 
@@ -52,13 +65,16 @@ def _played(unit: OfflineUnit, board: ReplayBoard) -> Iterator[Command]:
 
 
 def messages(bundle: Bundle, recording: Recording, config: Config) -> Iterator[dict[str, Any]]:
-    """`sent_ms` is the signal's own time."""
+    """`sent_ms` is the signal's own time. No lidar governs them."""
     if bundle.manifest.at_chance and not config.safety.allow_chance:
         warn(
             "The model is no better than chance, so it only says stop.",
             fix="--allow-chance overrides.",
             in_console="",
         )
+    if config.scheme.name == "assisted":
+        raise BetzError("A recording has no scans for the assisted scheme.", fix="Use betz course.")
+    config = config.model_copy(update={"lidar": None})
     board = ReplayBoard(recording, speed=0)
     stream = Stream(f"recording {recording.name}", board.sfreq, board.inputs, board.labels)
     boot = secrets.token_hex(4)

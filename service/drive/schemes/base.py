@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from betz.core.names import STOP
 from betz.core.reasons import Reason
+from betz.service.assist.assistant import Survey
 from betz.service.config import SchemeConfig
 
+FORWARD = "forward"
 TURNS = ("left", "right")
 # A press this many seconds after motion has ended was most likely meant to stop it.
 STOPPING_GRACE = 1.5
@@ -24,6 +26,7 @@ class Moment(NamedTuple):
     clicked: float | None = None  # a deliberate short press has ended, which began at this time
     prompted: bool = False  # a device asks for a choice
     calm_at: float = 0.0  # until when no press can be a click
+    survey: Survey | None = None  # the lidar's newest, on a chair that has one
 
 
 class Means(NamedTuple):
@@ -42,6 +45,9 @@ class Scheme:
     """
 
     weighs_odds = False  # whether it needs `Moment.odds`
+    drives = True  # whether its commands move a chair, and not a hand or an arm
+    steers = False  # whether it needs a lidar, and sets `motion` to each command's speed and turn
+    motion = 0.0, 0.0
     means = Means()
 
     def __init__(self, config: SchemeConfig) -> None:
@@ -68,6 +74,13 @@ class Scheme:
     def rolling(self) -> bool:
         """Whether a turn is made on the move."""
         return False
+
+    def halted(self, t: float) -> None:
+        """The next `step`'s command is held back for a blink, or for a click's own clench."""
+
+    def governed(self, t: float, share: float) -> bool:
+        """The lidar allows this share of the last `step`'s motion. Returns whether that goes on."""
+        return share > 0
 
     def sent(self, command: str) -> None:
         """The last `step`'s command was not blocked, and goes to the device."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from betz.service.drive.schemes.assisted import Assisted
 from betz.service.drive.schemes.base import Scheme
 from betz.service.drive.schemes.grip import Grip
 from betz.service.drive.schemes.joints import Joints
@@ -16,4 +17,5 @@ SCHEMES: dict[str, type[Scheme]] = {
     "scan": Scan,
     "grip": Grip,
     "joints": Joints,
+    "assisted": Assisted,
 }

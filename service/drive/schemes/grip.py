@@ -22,6 +22,7 @@ class Grip(BoundedMoves):
     other classes the first command and then the last.
     """
 
+    drives = False
     _closed = False  # no stop changes this: a hand that holds a cup must keep holding it
     _quiet_at = -math.inf
     _offering = False

@@ -11,6 +11,7 @@ from betz.service.drive.schemes.base import Moment, Scheme
 class Joints(Scheme):
     """A press, or the command `next`, goes to the next joint. `left` becomes `wrist_left`."""
 
+    drives = False
     _index = 0
     _held_over = False  # a command that was meant for the joint before
 

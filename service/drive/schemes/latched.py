@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from betz.core.reasons import Reason
-from betz.service.drive.schemes.base import TURNS, Moment, Scheme
-
-FORWARD = "forward"
+from betz.service.drive.schemes.base import FORWARD, TURNS, Moment, Scheme
 
 
 class Latched(Scheme):
