@@ -19,7 +19,7 @@ _INPUT_BEFORE_3 = {
     "muscle-switch": "switch",
     **dict.fromkeys(["state-lda", "state-cnn", "erp-lda", "erp-riemann"]),
 }
-_NEW_IN_3: Any = {"input": True, "path": {"looks"}, "decision": {"as_given"}}
+_NEW_IN_3: Any = {"input": True, "events": True, "path": {"looks"}, "decision": {"as_given"}}
 MAX_CLASSES = 16
 
 
@@ -64,6 +64,7 @@ class Manifest(Spec):
     rejected: float = 0.0  # share of the training signal left out for its quality
     trained_on: tuple[str, ...] = ()  # the recordings' fingerprints
     own_recordings: tuple[str, ...] | None = None  # of those, the wearer's cued ones
+    events: dict[str, str] | None = None  # the class of each label, where training was told
     person: str | None = None  # whose it is, where training was told
     anchor: Numbers | None = None  # the mean features at rest, for re-centring
     bounds: Numbers | None = None  # the features outside which it gives no command

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ def train(
         refuse_mixed_tasks(dataset)
     bundle = train_on(dataset, plan, progress)
     warn_of_weakness(bundle, false_per_min)
-    return bundle
+    labels = {str(label): name for label, name in events.items()} if events else None
+    return replace(bundle, manifest=bundle.manifest.model_copy(update={"events": labels}))
 
 
 def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
