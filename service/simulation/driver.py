@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from betz.core.names import REST, STOP
 from betz.service.drive.schemes.base import STOPPING_GRACE
-from betz.service.simulation.tracks import Track
+from betz.service.simulation.tracks import Course
 
 # All in seconds.
 REACTION = 0.4
@@ -33,7 +33,7 @@ class Driver:
     """
 
     def __init__(
-        self, track: Track, scheme: str, labels: Mapping[str, str], *, switch: bool, lag: float
+        self, track: Course, scheme: str, labels: Mapping[str, str], *, switch: bool, lag: float
     ) -> None:
         self._track, self._scheme, self._labels = track, scheme, labels
         self._switch, self._lag = switch, lag

@@ -31,15 +31,8 @@ _MOVES = {"forward": (1.0, 0.0), "back": (-0.5, 0.0), "left": (_ROLL, 1.0), "rig
 ARM_TARGETS, _ARM_NEAR, _ARM_HOLD, _ARM_RATE = (60.0, -40.0, 20.0), 10.0, 2.0, 10.0
 
 
-class Track(Protocol):
+class Course(Protocol):
     """Something to drive. Times are in seconds."""
-
-    finished: bool
-    collisions: int
-    unasked: float  # metres or degrees moved while the driver has long wanted to stand still
-
-    def move(self, command: str, seconds: float) -> None:
-        """Obey a command for so long."""
 
     def wanted(self, command: str, ahead: float, tolerance: float) -> str:
         """What to ask for, if `command` will go on for `ahead` before anything can change it."""

@@ -1,0 +1,156 @@
+"""A person's held-out EEG at the controls of a simulated chair. It is only a replay."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from betz.core.arrays import Array
+from betz.core.names import REST, STOP
+from betz.core.reasons import Reason
+from betz.firmware_bridge.boards.base import Piece
+from betz.models.inference.bundle import Bundle
+from betz.models.inference.decoder import Decision
+from betz.service.config import Config
+from betz.service.drive.events import Decided, Event, Pressed
+from betz.service.drive.presses import Press
+from betz.service.live.board_decoder import Stream
+from betz.service.live.decoders import HelperSaid, Report
+from betz.service.live.offline import OfflineUnit
+from betz.service.simulation.driver import Attempt, Driver
+from betz.service.simulation.navigator import Navigator, Pursuit
+from betz.service.simulation.ride import OnBoard, Ride
+from betz.service.simulation.splicer import Splicer
+
+# All in seconds.
+_STEP = 0.125
+_WARMING_UP = 5.0  # at rest, before the clock starts
+_TO_BE_HEARD, _PRESS, _BLIND = 0.25, 0.5, 2.0  # a press's delay and length, and its artifact's
+_LAGS = {"lights": 0.8, "imagery": 0.6}  # by which a command outlasts the wish for it
+TIME_LIMIT = 5.0  # times a joystick's
+_LEAST_LIMIT = 120.0
+
+
+@dataclass(frozen=True)
+class Wearer:
+    """A model, and held-out stretches of each of its classes, each `(n_channels, n_times)`."""
+
+    model: Bundle
+    stretches: Mapping[str, Sequence[Array]]
+    sfreq: float
+    has_switch: bool = True
+
+
+class Result(NamedTuple):
+    """`time_ratio` is over a joystick's time, and None unless it `finished`."""
+
+    finished: bool
+    collisions: int
+    seconds: float
+    time_ratio: float | None
+    presses: int
+    picks: int
+
+
+class _StandInSwitch:
+    """It hears every press. Without `is_heard` a press is a clench, and only spoils the EEG."""
+
+    def __init__(self, *, is_heard: bool) -> None:
+        self.n_presses = 0
+        self._is_heard = is_heard
+        self._due: list[Pressed] = []
+        self._down_at = -_BLIND
+
+    def press(self, t: float) -> None:
+        self.n_presses += 1
+        self._down_at = down_at = t + _TO_BE_HEARD
+        if self._is_heard:
+            self._due += [Pressed(Press.DOWN, down_at), Pressed(Press.SHORT, down_at + _PRESS)]
+
+    def is_blinding(self, t: float) -> bool:
+        return self._down_at <= t < self._down_at + _BLIND
+
+    def among(self, reports: Iterator[Report]) -> Iterator[Event]:
+        for report in reports:
+            if isinstance(report, Decided):
+                t = report.decision.t
+                while self._due and self._due[0].t <= t:
+                    yield self._due.pop(0)
+                if self.is_blinding(t):
+                    is_held = self._is_heard and bool(self._due)
+                    report = Decided(Decision(t, STOP, Reason.MUSCLE), (Reason.PRESSED,) * is_held)
+            if not isinstance(report, HelperSaid):
+                yield report
+
+
+class Trial:
+    """One wearer on one ride, through the service's own decoder, `Drive` and assistant."""
+
+    def __init__(self, wearer: Wearer, config: Config, ride: Ride, seed: int = 0) -> None:
+        self.ride = ride
+        self.message: dict[str, Any] = {"command": STOP, "reason": Reason.WARMING_UP}
+        stream = Stream("recording", wearer.sfreq, wearer.model.channels)
+        self._unit = OfflineUnit(wearer.model, config, stream, told_of_presses=wearer.has_switch)
+        self._eeg = Splicer(wearer.stretches, wearer.sfreq, skip=seed)
+        self._n_samples = round(_STEP * wearer.sfreq)
+        self._step = self._n_samples / wearer.sfreq
+        self._switch = _StandInSwitch(is_heard=wearer.has_switch)
+        self._n_picks = 0
+        steers = config.scheme.name == "assisted"
+        self.on_board = OnBoard(config.lidar, config.chair, steers=steers) if config.lidar else None
+        steering = [name for name in wearer.model.classes if name not in (REST, "press", "clench")]
+        labels = {config.commands.get(name, name): name for name in steering}
+        self._driver: Navigator | Driver
+        if steers:
+            self._driver = Navigator(ride, labels, config.scheme.reach, switch=wearer.has_switch)
+        else:
+            lag = _LAGS.get(wearer.model.manifest.input or "", 0.0)
+            self._driver = Driver(
+                Pursuit(ride), config.scheme.name, labels, switch=wearer.has_switch, lag=lag
+            )
+
+    def run(self) -> Result:
+        """Until the chair is at the goal, or the time is up."""
+        ride, reference = self.ride, self.ride.bearings.joystick_time
+        while ride.t < _WARMING_UP:
+            self.step(Attempt())
+        while not ride.finished and ride.t < _WARMING_UP + max(
+            TIME_LIMIT * reference, _LEAST_LIMIT
+        ):
+            self.step(self._attempt())
+        seconds = max((ride.moved_at if ride.finished else ride.t) - _WARMING_UP, 0.0)
+        ratio = round(seconds / reference, 3) if ride.finished else None
+        counts = self._switch.n_presses, self._n_picks
+        return Result(ride.finished, ride.chair.collisions, round(seconds, 1), ratio, *counts)
+
+    def step(self, attempt: Attempt) -> None:
+        """An eighth of a second."""
+        unit, t = self._unit, self._unit.decoders.t
+        if attempt.press:
+            self._switch.press(t)
+        sent = self.ride.run(self.message, self._step)
+        surveyed = self.on_board.take(sent) if self.on_board else None
+        reports = list(unit.decoders.take(Piece(self._eeg.read(attempt.label, self._n_samples))))
+        if unit.decoders.main and self._switch.is_blinding(t):
+            unit.decoders.main.decoder.forget()
+        if surveyed:
+            unit.tell(surveyed)
+        self.message.pop("picked", None)
+        for event in self._switch.among(iter(reports)):
+            command = unit.tell(event)
+            if command:
+                self._hear(command.decision, command.fields)
+
+    def _hear(self, decision: Decision, fields: Mapping[str, Any]) -> None:
+        told = {"command": decision.command, "reason": decision.reason, "state": decision.state}
+        self.message = told | dict(fields)
+        self._n_picks += "picked" in fields
+        if self.on_board:
+            self.on_board.assistant.hear(self.ride.t, self.message)
+
+    def _attempt(self) -> Attempt:
+        if isinstance(self._driver, Driver):
+            return self._driver.step(self.ride.t, self.message)
+        survey = self.on_board.survey if self.on_board else None
+        return self._driver.step(self.ride.t, self.message, survey)

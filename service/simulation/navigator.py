@@ -1,0 +1,172 @@
+"""A scripted wearer who knows the building, and picks among the ways that the chair shows."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.core.names import REST, STOP
+from betz.firmware_bridge.devices.wire import MOTIONS
+from betz.service.assist.assistant import Survey
+from betz.service.assist.geometry import wrapped
+from betz.service.drive.schemes.base import FORWARD, STOPPING_GRACE, TURNS
+from betz.service.simulation.bearings import ARRIVED
+from betz.service.simulation.driver import REACTION, Attempt
+from betz.service.simulation.ride import Ride
+
+# A way's loss is the metres of it that bring the goal no nearer.
+_WORTH_A_COMMAND = 0.8  # less loss than the present way's
+_TOO_LATE = 1.0  # of loss within the next `_SOON` metres, for which it is better to stop
+_SOON = 1.5
+_GOOD_FOR_NOW = 0.45  # the same, for setting off
+_PASSES = 0.7 * ARRIVED  # a way that comes this near to the goal leads there
+_RENEWS = 2.5  # metres before a grant is used up
+# All in seconds.
+_AFTER_A_PICK = 1.2  # of rest, so that the next command is a new one
+_PATIENCE, _BREATHER = 7.0, 2.0
+_SHORTEST_TRY = 0.75
+_BETWEEN_PRESSES = 3.0
+_TO_PRESS = 0.9  # from wanting to stop until the chair has
+_LONGEST_CHOICE = 20.0  # after which it sets off with what it has
+_QUIET = 3.5  # before the first of two steps
+
+
+class _Wish(NamedTuple):
+    command: str | None = None
+    stop: bool = False
+    go: bool = False
+
+
+class Navigator:
+    """`labels` gives the class for each command. With no `switch`, a press is only a clench."""
+
+    def __init__(
+        self, ride: Ride, labels: Mapping[str, str], reach: float, *, switch: bool
+    ) -> None:
+        self._ride, self._labels, self._reach, self._switch = ride, labels, reach, switch
+        self._wishes: deque[tuple[float, _Wish]] = deque()
+        self._label = REST
+        self._since = self._resting_until = self._going_at = 0.0
+        self._pressed_at = -_BETWEEN_PRESSES
+        self._granted_at = 0.0  # in metres driven
+        self._driven = 0.0
+
+    def step(self, t: float, message: Mapping[str, Any], survey: Survey | None) -> Attempt:
+        """What to do at `t`. It acts on what it saw a reaction time earlier."""
+        going = bool(message.get("going"))
+        self._keep_count(t, message, going)
+        self._wishes.append((t, self._wish(t, survey, going) if survey else _Wish()))
+        while len(self._wishes) > 1 and self._wishes[1][0] <= t - REACTION:
+            self._wishes.popleft()
+        wish = self._wishes[0][1]
+        command, press = wish.command, wish.stop and going
+        if not self._labels:
+            press = press or (not going and message.get("offer", "") == (command or FORWARD))
+            press = press and (going or wish.go or bool(command))
+        elif wish.go and not going and self._switch:
+            press = t - self._going_at > STOPPING_GRACE or not self._driven
+        elif not going and not self._switch:
+            command = self._with_no_switch(t, wish, message)
+        press = press and t - self._pressed_at >= _BETWEEN_PRESSES
+        if press:
+            self._pressed_at = t
+        if message["reason"] == "rest_first":
+            command = None
+        return Attempt(self._persist(t, self._labels.get(command or "", REST)), press)
+
+    def _keep_count(self, t: float, message: Mapping[str, Any], going: bool) -> None:
+        trail = self._ride.trail
+        self._driven += math.dist(trail[-1][:2], trail[max(len(trail) - 2, 0)][:2])
+        if going:
+            self._going_at = t
+        has_asked = message.get("state") == self._labels.get(FORWARD, "") == self._label
+        if message.get("picked") or has_asked or not going:
+            self._granted_at = self._driven
+        if message.get("picked"):
+            self._resting_until = t + _AFTER_A_PICK
+
+    def _wish(self, t: float, survey: Survey, going: bool) -> _Wish:
+        ride = self._ride
+        pose, speed = ride.chair.pose, ride.chair.velocity.speed
+        ahead = pose.outward(np.array([[speed * _TO_PRESS, 0.0]]))
+        is_there = math.dist(ahead[0], ride.route.goal) < _PASSES or (
+            not going and ride.to_the_goal < ARRIVED
+        )
+        if is_there and ride.bearings.to_go(ahead)[0] < 2 * ARRIVED:
+            return _Wish(stop=True)
+        loss, loss_soon = self._losses(survey.way)
+        losses = {side: self._losses(path)[0] for side, path in survey.offers.items()}
+        best = min(losses, key=losses.__getitem__, default=None)
+        side = best if best and losses[best] < loss - _WORTH_A_COMMAND else None
+        if not going:
+            is_stuck = t - self._going_at > _LONGEST_CHOICE and survey.way is not None
+            if (loss_soon < _GOOD_FOR_NOW and not side) or is_stuck:
+                return _Wish(go=True)
+            is_good = side and self._losses(survey.offers[side])[1] < _GOOD_FOR_NOW
+            return _Wish(side if is_good else self._side_of_the_goal(survey.way))
+        if loss_soon > _TOO_LATE and survey.way is not None:
+            return _Wish(side, stop=self._driven - self._granted_at > 0.5)
+        if side is None and self._driven - self._granted_at > self._reach - _RENEWS:
+            return _Wish(FORWARD)
+        return _Wish(side)
+
+    def _losses(self, way: Array | None) -> tuple[float, float]:
+        """Of a whole way, and of its first part."""
+        if way is None:
+            return math.inf, math.inf
+        ride = self._ride
+        places = ride.chair.pose.outward(way)
+        along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(places, axis=0).T))])
+        to_go = ride.bearings.to_go(places)
+        losses = np.maximum.accumulate(along + to_go - to_go[0])
+        arrives = (np.hypot(*(places - ride.route.goal).T) < _PASSES) & (to_go < 2 * ARRIVED)
+        last = int(arrives.argmax()) if arrives.any() else len(along) - 1
+        return float(losses[last]), float(losses[min(np.searchsorted(along, _SOON), last)])
+
+    def _side_of_the_goal(self, way: Array | None) -> str:
+        pose = self._ride.chair.pose
+        x, y = pose.inward(self._ride.bearings.path_from(np.array(pose[:2]), _SOON))[-1]
+        shown = 0.0 if way is None else math.atan2(way[-1, 1], way[-1, 0])
+        return TURNS[wrapped(math.atan2(y, x) - shown) < 0]
+
+    def _with_no_switch(self, t: float, wish: _Wish, message: Mapping[str, Any]) -> str | None:
+        first = FORWARD if FORWARD in self._labels else TURNS[0]
+        if not wish.go:
+            return None if message.get("confirm") else wish.command
+        if message.get("confirm"):
+            return str(message["confirm"])
+        is_trying = self._label == self._labels[first]
+        return first if is_trying or (self._label == REST and t - self._since > _QUIET) else None
+
+    def _persist(self, t: float, label: str) -> str:
+        if self._label != REST and t - self._since > _PATIENCE:
+            self._resting_until = t + _BREATHER
+        if t < self._resting_until:
+            label = REST
+        if label != self._label and (self._label == REST or t - self._since >= _SHORTEST_TRY):
+            self._label, self._since = label, t
+        return self._label
+
+
+class Pursuit:
+    """A ride as a `Course`, for a driver who does all the steering."""
+
+    def __init__(self, ride: Ride) -> None:
+        self._ride = ride
+
+    def wanted(self, command: str, ahead: float, tolerance: float) -> str:
+        """Aim a little way along the best path, and turn when `tolerance` degrees off it."""
+        ride = self._ride
+        motion = ride.body.velocity_of(*MOTIONS.get(command, (0.0, 0.0)))
+        pose = ride.chair.pose.then(motion.over(ahead if any(ride.chair.velocity) else 0.0))
+        if math.dist(pose[:2], ride.route.goal) < _PASSES:
+            return STOP
+        x, y = pose.inward(ride.bearings.path_from(np.array(pose[:2]), 1.0))[-1]
+        error = math.degrees(math.atan2(y, x))
+        side = TURNS[error < 0]
+        return side if abs(error) > (0.0 if command == side else tolerance) else FORWARD
