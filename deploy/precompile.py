@@ -28,6 +28,10 @@ from betz.core.simd import WIDTH, aligned
 from betz.core.wearer.familiar import familiarity
 from betz.core.wearer.measures import Correlation, Signature
 from betz.core.windows import Hops
+from betz.firmware_bridge.lidar.ld06 import Ld06Reader
+from betz.firmware_bridge.lidar.scan import Scan
+from betz.service.assist.assistant import Assistant
+from betz.service.chair_config import ChairConfig, LidarConfig
 
 _MEMORY_EACH = 500 * 2**20  # bytes for a compiling process, with room to spare
 _SOS, _SPATIAL = design.biquad("high", 1, 128)[None], np.eye(2)[None]
@@ -78,9 +82,18 @@ def _small_kernels() -> None:
     familiarity(np.zeros((2, 4)), features)
 
 
+def _assistant() -> None:
+    """In a round room, for as many scans as its jobs need."""
+    Ld06Reader().feed(b"")
+    assistant = Assistant(LidarConfig(source="mqtt"), ChairConfig(), steers=True)
+    angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    for n in range(6):
+        assistant.survey(n / 10, Scan(angles, np.full(360, 3.0), 0 * angles, angles[1]))
+
+
 def precompile() -> None:
     """On as many cores as the memory allows. The parts share no kernel, so none is done twice."""
-    parts = _float64_features, _band_features, _decisions, _small_kernels
+    parts = _assistant, _float64_features, _band_features, _decisions, _small_kernels
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     workers = max(1, min(len(parts), os.cpu_count() or 1, memory // _MEMORY_EACH))
     with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:

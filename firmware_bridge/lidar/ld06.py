@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from betz.core.arrays import Array
+from betz.core.arrays import Array, kernel
 from betz.firmware_bridge.lidar.scan import Scan
 
 BAUD = 230_400
@@ -37,12 +37,18 @@ def _crc_table() -> Array:
 _CRC_TABLE = _crc_table()
 
 
+@kernel
+def _add_up(rows: Array, table: Array, crcs: Array) -> None:
+    for n in range(len(rows)):
+        for byte in range(rows.shape[1] - 1):
+            crcs[n] = table[crcs[n] ^ rows[n, byte]]
+
+
 def checksums(rows: Array) -> Array:
     """The CRC-8 of each row of `(n_packets, 47)` bytes, less its last."""
-    crc = np.zeros(len(rows), np.uint8)
-    for column in rows.T[:-1]:
-        crc = _CRC_TABLE[crc ^ column]
-    return crc
+    crcs = np.zeros(len(rows), np.uint8)
+    _add_up(rows, _CRC_TABLE, crcs)
+    return crcs
 
 
 def _spans(packets: Array) -> Array:
@@ -84,6 +90,10 @@ class Ld06Reader:
             scans.append(_scan_of(self._turn[: last + 1], reached[: last + 1]))
             self._turn = self._turn[last + 1 :]
         return scans
+
+    def drop_the_turn(self) -> None:
+        """The next bytes do not follow on from the last."""
+        self._turn = self._turn[:0]
 
     def _packets(self, data: bytes) -> Array:
         size = PACKET.itemsize

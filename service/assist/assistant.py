@@ -26,7 +26,7 @@ from betz.service.chair_config import ChairConfig, LidarConfig
 OLDEST_SCAN = 0.35  # seconds, from its last beam
 _LONGEST_BREAK = 1.0  # seconds with no good scan, after which the map is not to be trusted
 _WAYS_PERIOD = 0.35
-_MOST_UNMEASURED = 2  # scans in a row
+_MOST_UNMEASURED = 3  # scans in a row
 _LEAST_AGREEMENT = 0.35
 _MOST_ALIKE = 3  # scans in a row that are the very same, while the chair should be moving
 _TOO_FAST, _LONGEST_TOO_FAST = 1.4, 5  # times its top speed, and for so many scans
@@ -37,6 +37,7 @@ _RUNAWAY = Trouble(Reason.BAD_SCAN, "The chair goes faster than its settings say
 
 class _Job(Enum):
     MEASURING = auto()
+    EXPLORING = auto()
     CHOOSING = auto()
     PLANNING = auto()
 
@@ -68,7 +69,7 @@ class Assistant:
         self._ways = Ways(self.body.half_width)
         self._follower = Follower(self.body)
         self._map = LocalMap()
-        self._mapped_at = self._chosen_at = -math.inf
+        self._mapped_at = self._explored_at = -math.inf
         self._planned_for = self._n_unmeasured = 0
         self._is_going = self._is_told_to_move = False
         self._last_ranges = np.zeros(0)
@@ -82,7 +83,7 @@ class Assistant:
         self._is_going = bool(message.get("going"))
         if message.get("picked"):
             self._ways.pick(message["picked"], t, going=self._is_going)
-            self._chosen_at = -math.inf
+            self._explored_at = -math.inf
 
     def survey(self, t: float, scan: Scan, wheels: Pose | None = None) -> Survey:
         """One step, for a scan whose last beam was at `t`."""
@@ -94,7 +95,7 @@ class Assistant:
             self.odometry.settle(t, guess)
             self._follower.drop()
             return Survey(seen, trouble)
-        pose, velocity = self.odometry.pose, self.odometry.velocity
+        pose, velocity = self.odometry.pose, self.odometry.quickest
         near = self._map.hits_near(pose, stopping_reach(self.body, OLDEST_SCAN))
         surroundings = Surroundings(self.body, near, velocity, self._sees_behind)
         self._think(t, pose, surroundings)
@@ -122,6 +123,7 @@ class Assistant:
             self._map = LocalMap()
             self._n_unmeasured = _MOST_UNMEASURED
             self._ways.face(guess.heading)
+            self._ways.has_explored = False
         else:
             pose, agreement = match(self._map, sight.ends[sight.hit], guess, spread)
             if agreement < _LEAST_AGREEMENT:
@@ -132,20 +134,30 @@ class Assistant:
         return None
 
     def _think(self, t: float, pose: Pose, near: Surroundings) -> None:
-        """The three slow jobs take turns, so that no step has to pay for two."""
-        ways, follower, job = self._ways, self._follower, _Job.MEASURING
-        has_changed = ways.n_changes != self._planned_for
-        if self._steers and self._n_unmeasured < _MOST_UNMEASURED:
-            if t - self._chosen_at > _WAYS_PERIOD or (has_changed and ways.way is None):
-                job = _Job.CHOOSING
-            elif ways.way is not None and (has_changed or follower.needs_a_plan(self._map, t)):
-                job = _Job.PLANNING
+        """The slow jobs take turns, so that no step has to pay for two."""
+        job, ways = self._next_job(t), self._ways
         self._n_unmeasured = 0 if job is _Job.MEASURING else self._n_unmeasured + 1
         if job is _Job.MEASURING:
             self._map.measure()
+        elif job is _Job.EXPLORING:
+            self._explored_at = t
+            ways.explore(self._map, pose)
         elif job is _Job.CHOOSING:
-            self._chosen_at = t
-            ways.update(self._map, pose, t, going=self._is_going)
+            ways.choose(pose, t, going=self._is_going)
         elif ways.way is not None:
             self._planned_for = ways.n_changes
-            follower.replan(self._map, pose, near, ways.way, t)
+            self._follower.replan(self._map, pose, near, ways.way, t)
+
+    def _next_job(self, t: float) -> _Job:
+        ways = self._ways
+        if not self._steers or self._n_unmeasured >= _MOST_UNMEASURED:
+            return _Job.MEASURING
+        if ways.has_explored:
+            return _Job.CHOOSING
+        if ways.way is not None and ways.n_changes != self._planned_for:
+            return _Job.PLANNING
+        if t - self._explored_at > _WAYS_PERIOD:
+            return _Job.EXPLORING
+        if ways.way is not None and self._follower.needs_a_plan(self._map, t):
+            return _Job.PLANNING
+        return _Job.MEASURING

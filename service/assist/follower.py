@@ -14,6 +14,7 @@ from betz.service.assist.manoeuvres import BACK, FORWARD, SPIN, Manoeuvre, Plann
 
 LAG = 0.2  # seconds from a scan until its steering takes effect
 _FRESH = 0.35  # seconds for which a plain plan is kept
+_FRESH_ON_LINES = 1.5
 _LONGEST_KEPT = 6.0  # and one with changes of gear, which would otherwise never be seen through
 _ASTRAY = 0.08
 _THERE, _FACING = 0.03, math.radians(3)
@@ -48,7 +49,9 @@ class Follower:
             return True
         if self._next >= len(plan.poses) or age > _LONGEST_KEPT:
             return True
-        if age > _FRESH and np.all(plan.gears[self._next :][:8] == FORWARD):
+        if age > (_FRESH if self._body.config.proportional else _FRESH_ON_LINES) and np.all(
+            plan.gears[self._next :][:8] == FORWARD
+        ):
             return True
         ahead = plan.poses[self._next :].tolist()
         return any(self._planner.gap(known, Pose(*pose)) < MARGIN for pose in ahead)
@@ -87,6 +90,8 @@ class Follower:
         if gear == SPIN:
             self._is_astray = math.dist(pose[:2], plan.poses[last, :2]) > _ASTRAY
             left = wrapped(plan.poses[last, 2] - pose.heading)
+            if not self._body.config.proportional:
+                return Velocity(0.0, math.copysign(self._body.top.turn, left))
             return Velocity(0.0, _within(_SPINNING * left, self._body.top.turn))
         return self._roll(plan, pose, int(gear), last)
 

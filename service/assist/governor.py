@@ -80,8 +80,9 @@ class Surroundings:
         if config.proportional and wanted.speed < -UNSEEN_SPEED and not self.sees_behind:
             most = -UNSEEN_SPEED / wanted.speed
         terms = config.reaction + age, config.braking / _SLACK, body.half_width, body.radius
+        now = self.velocity.speed, self.velocity.turn
         for share in _SHARES if config.proportional else _SHARES[:1]:
             trying = _SLACK * most * share * wanted.speed, _SLACK * most * share * wanted.turn
-            if _stops_in_time(self.points, body.edges, tuple(self.velocity), trying, *terms):
+            if _stops_in_time(self.points, body.edges, now, trying, *terms):
                 return most * share
         return 0.0

@@ -57,7 +57,8 @@ def _add_beams(
 
 @inline
 def _offer(nearest: Array, squares: Array, at: int, other: int, x: float, y: float) -> None:
-    square = (nearest[other, 0] - x) ** 2 + (nearest[other, 1] - y) ** 2
+    dx, dy = nearest[other, 0] - np.float32(x), nearest[other, 1] - np.float32(y)
+    square = dx * dx + dy * dy
     if square < squares[at]:
         squares[at] = square
         nearest[at, 0], nearest[at, 1] = nearest[other, 0], nearest[other, 1]

@@ -7,7 +7,7 @@ sometimes turn on the spot or back up.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,8 +90,8 @@ def _nearest_along(way: Array, along: int, x: float, y: float) -> int:
 
 
 @inline
-def _backs_into_the_unseen(corner: Array, seen: Array, tail: float, node: Array) -> bool:
-    x, y = node.x + tail * math.cos(node.heading), node.y + tail * math.sin(node.heading)  # type: ignore[attr-defined]
+def _backs_into_the_unseen(corner: Array, seen: Array, tail: float, node: Any) -> bool:
+    x, y = node.x + tail * math.cos(node.heading), node.y + tail * math.sin(node.heading)
     return not seen[cell_at(corner, x, y)]
 
 
@@ -110,7 +110,7 @@ def _search(
     top: tuple[float, float],
     way: Array,
     times: Array,
-    may_begin: Array,
+    usable: Array,
     n_expansions: int,
 ) -> int:
     """From the first node. Returns the one that arrived, or else the one that came nearest."""
@@ -127,7 +127,7 @@ def _search(
         if node.to_go < nodes[best].to_go:
             best = at
         for move in range(len(_MOVES)):
-            if at == 0 and not may_begin[move]:
+            if not usable[min(at, 1), move]:
                 continue
             length, angle, new = _MOVES[move, 0], _MOVES[move, 1], nodes[n_nodes]
             new.x = node.x + length * math.cos(node.heading + angle / 2)
@@ -204,10 +204,12 @@ class Planner:
         space = self._nodes, *self._heap, self._slots
         outline = body.edges, body.probes, body.corners[:, 0].min()
         times = self._times_along(known, way)
-        may_begin = np.array([stuck is None or _is_allowed(move, stuck) for move in _MOVES])
+        usable = np.tile(body.config.proportional | (_MOVES.prod(axis=1) == 0), (2, 1))
+        if stuck:  # the first row is for the first move
+            usable[0] &= [_is_allowed(move, stuck) for move in _MOVES]
         grids = known.corner, known.seen, known.nearest
-        effort = may_begin, _MOST_EXPANSIONS if stuck else _USUAL_EXPANSIONS
-        at = _search(*space, *grids, *outline, tuple(body.top), way, times, *effort)
+        effort = usable, _MOST_EXPANSIONS if stuck else _USUAL_EXPANSIONS
+        at = _search(*space, *grids, *outline, (body.top.speed, body.top.turn), way, times, *effort)
         chain, parents = [at], self._nodes["parent"]
         while parents[chain[-1]] >= 0:
             chain.append(parents[chain[-1]])
@@ -218,10 +220,8 @@ class Planner:
     def _times_along(self, known: LocalMap, way: Array) -> Array:
         """What it would cost to get to each point, if the chair could always face along the way."""
         steps = np.diff(way, axis=0)
-        headings = np.arctan2(steps[:, 1], steps[:, 0])[:_HORIZON].tolist()
-        gaps = [
-            self.gap(known, Pose(*at, h)) for at, h in zip(way.tolist(), headings, strict=False)
-        ]
+        poses = np.column_stack([way[:-1], np.arctan2(steps[:, 1], steps[:, 0])])
+        gaps = [self.gap(known, Pose(*own)) for own in poses[:_HORIZON].tolist()]
         rates = 1 + _TIGHTEST_COST * (1 - np.clip(gaps, LEAST_GAP, _ROOMY) / _ROOMY) ** 2
         seconds = np.hypot(*steps.T) / self._body.top.speed
         seconds[: len(rates)] *= rates

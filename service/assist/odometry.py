@@ -8,7 +8,7 @@ from betz.service.assist.geometry import Body, Pose, Velocity
 
 # How far a guess may be off after a second.
 _BY_COMMANDS = Pose(0.3, 0.2, 0.6)
-_BY_WHEELS = Pose(0.03, 0.03, 0.1)
+_BY_WHEELS = Pose(0.1, 0.1, 0.3)
 _LEAST_SPREAD = 0.1  # seconds' worth of that
 _LEARNING = 0.5  # of what a scan corrects, into the velocity
 _UNEXPLAINED_MEMORY = 1.0  # seconds
@@ -39,6 +39,12 @@ class Odometry:
     def velocity(self) -> Velocity:
         """The best estimate."""
         return Velocity(*(self._commanded + self._unexplained).tolist())
+
+    @property
+    def quickest(self) -> Velocity:
+        """Never slower than the commands say: someone walking by can mislead the matching."""
+        pairs = zip(self.velocity, self._commanded, strict=True)
+        return Velocity(*(max(pair, key=abs) for pair in pairs))
 
     def command(self, t: float, wanted: Velocity) -> None:
         """The chair was told to go at this velocity."""

@@ -20,12 +20,14 @@ _TIGHTEST_COST = 4.0
 _AT_THE_START = 0.4  # within which the chair may already be nearer to something
 _SIDE = SIZE // 2  # the wave's cells are twice as wide as the map's
 _STEPS = np.array([(r, c) for r in range(-2, 3) for c in range(-2, 3) if math.gcd(r, c) == 1])
+_NARROW = 0.15
+_WORTH_A_CHANGE = 0.005  # of cost: in a hall, many ways are all but equal
 _SQUEEZE = 3  # steps at a tip that do not count against it: any dead end is tight at last
 _SPACING = 0.1  # of a path's points
 _CELLS = np.dtype(
     [
-        *((name, float) for name in ("x", "y", "spare", "rate")),  # of its roomiest quarter
-        *((name, float) for name in ("cost", "length", "unseen", "tightest", "nearest")),
+        *((name, np.float32) for name in ("x", "y", "spare", "rate")),  # of its roomiest quarter
+        *((name, np.float32) for name in ("cost", "length", "unseen", "tightest", "nearest")),
         ("parent", np.int32),
         *((name, bool) for name in ("is_seen", "is_done", "is_tip")),
     ],
@@ -107,13 +109,15 @@ def _flood(
                 elif other.length < LENGTH and other.unseen < _MOST_UNSEEN:
                     other.is_tip = False
                 continue
+            length = math.sqrt((other.x - cell.x) ** 2 + (other.y - cell.y) ** 2)
+            cost = cell.cost + length * (cell.rate + other.rate) / 2
+            if cost > other.cost - _WORTH_A_CHANGE:
+                continue
             spare = other.spare
-            if spare < 0.15:  # a step must not leap a gap that is too narrow
+            if spare < _NARROW:  # a step must not leap a gap that is too narrow
                 middle = cell_at(corner, (cell.x + other.x) / 2, (cell.y + other.y) / 2)
                 spare = min(spare, math.sqrt(squares[middle]) - half_width + CELL / 4)
-            length = math.hypot(other.x - cell.x, other.y - cell.y)
-            cost = cell.cost + length * (cell.rate + other.rate) / 2
-            if spare >= least and cost < other.cost:
+            if spare >= least:
                 other.cost, other.length, other.parent = cost, cell.length + length, at
                 other.unseen = cell.unseen + (0.0 if other.is_seen else length)
                 other.tightest = cell.tightest if is_at_the_start else min(cell.tightest, spare)
@@ -140,14 +144,17 @@ class Wavefront:
         self._heap = np.zeros(4 * _SIDE**2), np.zeros(4 * _SIDE**2, np.int32)
         self._reached = self._order[:0]
 
-    def spread(self, known: LocalMap, pose: Pose) -> Tips:
+    def spread(self, known: LocalMap, pose: Pose) -> None:
         """From where the chair is."""
         grids = known.corner, known.seen, known.squares
         n = _flood(self._cells, self._order, *self._heap, *grids, pose.x, pose.y, self._half_width)
         self._reached = self._order[:n]
+
+    def tips(self) -> Tips:
+        """Of the last `spread`."""
         indices = np.flatnonzero(self._cells["is_tip"])
         tips = self._cells[indices]
-        places, lengths = np.column_stack([tips["x"], tips["y"]]), tips["length"]
+        places, lengths = np.column_stack([tips["x"], tips["y"]]).astype(float), tips["length"]
         is_open = tips["unseen"] >= _MOST_UNSEEN / 2
         before = tips
         for _ in range(_SQUEEZE):

@@ -43,6 +43,7 @@ class Ways:
         self.way: Array | None = None
         self.offers: dict[str, Array] = {}
         self.n_changes = 0
+        self.has_explored = False  # since it last chose
         self._wave = Wavefront(half_width)
         self._pose = Pose()
         self._stood_at: Pose | None = None
@@ -72,10 +73,15 @@ class Ways:
         else:
             self.face(self._intended + SIDES.get(side, 2) * math.pi / 2)
 
-    def update(self, known: LocalMap, pose: Pose, t: float, *, going: bool) -> None:
-        """Choose afresh, by the newest map."""
+    def explore(self, known: LocalMap, pose: Pose) -> None:
+        """Find where the chair could go, for the next `choose`."""
+        self._wave.spread(known, pose)
+        self.has_explored = True
+
+    def choose(self, pose: Pose, t: float, *, going: bool) -> None:
+        """The way and the offers, from what was last explored."""
+        tips, self.has_explored = self._wave.tips(), False
         self._follow(pose, going)
-        tips = self._wave.spread(known, pose)
         enough = LENGTH
         if self.way is not None and self._since_the_pick < LENGTH:  # it may be meant to end soon
             enough = min(np.hypot(*np.diff(self.way, axis=0).T).sum() + _GROWTH, LENGTH)
@@ -131,7 +137,7 @@ class Ways:
     def _best_offers(
         self, tips: Tips, worth: Array, bearings: Array, going: bool
     ) -> dict[str, Array]:
-        way = np.array([self._pose[:2]]) if self.way is None else self.way[::2]
+        way = np.array([self._pose[:2]]) if self.way is None else self.way[::-4]
         apart = np.abs((tips.places @ (1, 1j))[:, None] - way @ (1, 1j)).min(axis=1)
         is_another = (apart > _APART) & (tips.lengths >= _SHORTEST_OFFER)
         widest, offers = _WIDEST_ON_THE_MOVE if going else math.pi, {}
