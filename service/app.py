@@ -23,6 +23,7 @@ from betz.service.drive import events
 from betz.service.live.keeper import Keeper
 from betz.service.live.loop import Loop
 from betz.service.live.markers import MarkerLimit, read_marker
+from betz.service.live.surveyor import Surveyor
 from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.transport.echo import EchoWatch
@@ -75,6 +76,7 @@ class Service:
         stack.callback(link.close)
         self._listen(config.unit, broker)
         stack.callback(self._listener.close)
+        stack.callback(Surveyor(loop, broker, config.unit).close)
         self.broker_url, self.console_url = broker.url, None
         if config.console.enabled:
             self.console_url = stack.enter_context(console(config, loop, setup))

@@ -252,19 +252,22 @@ class Config(Table):
             raise ValueError("both a board and a replay are named: choose one")
         if self.scheme.name == "assisted" and not (self.lidar or self.console.enabled):
             raise ValueError("the assisted scheme needs a lidar: add a [lidar] table")
-        self._check_ros()
+        if self.ros_problem():
+            raise ValueError(self.ros_problem())
         login = self.broker
         if self.stand_alone and not (login.url and login.username and login.password_file):
             raise ValueError("stand_alone needs url, username and password_file under [broker]")
         return self
 
-    def _check_ros(self) -> None:
+    def ros_problem(self) -> str | None:
+        """How the lidar and the ROS output disagree, if they do."""
         ros, chair = self.outputs.ros, self.chair
         if self.lidar and self.lidar.source == "ros" and not ros:
-            raise ValueError("scans from ROS come through its output: add an [outputs.ros] table")
+            return "scans from ROS come through its output: add an [outputs.ros] table"
         top_turn = math.radians(chair.top_turn_degrees) + 0.01
         if self.lidar and ros and (ros.top_speed > chair.top_speed or ros.top_turn > top_turn):
-            raise ValueError("[outputs.ros] is faster than [chair] says: give both the same speeds")
+            return "[outputs.ros] is faster than [chair] says: give both the same speeds"
+        return None
 
     def concerns(self) -> list[str]:
         """Settings that are allowed, but that all but turn a safeguard off."""

@@ -66,7 +66,7 @@ class DecoderGroup:
             name: make_helper(name, helper, load_bundle(helper.model), stream, config.provider)
             for name, helper in config.decoders.items()
         }
-        self._config = config
+        self.config = config
         self._sfreq = stream.sfreq
         self._step = max(1, round(_STEP * stream.sfreq))
         self._passing: str | None = None  # the command that the helpers last let pass
@@ -91,8 +91,8 @@ class DecoderGroup:
     def fit(self) -> Fit:
         """What `Drive` is to be told, whenever a decoder comes or goes."""
         model = self.main.describe() if self.main else None
-        has_lidar = self._config.lidar is not None
-        return Fit(self._config.scheme, model, self.commands, self.has_switch, has_lidar)
+        has_lidar = self.config.lidar is not None
+        return Fit(self.config.scheme, model, self.commands, self.has_switch, has_lidar)
 
     def skip_to(self, n_samples: int) -> None:
         """Begin this far into the stream."""
@@ -102,10 +102,10 @@ class DecoderGroup:
 
     def concerns(self) -> list[str]:
         """What a person should know of the models and settings before driving with them."""
-        found = self._config.concerns()
+        found = self.config.concerns()
         main = self.main
         if main:
-            allow_chance = self._config.safety.allow_chance
+            allow_chance = self.config.safety.allow_chance
             found += main.decoder.bundle.manifest.concerns(allow_chance=allow_chance)
         for name, (running, rule) in self.helpers.items():
             fault = running.decoder.broken

@@ -81,6 +81,7 @@ class Status(TypedDict):
     problems: list[str]
     blocked: list[str]
     devices: list[DeviceStatus]
+    lidar: NotRequired[str]  # ok, or the reason for stop that it gives
     stored_models: NotRequired[Sequence[str]]
     challenge: NotRequired[str]
     course: NotRequired[dict[str, Any]]

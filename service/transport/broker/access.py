@@ -30,9 +30,10 @@ class Role(NamedTuple):
 
 _TO_UNIT = ("control", "estop", "marker", "model/request")
 _FROM_UNIT = ("command", "status", "state/+", "model/reply")
+_OF_DEVICES = ("device", "scan", "odometry")
 # Whoever is at the board has the unit's login, and must be able to watch it and to stop it.
-UNIT = Role((*_TO_UNIT, "device", "command", "status"), (*_FROM_UNIT, "estop", "device"))
-DEVICE = Role(("command",), ("estop", "device"))
+UNIT = Role((*_TO_UNIT, *_OF_DEVICES, "command", "status"), (*_FROM_UNIT, "estop", *_OF_DEVICES))
+DEVICE = Role(("command",), ("estop", *_OF_DEVICES))
 OPERATOR = Role(_FROM_UNIT, _TO_UNIT)
 ANYONE = Role(("#",), ("#",))
 
