@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from betz.cli.options import Login, Unit
 from betz.cli.output import stop_signal
 from betz.core.errors import BetzError, unknown
+
+if TYPE_CHECKING:
+    from betz.firmware_bridge.lidar.ros import ScanRelay
+    from betz.service.config import Config
 
 _KINDS = ("gpio", "ros", "serial")
 
@@ -40,9 +45,22 @@ def output(
     elif kind == "ros":
         from betz.firmware_bridge.outputs.ros import publish_twists
 
-        with client:
-            publish_twists(client, stop, **(outputs.ros or RosConfig()).model_dump())
+        with client, ExitStack() as stack:
+            scans = _scan_relay(config, stack)
+            publish_twists(client, stop, **(outputs.ros or RosConfig()).model_dump(), scans=scans)
     else:
         raise BetzError(
             f"There is no [outputs.{kind}].", fix="Add it to the file, and give --config."
         )
+
+
+def _scan_relay(config: Config, stack: ExitStack) -> ScanRelay | None:
+    from betz.firmware_bridge.devices import wire
+    from betz.firmware_bridge.devices.mqtt import Connection
+    from betz.firmware_bridge.lidar.ros import ScanRelay
+
+    if not (config.lidar and config.lidar.source == "ros"):
+        return None
+    connection, topic = Connection(config.broker.broker(), {}), wire.topic(config.unit, "scan")
+    stack.callback(connection.start().close)
+    return ScanRelay(config.lidar.topic, lambda message: connection.client.publish(topic, message))
