@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 INSTALLED_CONFIG, INSTALLED_STATE = Path("/etc/betz/betz.toml"), Path("/var/lib/betz")
 _LISTEN = 4.0  # seconds of signal
+_IN_USE = "The service is using it. See betz watch, or: systemctl stop betz"
 _PROBES = {
     "numpy": "import numpy as m; (m.ones((9, 9)) @ m.ones(9)).sum()",
     "numba": "import numba as m; assert m.njit(lambda x: x + 1)(1) == 2",
@@ -97,6 +98,22 @@ def _permissions(config: Config) -> Iterator[Finding]:
         )
 
 
+def _is_running(config: Config) -> bool:
+    asking = ["systemctl", "-q", "is-active", "betz"]
+    return config.state == INSTALLED_STATE and not subprocess.run(asking, check=False).returncode
+
+
+def _lidar(config: Config) -> Iterator[Finding]:
+    from betz.deploy.lidar_check import describe_lidar
+    from betz.service.wearers.stored import load_setup
+
+    config = load_setup(config).applied_to(config)
+    if config.lidar and config.lidar.is_serial and _is_running(config):
+        yield Finding("skip", "lidar", _IN_USE)
+    elif config.lidar:
+        yield Finding("ok", "lidar", describe_lidar(config, config.lidar))
+
+
 def _board(config: Config) -> Iterator[Finding]:
     import numpy as np
 
@@ -107,13 +124,8 @@ def _board(config: Config) -> Iterator[Finding]:
     if not (config.board.name or config.board.replay):
         yield Finding("skip", "board", "None is named. Add --board NAME or --config FILE.")
         return
-    if (
-        config.state == INSTALLED_STATE
-        and subprocess.run(["systemctl", "-q", "is-active", "betz"], check=False).returncode == 0
-    ):
-        yield Finding(
-            "skip", "board", "The service is using it. See betz watch, or: systemctl stop betz"
-        )
+    if _is_running(config):
+        yield Finding("skip", "board", _IN_USE)
         return
     feed, pieces, arrivals = make_feed(config.board), [], []
     feed.start()
@@ -278,7 +290,7 @@ def examine(load: Callable[[], Config]) -> Iterator[Finding]:
     if any(finding.verdict == "FAIL" for finding in libraries):
         return
     config = load()
-    for check in (_permissions, _board, _broker, _model, _throttling):
+    for check in (_permissions, _board, _lidar, _broker, _model, _throttling):
         try:
             yield from check(config)
         except (BetzError, OSError) as error:
