@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from betz.cli import check_in, demo, deploy, live, models, operate, outputs, signals
+from betz.cli import check_in, course, demo, deploy, live, models, operate, outputs, signals
 from betz.cli.hints import with_login
 from betz.cli.options import with_groups
 from betz.cli.output import note, plain
@@ -32,7 +32,7 @@ for command in (
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
     *(operate.resume, operate.bridge),
     *(operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
-    *(check_in.check_in, outputs.output, signals.boards, deploy.doctor),
+    *(check_in.check_in, course.course, outputs.output, signals.boards, deploy.doctor),
 ):
     app.command()(with_groups(command))
 for step in (

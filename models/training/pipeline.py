@@ -234,7 +234,7 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
         dataset = dataset.pick(plan.channels)
     dataset = dataset.pick(init.channels)
     options = {**manifest.options, "sfreq": manifest.path.sfreq, **plan.options}
-    if _has_seen(init, dataset):
+    if has_seen(init, dataset):
         warn(
             "The --init model was trained on some of these recordings, so their "
             "scores are not held out."
@@ -242,7 +242,8 @@ def _continuing(init: Bundle, dataset: Dataset, plan: Plan) -> tuple[str, Recipe
     return manifest.recipe, configure(manifest.recipe, options), dataset
 
 
-def _has_seen(model: Bundle, dataset: Dataset) -> bool:
+def has_seen(model: Bundle, dataset: Dataset) -> bool:
+    """Whether the model was trained on any of this signal."""
     if set(dataset.fingerprints()) & set(model.manifest.trained_on):
         return True
     known, channels = model.sample.get(SKETCH), model.channels

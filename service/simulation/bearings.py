@@ -58,7 +58,7 @@ class Bearings:
     def to_go(self, places: Array) -> Array:
         """From each of `(n_places, 2)`, in metres that count for more near a wall."""
         cells = self._grid.cells_at(places)
-        return np.minimum(self._costs[self._nearest[cells]] + self._away[cells], 1e3)
+        return np.asarray(np.minimum(self._costs[self._nearest[cells]] + self._away[cells], 1e3))
 
     def room_at(self, places: Array) -> Array:
         """From each of `(n_places, 2)` to the nearest wall."""
@@ -79,7 +79,7 @@ class Bearings:
         """Of a flawless driver: at top speed, but for the first turn and any that are too sharp."""
         top, braking = self._body.top, self._body.config.braking
         path = ndimage.gaussian_filter1d(self.path, _SMOOTHING, axis=0, mode="nearest")
-        n_needed = np.argmax(np.hypot(*(path - self._route.goal).T) <= ARRIVED)
+        n_needed = int(np.argmax(np.hypot(*(path - self._route.goal).T) <= ARRIVED))
         steps = np.diff(path[: max(n_needed, 1) + 1], axis=0)
         headings = np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))
         turns = np.abs(np.diff(headings, prepend=headings[:1]))

@@ -52,6 +52,15 @@ class Result(NamedTuple):
     presses: int
     picks: int
 
+    @property
+    def words(self) -> str:
+        """For a person."""
+        collisions = f"{self.collisions} collision{'' if self.collisions == 1 else 's'}"
+        if not self.finished:
+            return f"not finished after {self.seconds:.0f} s, with {collisions}"
+        ratio = f"{self.time_ratio:.2f} times a joystick's time"
+        return f"finished in {self.seconds:.0f} s, {ratio}, with {collisions}"
+
 
 class _StandInSwitch:
     """It hears every press. Without `is_heard` a press is a clench, and only spoils the EEG."""

@@ -126,7 +126,7 @@ class Navigator:
         losses = np.maximum.accumulate(along + to_go - to_go[0])
         arrives = (np.hypot(*(places - ride.route.goal).T) < _PASSES) & (to_go < 2 * ARRIVED)
         last = int(arrives.argmax()) if arrives.any() else len(along) - 1
-        return float(losses[last]), float(losses[min(np.searchsorted(along, _SOON), last)])
+        return float(losses[last]), float(losses[min(int(np.searchsorted(along, _SOON)), last)])
 
     def _side_of_the_goal(self, way: Array | None) -> str:
         pose = self._ride.chair.pose

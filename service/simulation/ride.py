@@ -25,6 +25,8 @@ from betz.service.simulation.walker import Walker
 # Under the front of the seat, with the battery behind it.
 USUAL_LIDAR = LidarConfig(source="mqtt", x=0.3, hidden_degrees=((150, 210),))
 USUAL_CHAIR = ChairConfig(proportional=True)
+# Switch lines give full speed or none, so such a chair must be set to go slowly.
+ON_SWITCH_LINES = ChairConfig(top_speed=0.25, top_turn_degrees=20)
 _TICK = 0.032  # seconds at most, and also how long a message takes to reach the motors
 _AT_REST = 1.0  # seconds for which it must stand at the goal
 
