@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from betz.service.config import Config
 
 _COMPARED_MINUTES = 10
-_COURSE_USUAL, _COURSE_LIMIT = 120.0, 400.0  # seconds of signal
-_FASTEST_COURSE = 8.0
+_COURSE_USUAL, _COURSE_LIMIT = 60.0, 400.0  # seconds of signal
+_FASTEST_COURSE = 4.0
 
 
 def demo(
@@ -100,8 +100,9 @@ def _drive_the_course(folder: Path, speed: float) -> None:
     with running(config, stop=stop) as service:
         drive = rehearsal.Rehearsal(service._loop)
         print(
-            f"\nNow the person drives a course by flickering targets, at {speed:.0f} times real "
-            f"time: a keep-still zone, a turn and a doorway.\n"
+            f"\nNow the person picks ways by flickering targets, and the chair steers itself by "
+            f"a simulated lidar:\nfrom a bedroom to a living room, through two doors of 815 mm, at "
+            f"{speed:.1f} times real time.\n"
             f"Watch it at {service.console_url}#drive",
             flush=True,
         )

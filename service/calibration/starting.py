@@ -47,7 +47,12 @@ class Starter:
             folder, sitting = None, Sitting(number=0, kind="practice", started="", channels=())
             if profile:
                 folder, sitting = self._profiles.new_sitting(profile, "practice", self._channels)
-            return Practice(loop, folder, sitting, self._needed_lights())
+            if loop.decoders.fit.scheme.name != "assisted":
+                return Practice(loop, folder, sitting, self._needed_lights())
+            # Only now, since it loads SciPy.
+            from betz.service.calibration.assisted_practice import AssistedPractice
+
+            return AssistedPractice(loop, folder, sitting, self._needed_lights())
 
         self._runner.start(profile, make)
 

@@ -12,7 +12,7 @@ from betz.service.simulation.tracks import Course
 
 # All in seconds.
 REACTION = 0.4
-USUAL_LAG = 1.5  # by which a command outlasts the look at its light
+USUAL_LAG = 0.8  # by which a command outlasts the look at its light
 _SHORTEST_TRY = 1.0
 _PATIENCE, _BREATHER = 7.0, 2.0  # a try that brings nothing is given up for a moment's rest
 _BETWEEN_PRESSES = 2.5

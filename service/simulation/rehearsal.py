@@ -1,4 +1,4 @@
-"""The simulated person at the course, in a running service. It proves plumbing, never accuracy."""
+"""The simulated person in the flat, in a running service. It proves plumbing, never accuracy."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.config import Config, load_config
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
-from betz.service.simulation.driver import USUAL_LAG, Driver
-from betz.service.simulation.tracks import Corridor
+from betz.service.simulation.flat_drive import FlatDrive
+from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR
 
 _LIGHTS = {"left": "13Hz", "forward": "17Hz", "right": "21Hz"}
+_LONGEST_STEP = 0.5  # seconds
 
 
 def prepare(folder: Path, speed: float) -> Config:
@@ -29,6 +30,9 @@ def prepare(folder: Path, speed: float) -> Config:
         board={"name": "simulated", "speed": speed},
         commands={light: command for command, light in _LIGHTS.items()},
         lights={"source": "external"},
+        scheme={"name": "assisted"},
+        lidar=USUAL_LIDAR.model_dump(),
+        chair=USUAL_CHAIR.model_dump(),
     )
 
 
@@ -36,15 +40,20 @@ class Rehearsal(LoopObserver):
     """The chair obeys what is published, so the console's stops hold it too."""
 
     def __init__(self, loop: Loop) -> None:
-        self.track, self.t, self._board = Corridor(), 0.0, loop.feed.board
-        self._driver = Driver(self.track, "direct", _LIGHTS, switch=False, lag=USUAL_LAG)
+        self.track = FlatDrive(loop.keeper.take, in_practice=False)
+        self.track.script(_LIGHTS, loop.decoders.fit.scheme.reach, switch=False)
+        self.t = 0.0
+        self._board = loop.feed.board
         loop.extras.append(lambda status: status.update({"course": self.track.view()}))
         loop.call(lambda: loop.attach(self))
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
         """Move the chair, and let the person choose which light to look at."""
-        if leaf != "command" or self.track.finished:
+        if leaf != "command":
             return
-        self.track.move(message["command"], message["t"] - self.t)
+        self.track.hear(message, min(message["t"] - self.t, _LONGEST_STEP))
         self.t = message["t"]
-        self._board.imagine(self._driver.step(self.t, message).label)
+        attempt = self.track.attempt()
+        if attempt.press:
+            self._board.imagine("press")
+        self._board.imagine(attempt.label)
