@@ -13,6 +13,7 @@ from betz.core.spec import Spec
 from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.calibration.starting import Starter
+from betz.service.chair_config import ChairConfig, LidarConfig
 from betz.service.config import Name, SchemeName
 from betz.service.drive import events
 from betz.service.inputs.catalogue import input_named
@@ -120,6 +121,13 @@ class Driving(Spec):
     scheme: SchemeName
 
 
+class Lidar(Spec):
+    """A lidar and the chair that it is on, or with None no lidar."""
+
+    lidar: LidarConfig | None
+    chair: ChairConfig = ChairConfig()
+
+
 class UseAs(OfProfile):
     """A request to run a sitting's model as a helper, or with no sitting to end that."""
 
@@ -200,6 +208,7 @@ def actions(
         "overview": (Nothing, lambda _: overview(runner.wearers)),
         "boards": (Nothing, lambda _: offers()),
         "board": (BoardChoice, changing(lambda r: runner.wearers.setup.change_board(r))),
+        "lidar": (Lidar, changing(lambda r: runner.wearers.setup.change_lidar(r.lidar, r.chair))),
         "driving": (Driving, changing(driving)),
         "wearer": (OfProfile, changing(lambda r: runner.wearers.choose(r.profile))),
         "accept": (OfSitting, changing(lambda r: runner.wearers.accept(r.profile, r.sitting))),

@@ -16,7 +16,7 @@ from betz.firmware_bridge.boards.feed import Feed
 from betz.recordings.channels import at_the_back
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.config import Config
-from betz.service.console.messages import ActivityView, Frame, Lamps, Message
+from betz.service.console.messages import ActivityView, Frame, Lamps, LidarView, Message
 from betz.service.console.monitor import Monitor
 from betz.service.console.viewers import Viewers
 from betz.service.drive.events import StepsOpened
@@ -33,6 +33,18 @@ def _describe(strength: float, frequencies: Sequence[float]) -> str:
     if any(low <= hertz <= high for hertz in frequencies):
         text += f" They include a speed of {low:g} to {high:g} Hz, which carries the highest risk."
     return text
+
+
+def _lidar_of(config: Config) -> LidarView | None:
+    lidar = config.lidar
+    if lidar is None:
+        return None
+    return {
+        "x": lidar.x,
+        "y": lidar.y,
+        "hidden_degrees": [list(sector) for sector in lidar.hidden_degrees],
+        "outline": [list(corner) for corner in config.chair.corners],
+    }
 
 
 class Frames:
@@ -116,6 +128,7 @@ class Frames:
             "status": status,
             "drive": drive,
             "lamps": self._lamps(frequencies),
+            "lidar": _lidar_of(loop.decoders.config),
             "messages": cast(dict[str, Message], dict(self._monitor.messages)),
             "places": self._places,
             "activity": self._activity(paused),

@@ -40,6 +40,9 @@ class SchemeFields(TypedDict, total=False):
     joint: str
     speed: float
     turn: float
+    going: bool
+    picked: str
+    confirm: str
     press: Press
 
 
@@ -99,6 +102,15 @@ class Lamps(TypedDict):
     description: str  # for whoever is asked to agree to them
 
 
+class LidarView(TypedDict):
+    """Where the lidar is on the chair, what it cannot see, and the chair's outline."""
+
+    x: float
+    y: float
+    hidden_degrees: list[list[float]]
+    outline: list[list[float]]
+
+
 class Frame(TypedDict):
     """`page` is the number of the page that gets it. `revision` rises when the overview changes."""
 
@@ -108,6 +120,7 @@ class Frame(TypedDict):
     status: Status
     drive: DriveView
     lamps: Lamps
+    lidar: LidarView | None
     messages: dict[str, Message]
     places: dict[str, list[float]]
     activity: ActivityView | None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Literal
 
-from typing_extensions import TypedDict
+from typing_extensions import NotRequired, TypedDict
 
 from betz.core.reasons import Reason, kind_of
 from betz.service.drive import flicker
@@ -13,6 +13,7 @@ from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
 from betz.service.drive.ranks import FAULTS
 from betz.service.drive.state import DriveState
+from betz.service.drive.surroundings_view import SurroundingsView, surroundings_of
 from betz.service.drive.switching import scanned_menu
 
 Mode = Literal["latched", "disarmed", "paused", "fault", "still", "moving"]
@@ -62,11 +63,12 @@ class DriveView(TypedDict):
     question: QuestionView | None
     lights: LightsView
     switch: SwitchView | None
+    surroundings: NotRequired[SurroundingsView]
 
 
 def view_of(state: DriveState) -> DriveView:
     """As of the latest event."""
-    return {
+    view: DriveView = {
         "mode": _mode(state),
         "screen": state.screen,
         "screen_is_in_use": state.screen_is_in_use,
@@ -78,6 +80,10 @@ def view_of(state: DriveState) -> DriveView:
         },
         "switch": _switch(state) if state.fit.has_switch else None,
     }
+    lookout = state.motion.pilot.lookout
+    if lookout:
+        view["surroundings"] = surroundings_of(lookout)
+    return view
 
 
 def _mode(state: DriveState) -> Mode:
@@ -91,7 +97,7 @@ def _mode(state: DriveState) -> Mode:
     awaits_consent = state.last_reason is Reason.LIGHTS_OFF and state.flicker.asking
     if state.last_reason and kind_of(state.last_reason) in FAULTS and not awaits_consent:
         return "fault"
-    return "still" if state.last_reason else "moving"
+    return "moving" if state.last_reason in (None, Reason.STEERING) else "still"
 
 
 def _question(state: DriveState) -> QuestionView | None:

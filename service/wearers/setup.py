@@ -15,6 +15,7 @@ from betz.firmware_bridge.boards.rate import Bridger
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.recordings.channels import has
 from betz.recordings.recording import Recording
+from betz.service.chair_config import ChairConfig, LidarConfig
 from betz.service.config import Config, HelperConfig
 from betz.service.drive.events import WearerChanged
 from betz.service.inputs.base import Input
@@ -25,6 +26,7 @@ from betz.service.live.health import Health
 from betz.service.live.loop import Loop
 from betz.service.live.source import make_feed
 from betz.service.live.status import Status
+from betz.service.wearers.lidars import check_lidar_choice
 from betz.service.wearers.models import ModelManager
 from betz.service.wearers.stored import BoardChoice, Choices, Setup, load_setup, save_setup
 
@@ -112,6 +114,18 @@ class SetupManager:
                 self._take_up(before, self._feed_or_none(before))
                 raise
             self._take_up(setup, feed)
+
+    def change_lidar(self, lidar: LidarConfig | None, chair: ChairConfig) -> None:
+        """Go on with this lidar, whether or not it works: the chair then stands until it does."""
+        with self._lock:
+            setup = self.setup.model_copy(update={"lidar": lidar, "chair": lidar and chair})
+            config = self._applied(setup)
+            check_lidar_choice(self._base, config)
+            decoders, self._helpers_off = self._decoders_that_fit(setup, self.feed)
+            save_setup(setup, self._base)
+            self.setup = setup
+            self.models.fit_to(config, _stream_of(self.feed))
+            self._loop.call(lambda: self._loop.change_decoders(decoders)).result(10)
 
     def change_choices(
         self,

@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.verdict import Level, Verdict
 from betz.service.drive.events import Choice
-from betz.service.inputs.catalogue import INPUTS, input_named, input_of
+from betz.service.inputs.catalogue import INPUTS, input_of
 from betz.service.wearers.profiles import Sitting
 from betz.service.wearers.roster import Wearers
 from betz.service.wearers.stored import Choices
@@ -48,6 +48,9 @@ class Overview(TypedDict):
     wearer: str | None
     choices: dict[str, Any]
     board: dict[str, Any] | None
+    lidar: dict[str, Any] | None
+    chair: dict[str, Any]
+    lidar_is_configured: bool  # and so cannot be changed here
     model: ModelOverview | None
     today: str
     inputs: list[InputOffer]
@@ -69,11 +72,14 @@ def overview(wearers: Wearers) -> Overview:
         Choice.PRACTISE: current is not None,
         Choice.CALIBRATE: bool(wearers.wearer and choices.input),
     }
-    source = input_named(choices.input) if choices.input else None
+    source, lidar = choices.source, setup.config.lidar
     return {
         "wearer": wearers.wearer,
         "choices": choices.model_dump(mode="json"),
         "board": setup.config.board.model_dump(mode="json") if setup.has_board else None,
+        "lidar": lidar.model_dump(mode="json") if lidar else None,
+        "chair": setup.config.chair.model_dump(mode="json"),
+        "lidar_is_configured": lidar is not None and lidar is not setup.setup.lidar,
         "model": model,
         "today": date.today().isoformat(),
         "inputs": _offers(),

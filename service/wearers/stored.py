@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, ValidationError
 from betz.core.errors import BetzError
 from betz.core.files.writing import write_atomically
 from betz.core.spec import Spec
+from betz.service.chair_config import ChairConfig, LidarConfig
 from betz.service.config import BoardConfig, Config, HelperConfig, Name, SchemeName
 from betz.service.inputs.base import Input
 from betz.service.inputs.catalogue import input_named
@@ -91,7 +92,9 @@ def _wiring(board: BoardConfig) -> str:
 class Setup(Spec):
     """A choice holds until the configuration's own value for it is changed."""
 
-    version: int = Field(default=1, le=1)
+    version: int = Field(default=1, le=2)  # 2 adds `lidar` and `chair`
+    lidar: LidarConfig | None = None  # unless the configuration has one
+    chair: ChairConfig | None = None
     board: BoardChoice | None = None
     configured_board: str = ""  # what the configuration said when `board` was chosen
     wearer: Id | None = None
@@ -120,7 +123,10 @@ class Setup(Spec):
         if self.choices.scheme:
             scheme = scheme.model_copy(update={"name": self.choices.scheme})
         decoders = {**self._helpers(config.state, switch), **config.decoders}
-        return config.model_copy(update={"board": board, "scheme": scheme, "decoders": decoders})
+        changes: dict[str, object] = {"board": board, "scheme": scheme, "decoders": decoders}
+        if self.lidar and not config.lidar:
+            changes |= {"lidar": self.lidar, "chair": self.chair or config.chair}
+        return config.model_copy(update=changes)
 
     def _helpers(self, state: Path, switch: bool) -> dict[str, HelperConfig]:
         choices, helpers = self.choices, {}
@@ -157,5 +163,7 @@ def load_setup(config: Config) -> Setup:
 
 
 def save_setup(setup: Setup, config: Config) -> None:
-    """All or nothing."""
-    write_atomically(config.state / "setup.json", setup.model_dump_json())
+    """All or nothing. A release that knows no lidar can read it only if it has none."""
+    setup = setup.model_copy(update={"version": 2 if setup.lidar else 1})
+    text = setup.model_dump_json(exclude=None if setup.lidar else {"lidar", "chair"})
+    write_atomically(config.state / "setup.json", text)

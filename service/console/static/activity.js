@@ -123,7 +123,7 @@ export function showActivity(frame) {
   byId("scene").toggleAttribute("hidden", !screen.scene);
   byId("scene").replaceChildren(...(screen.scene ?? []));
   byId("practice-map").toggleAttribute("hidden", !view?.course);
-  if (view?.course) drawCourse(byId("practice-map"), /** @type {any} */ (view.course));
+  if (view?.course) drawCourse(byId("practice-map"), /** @type {any} */ (view.course), frame.drive.surroundings);
   byId("position").hidden = !view?.position;
   if (view?.position) byId("position").setAttribute("value", String(Number(view.position[0]) / Number(view.position[1]) || 0));
   byId("end").hidden = !view;

@@ -2,10 +2,23 @@
 // The course: its map, and its result in words.
 
 import { counted, svg } from "./dom.js";
+import { chairAndWays } from "./surroundings.js";
 
 const CHAIR_RADIUS = 0.3;
 
-export function drawCourse(map, { walls, zone, finish, pose: [x, y, heading] }) {
+function drawFlat(map, { boxes, goal, outline, pose: [x, y, heading] }, surroundings = { way: [], offers: {} }) {
+  map.setAttribute("viewBox", "-0.1 -8.1 11.2 8.2");
+  map.replaceChildren(svg(
+    "g", { transform: "scale(1 -1)" },
+    svg("circle", { class: "zone", cx: goal[0], cy: goal[1], r: 1 }),
+    ...boxes.map(([x0, y0, x1, y1]) => svg("rect", { class: "box", x: x0, y: y0, width: x1 - x0, height: y1 - y0 })),
+    svg("g", { transform: `translate(${x} ${y}) rotate(${heading})` }, ...chairAndWays(surroundings, outline)),
+  ));
+}
+
+export const drawCourse = (map, course, surroundings) => (course.boxes ? drawFlat : drawCorridor)(map, course, surroundings);
+
+function drawCorridor(map, { walls, zone, finish, pose: [x, y, heading] }) {
   const chair = svg(
     "g",
     { class: "chair", transform: `translate(${x} ${-y}) rotate(${-heading})` },
@@ -21,8 +34,9 @@ export function drawCourse(map, { walls, zone, finish, pose: [x, y, heading] }) 
   );
 }
 
-export function nextOnCourse({ waited, zone_seconds: seconds, finished }) {
+export function nextOnCourse({ waited, zone_seconds: seconds, finished, boxes }) {
   if (finished) return "Finished.";
+  if (boxes) return "Pick the way to the grey circle, and stop in it.";
   if (waited === null) return "Drive into the grey zone, and stop there.";
   return waited < seconds ? `Keep still for ${Math.ceil(seconds - waited)} s.` : "Turn right, and drive through the door.";
 }

@@ -46,6 +46,15 @@ function showPanel(mode, command, cue, reason) {
   if (sound && isInView) play(sound);
 }
 
+/** @type {(status: Status, drive: DriveView, isOffering: boolean) => string} */
+function howToStart(status, drive, isOffering) {
+  if (isOffering || status.model?.recipe === "muscle-switch") return "A short press takes the way that is offered.";
+  if (!drive.surroundings?.way.length) return REASONS.no_way;
+  if (drive.switch) return "Left and right choose the way. A short press sets off.";
+  const hasForward = (status.model?.classes.length ?? 0) > 3;
+  return `Left and right choose the way. To set off: rest, give ${hasForward ? "forward" : "left"}, and then hold right.`;
+}
+
 /** @param {Frame} frame */
 function reasonOf({ status, drive, messages }) {
   if (drive.mode === "latched") return REASONS.estop;
@@ -54,6 +63,7 @@ function reasonOf({ status, drive, messages }) {
   if (!status.model) return REASONS.no_model;
   if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
+  if (reason === "choosing" && status.scheme === "assisted") return howToStart(status, drive, Boolean(messages.command?.offer));
   if (reason === "lights_off" && drive.lights.wanted && !drive.lights.lease) return "Waiting for the wearer to agree to the lights.";
   if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
   return reason ? `${channel ? `${channel}: ` : ""}${explain(reason)}` : "";
@@ -118,7 +128,7 @@ export function showDriving(frame) {
   byId("course").hidden = !status.course;
   if (status.course) {
     const course = /** @type {any} */ (status.course);
-    drawCourse(byId("map"), course);
+    drawCourse(byId("map"), course, drive.surroundings);
     setText("course-facts", `${nextOnCourse(course)} Collisions: ${course.collisions}.`);
   }
 }

@@ -7,6 +7,7 @@ import { connect } from "./connection.js";
 import { showControls, showLostConnection } from "./controls.js";
 import { allOf, byId, notice, setText } from "./dom.js";
 import { showDriving, showLostDriving } from "./driving.js";
+import { showLidar, showLostLidar } from "./lidar.js";
 import { endLights, lightsReport, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
 import { showPath } from "./path.js";
@@ -70,6 +71,7 @@ function show(frame, askedAt) {
   showPath(frame);
   showActivity(frame);
   showDriving(frame);
+  showLidar(frame);
   showQuestion(frame);
 }
 
@@ -82,6 +84,7 @@ function showLost() {
   setText("reason", "The console has lost the service.");
   showLostConnection();
   showLostDriving();
+  showLostLidar();
 }
 
 // Someone who brought a model and has no profiles is at a workbench, and wants the monitor.

@@ -48,6 +48,12 @@ export const REASONS = {
   choosing: "Choosing the next move.",
   paused: "To resume, give one long press and two short ones, and then keep still.",
   blocked: "A device says that this direction is blocked.",
+  no_scan: "The lidar sends nothing, so the chair stays still. Check its plug.",
+  blind: "The lidar is covered, or sees nothing. Uncover it, and clean it.",
+  bad_scan: "The lidar's scans cannot be trusted. Check its cable and its mount.",
+  obstacle: "Something is in the way.",
+  no_way: "There is no way on here. Choose left or right.",
+  steering: "Steering.",
   error: "The model failed. See the service's log.",
   shutdown: "The service is shutting down.",
 };
@@ -92,15 +98,17 @@ export const SCHEMES = {
   prompted: "A short press opens a choice, and the winner makes one short move.",
   scan: "The directions are offered in turn, and a short press picks one.",
   grip: "For a prosthesis: any input closes the hand. Two short presses open it, or with no switch left and then right.",
+  assisted: "You pick the way with left and right, and the chair steers. A short press starts it, and any press stops it. With no switch, two commands start it and a clench stops it.",
   joints: "For a prosthesis: a short press goes to the next joint.",
 };
 
 /**
  * What a scheme is asking of the wearer: to show, and to say.
- * @param {{ offer?: string | null, choosing?: boolean, joint?: string, grip?: string }} message
+ * @param {{ offer?: string | null, choosing?: boolean, joint?: string, grip?: string, going?: boolean, confirm?: string }} message
  */
 export function schemeCue(message) {
   if (message.offer) return { text: `${withArrow(message.offer)}?`, words: message.offer };
+  if (message.confirm) return { text: `To go, hold ${withArrow(message.confirm)}`, words: `to go, hold ${message.confirm}` };
   if (message.choosing) return { text: "Choose now", words: "choose" };
   if (message.joint) return { text: `Joint: ${message.joint}`, words: message.joint };
   if (message.grip) return { text: `Grip: ${message.grip}`, words: message.grip };
