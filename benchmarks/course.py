@@ -9,7 +9,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
 
 from benchmarks import flicker, switch
 from benchmarks.accuracy import SUBJECTS, TASKS, each
@@ -17,59 +16,19 @@ from benchmarks.common import header, row, run
 from betz.core import Resampler
 from betz.firmware_bridge.boards.base import Piece
 from betz.models import evaluate, load_bundle, train
-from betz.models.data.labels import load_dataset
 from betz.recordings import Recording, read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from betz.service import load_config
 from betz.service.live.board_decoder import Stream
 from betz.service.live.offline import OfflineUnit, messages
 from betz.service.simulation.driver import Driver
+from betz.service.simulation.held_out import wearer_from
+from betz.service.simulation.splicer import Splicer, without_drift
 from betz.service.simulation.tracks import ZONE_SECONDS, ArmTargets, Corridor
 from tests.support import DATA, EVENTS, runs
 
-STEP, FADE, TIME_LIMIT = 0.125, 0.25, 400.0
+STEP, TIME_LIMIT = 0.125, 400.0
 JAW = ("jaw1", "jaw2", "jaw3", "jaw4")
-
-
-class Splicer:
-    """Plays the stretches of whichever class is asked for, in turn, fading from one to the next."""
-
-    def __init__(self, stretches, sfreq):
-        self.stretches, self.turns, self.n_fade = (
-            stretches,
-            dict.fromkeys(stretches, 0),
-            round(FADE * sfreq),
-        )
-        self.label, self.ahead = "rest", self.next("rest")
-
-    def next(self, label):
-        self.turns[label] += 1
-        return self.stretches[label][(self.turns[label] - 1) % len(self.stretches[label])].copy()
-
-    def read(self, label, n):
-        if label != self.label or self.ahead.shape[1] < n + self.n_fade:
-            new, angle = self.next(label), np.linspace(0, np.pi / 2, self.n_fade)
-            new[:, : self.n_fade] = new[:, : self.n_fade] * np.sin(angle) + self.ahead[
-                :, : self.n_fade
-            ] * np.cos(angle)
-            self.label, self.ahead = label, new
-        now, self.ahead = self.ahead[:, :n], self.ahead[:, n:]
-        return now
-
-
-def without_drift(recording):
-    sos = signal.butter(2, 0.5, "highpass", fs=recording.sfreq, output="sos")
-    return signal.sosfiltfilt(sos, recording.data)
-
-
-def stretches_of(take, classes, channels, skip):
-    """Each cue less its first `skip` seconds, in which the person was still reacting."""
-    data, sfreq, found = without_drift(take.recording.pick(channels)), take.recording.sfreq, {}
-    for cue in take.cues:
-        part = data[:, round((cue.onset + skip) * sfreq) : round(cue.end * sfreq)]
-        if part.shape[1] > 2 * sfreq and cue.end < take.recording.duration - 1:
-            found.setdefault(classes[cue.target], []).append(part)
-    return found
 
 
 def jaw_at(sfreq, folder):
@@ -121,14 +80,13 @@ def by_lights(person):
     *others, held = flicker.takes(person)
     model = train([take.recording for take in others], events=flicker.EVENTS)
     commands = {"13Hz": "left", "17Hz": "forward", "21Hz": "right"}
-    return model, stretches_of(held, flicker.CLASSES, model.channels, 1.0), 256, commands
+    return model, wearer_from(model, [held.recording]).stretches, 256, commands
 
 
 def by_imagery(subject, task):
     *others, held = runs(subject, *TASKS[task])
-    model, dataset = train(others, events=EVENTS), load_dataset([held], EVENTS, None)
-    stretches = stretches_of(dataset.takes[0], dataset.classes, model.channels, 0.25)
-    return model, stretches, 160, {"left": "left", "right": "right"}
+    model = train(others, events=EVENTS)
+    return model, wearer_from(model, [held]).stretches, 160, {"left": "left", "right": "right"}
 
 
 def one_person(prepare, arguments, ways, lag):
@@ -158,7 +116,7 @@ def course():
             by_lights,
             [[p] for p in flicker.people()],
             [direct, ("direct", True), latched, prompted],
-            1.5,
+            0.8,
         ),
         **{
             f"Imagined {task}": (

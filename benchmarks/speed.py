@@ -194,7 +194,7 @@ def other_work():
     fitting()
 
 
-def narrow():
+def narrow(module="benchmarks.speed", parts=("decisions", "other_work")):
     """The same with numba, NumPy and OpenBLAS held to SSE: a Pi's 128 bits, and no fused add."""
     from numpy._core._multiarray_umath import __cpu_dispatch__
 
@@ -209,7 +209,7 @@ def narrow():
         "OPENBLAS_CORETYPE": "Nehalem",
     }
     print("\nWith vectors held to 128 bits:", flush=True)
-    command = [sys.executable, "-m", "benchmarks.speed", "decisions", "other_work"]
+    command = [sys.executable, "-m", module, *parts]
     subprocess.run(command, env=os.environ | held, check=True)
 
 
