@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +24,11 @@ from betz.firmware_bridge.devices import CommandClient, SimulatedArm
 from betz.firmware_bridge.devices.operator import control
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery
+from betz.service import load_config, running
 from tests.support import BETZ, EVENTS, Mosquitto, runs, until
 from tests.support.isolated import run_isolated
+from tests.support.lidar import FAULTS as LIDAR_FAULTS
+from tests.support.lidar import LidarEmulator
 
 # The arm must not stop, or stay stopped, for any reason but the fault.
 UNENDING = "[decision]\nlongest = 0\n[safety]\ndisarm_after = 0\nrest_before_moving = false\ncheck_wearer = false"
@@ -236,6 +240,53 @@ def lsl_faults():
     return {f"An LSL stream {what}": found[what] for what in ("stalls", "leaves")}
 
 
+def lidar_faults():
+    """An emulated LD06 on a pseudo-terminal, and a simulated person who turns the chair."""
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        model, found = Path(name, "m.betz"), {}
+        train([simulate_imagery(12, classes=("13Hz", "17Hz"))]).save(model)
+        lidar = stack.enter_context(LidarEmulator(Path(name, "lidar")))
+        config = load_config(
+            model=model,
+            armed=True,
+            state_dir=Path(name),
+            board={"name": "simulated"},
+            commands={"13Hz": "left"},
+            safety={"disarm_after": 0},
+            lidar=lidar.settings,
+            chair={"proportional": True},
+            console={"enabled": False},
+        )
+        service = stack.enter_context(running(config))
+        client = stack.enter_context(CommandClient(lambda _: None, broker=service.broker_url))
+        lidar.follow(client)
+
+        def timed(begin, end):
+            for label, wanted in (
+                ("rest", lambda: service.status()["lidar"] == "ok"),
+                ("13Hz", lambda: any(client.motion)),
+            ):
+                service._loop.feed.board.imagine(label)
+                until(wanted)
+                time.sleep(2)
+            assert any(client.motion)
+            started = time.monotonic()
+            begin()
+            until(lambda: not any(client.motion))
+            stopped = time.monotonic() - started
+            time.sleep(1.5)
+            end()
+            return stopped
+
+        spoiling = partial(partial, setattr, lidar, "spoil")
+        steps = {
+            what: (spoiling(spoil), spoiling(None)) for what, (spoil, _) in LIDAR_FAULTS.items()
+        }
+        for what, own in {"is unplugged": (lidar.unplug, lidar.plug), **steps}.items():
+            found[f"The lidar {what}"] = max(timed(*own) for _ in range(REPEATS))
+    return found
+
+
 def main():
     header("Fault", "Stands still after", "Stale commands acted on")
     failed = False
@@ -250,7 +301,7 @@ def main():
                 int(stale.sum()),
             )
             failed |= stopped.max() > TTL + 0.1 or stale.any()
-    for title, stopped in lsl_faults().items():
+    for title, stopped in (lsl_faults() | lidar_faults()).items():
         row(title, f"{1000 * stopped:.0f} ms", "")
         failed |= stopped > TTL + 0.1
     raise SystemExit(int(failed))

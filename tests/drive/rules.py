@@ -8,10 +8,11 @@ from betz.service.drive import events
 from betz.service.drive.events import Action, Choice
 from betz.service.drive.machine import Drive
 from betz.service.drive.presses import Press
-from tests.support.world import HOP, SWITCH, TABLET, World
+from tests.support.world import HOP, SWITCH, TABLET, WALL, World
 
 AT_EASE = (None, "rest", "low_confidence", "refractory")
 LONGEST_UNATTENDED = 10.0  # of any scheme, with its usual settings
+LONGEST_ASSISTED = 22.5  # 10 m at 0.5 m/s, after a click's own artifact
 
 
 def is_request(event, action):
@@ -50,6 +51,7 @@ class CheckedWorld(World):
         self.input_at = self.usable_at = -math.inf
         self.has_input = False
         self.heard_at = {}
+        self.scan, self.scanned_at = None, -math.inf
         self.dead_showings = 0
 
     def restarts(self, *, cleanly):
@@ -93,6 +95,8 @@ class CheckedWorld(World):
                 self.has_input = False
             case events.Blocked(commands):
                 self.blocked = commands
+            case events.Surveyed(survey):
+                self.scan, self.scanned_at = survey, self.t
             case events.PageReported(page):
                 self.heard_at[page] = self.t
             case events.ScreenClaimed(page) if not outcome.refusal:
@@ -158,7 +162,11 @@ class CheckedWorld(World):
         was, self.last = self.last, sent.command
         if sent.command == "stop":
             assert sent.reason, "1: a stop with no reason"
-            if was != "stop" and sent.reason != "blink" and self.input_at < self.t:
+            if (
+                was != "stop"
+                and sent.reason not in ("blink", "steering")
+                and self.input_at < self.t
+            ):
                 self.has_input = False
             if was == "stop" and sent.reason == "muscle" and self.t - self.input_at > 3:
                 self.has_input = False
@@ -173,7 +181,11 @@ class CheckedWorld(World):
         assert view["lights"]["lease"] or not fit.model.targets, "1: motion in the dark"
         assert self.has_input, "4: a motion came back by itself"
         is_asked_for = event.decision.reason is None
-        assert is_asked_for or self.t - self.input_at <= LONGEST_UNATTENDED + HOP, "6: endless"
+        longest = LONGEST_ASSISTED if fit.scheme.name == "assisted" else LONGEST_UNATTENDED
+        assert is_asked_for or self.t - self.input_at <= longest + HOP, "6: endless"
+        if fit.has_lidar:
+            assert self.t - self.scanned_at <= 0.35 and not self.scan.trouble, "1: motion blind"
+            assert sent.command != "forward" or self.scan is not WALL, "1: motion into a wall"
         presses_are_commands = fit.model is SWITCH and fit.scheme.name == "direct"
         assert presses_are_commands or not self.unwilled, "8: a spasm moved it"
         if sent.command == "close":

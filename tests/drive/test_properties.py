@@ -22,11 +22,22 @@ from betz.service.drive.events import Action, Choice
 from betz.service.drive.schemes.catalogue import SCHEMES
 from betz.service.inputs.switch import Switch
 from tests.drive.rules import CheckedWorld, leads_out_by_switch, leads_out_by_touch
-from tests.support.world import HOP, IMAGERY, LIGHTS, SWITCH, TARGETS, fit
+from tests.support.world import (
+    BLIND,
+    CLEAR,
+    DEAD_END,
+    HOP,
+    IMAGERY,
+    LIGHTS,
+    SWITCH,
+    TARGETS,
+    WALL,
+    fit,
+)
 
 FITS = st.sampled_from(
     [
-        fit(scheme, model, switch, pause=pause)
+        fit(scheme, model, switch, lidar=not pause, pause=pause)
         for model, switch, pause in [
             (IMAGERY, True, True),
             (LIGHTS, True, True),
@@ -87,7 +98,8 @@ class Journey(RuleBasedStateMachine):
             world.does("rest", 1)
             world.touches("agree")
         world.does("rest", 4)
-        if world.state.fit.model is SWITCH:
+        fitted = world.state.fit
+        if fitted.model is SWITCH or (fitted.has_switch and fitted.scheme.name == "assisted"):
             world.presses()
         else:
             world.does("forward", 0.5, LEANING)
@@ -151,6 +163,15 @@ class Journey(RuleBasedStateMachine):
         self.world.take(events.LinkChanged(False))
         self.world.does(asked, seconds)
         self.world.take(events.LinkChanged(True))
+        self.world.does(asked, 0.5)
+
+    @rule(sees=st.sampled_from([None, BLIND, WALL, DEAD_END]), seconds=SECONDS)
+    @precondition(lambda self: self.world.state.fit.has_lidar)
+    def lose_the_way(self, sees, seconds):
+        asked = self.world.asked or "rest"
+        self.world.sees = sees
+        self.world.does(asked, seconds)
+        self.world.sees = CLEAR
         self.world.does(asked, 0.5)
 
     @rule(seconds=SECONDS)

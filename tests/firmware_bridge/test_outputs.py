@@ -84,5 +84,10 @@ def test_gpio_mistakes_are_named(tmp_path, table, words):
 
 
 def test_a_ros_subscriber_gets_twists_and_zero_when_the_unit_is_killed(files, tmp_path):
-    done = run_isolated("tests.support.ros_listener", files, tmp_path)
+    done = run_isolated("tests.support.ros_listener", "twists", files, tmp_path)
     assert done.stdout.splitlines() == ["moving 0.0 -0.26", "killed 0.0 0.0"], done.stderr
+
+
+def test_a_ros_laser_scan_reaches_the_unit(tmp_path):
+    done = run_isolated("tests.support.ros_listener", "scan", tmp_path)
+    assert "nearest is 0.50 m from the chair, 90° to the left" in done.stdout, done

@@ -1,17 +1,20 @@
 """A broker, a unit, `betz output ros` and a subscriber. Run it in an empty network namespace."""
 
+import math
 import sys
+import time
 from pathlib import Path
 
 import rclpy
 from geometry_msgs.msg import Twist
+from sensor_msgs.msg import LaserScan
 
 from betz.service.transport.embedded_broker import embedded_broker
 from tests.support import BETZ, process, until
 from tests.support.isolated import bring_up_loopback
 
 
-def main(files, folder):
+def twists(files, folder):
     bring_up_loopback()
     rclpy.init(args=[])
     node, heard = rclpy.create_node("chair"), []
@@ -31,5 +34,28 @@ def main(files, folder):
         print("killed", *map(abs, heard[-1]))
 
 
+def scan(folder):
+    """`betz doctor` must see a `LaserScan` that is published here."""
+    bring_up_loopback()
+    rclpy.init(args=[])
+    node = rclpy.create_node("lidar")
+    publisher, ranges = node.create_publisher(LaserScan, "scan", 1), [3.0] * 360
+    ranges[270], ranges[10], ranges[20] = 0.825, math.inf, math.nan
+    angles = {"angle_min": -math.pi, "angle_increment": math.tau / 360}
+    with embedded_broker(0) as url:
+        (config := folder / "betz.toml").write_text(
+            f'state_dir = "."\nbroker.url = "{url}"\nlidar.source = "ros"\n[outputs.ros]'
+        )
+        with (
+            process(*BETZ, "output", "ros", "--config", config),
+            process(*BETZ, "doctor", "--config", config, stdout=sys.stdout) as doctor,
+        ):
+            while doctor.poll() is None:
+                message = LaserScan(ranges=ranges, range_min=0.02, range_max=12.0, **angles)
+                message.header.stamp = node.get_clock().now().to_msg()
+                publisher.publish(message)
+                time.sleep(0.05)
+
+
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    {"twists": twists, "scan": scan}[sys.argv[1]](*map(Path, sys.argv[2:]))

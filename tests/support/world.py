@@ -3,8 +3,15 @@
 import itertools
 from dataclasses import dataclass
 
+import numpy as np
+
 from betz.core.reasons import BAD_SIGNAL, Reason
 from betz.models.inference.decoder import Decision
+from betz.service.assist.assistant import Survey
+from betz.service.assist.geometry import Body, Velocity
+from betz.service.assist.governor import Surroundings
+from betz.service.assist.sight import Trouble
+from betz.service.chair_config import ChairConfig
 from betz.service.config import SafetyConfig, SchemeConfig
 from betz.service.drive import events
 from betz.service.drive.events import Action, Choice, Fit, Model
@@ -31,8 +38,21 @@ class Page:
     ended: int | None = None
 
 
-def fit(scheme="direct", model=IMAGERY, switch=True, **settings):
-    return Fit(SchemeConfig(name=scheme, **settings), model, {}, switch or model is SWITCH)
+def _survey(points, steering):
+    body, way = Body(ChairConfig(proportional=True)), np.array([(0.0, 0.0), (5.0, 0.0)])
+    near = Surroundings(body, np.array(points).reshape(-1, 2), Velocity(), sees_behind=True)
+    return Survey(near.points, None, near, steering, way, {"left": way[:, ::-1]})
+
+
+CLEAR = _survey([], Velocity(0.5, 0.0))
+WALL = _survey([(0.54, 0.0)], Velocity(0.5, 0.0))
+DEAD_END = _survey([], None)
+BLIND = Survey(CLEAR.seen, Trouble(Reason.BLIND, "It is covered."))
+
+
+def fit(scheme="direct", model=IMAGERY, switch=True, lidar=False, **settings):
+    has_switch, has_lidar = switch or model is SWITCH, lidar or scheme == "assisted"
+    return Fit(SchemeConfig(name=scheme, **settings), model, {}, has_switch, has_lidar)
 
 
 class World:
@@ -45,6 +65,7 @@ class World:
         self.pages = {}
         self.sent = []
         self.errands = []
+        self.sees = CLEAR  # or None, for a lidar that is silent
 
     @property
     def state(self):
@@ -74,6 +95,8 @@ class World:
     def hop(self, what="rest", odds=None, objections=()):
         """`what` is a class, or the decoder's reason for stop."""
         self.t += HOP
+        if self.state.fit.has_lidar:
+            self.survey()
         for number in self.pages:
             self.report(number)
         if self.state.flicker.page is not None:
@@ -85,6 +108,10 @@ class World:
         else:
             decision = Decision(self.t, "stop" if reason else what, reason, odds)
             self.take(events.Decided(decision, objections))
+
+    def survey(self):
+        if self.sees:
+            self.take(events.Surveyed(self.sees))
 
     def does(self, what, seconds, odds=None, objections=()):
         self.sent = []
