@@ -43,6 +43,7 @@ class Tips(NamedTuple):
     lengths: Array
     extra_costs: Array  # in metres, for passing near things
     tightest: Array  # the least that is to spare on the way there
+    spare: Array  # at the tip itself
     is_open: Array  # whether it ends only because nothing beyond has been seen
 
 
@@ -160,7 +161,9 @@ class Wavefront:
         for _ in range(_SQUEEZE):
             before = self._cells[np.where(before["parent"] < 0, self._order[0], before["parent"])]
         extra_costs = before["cost"] - before["length"]
-        return Tips(indices, places, lengths, extra_costs, before["tightest"], is_open)
+        return Tips(
+            indices, places, lengths, extra_costs, before["tightest"], tips["spare"], is_open
+        )
 
     def misses(self, tips: Tips, place: Array) -> Array:
         """By how far the path to each tip misses a `(2,)` place."""

@@ -18,6 +18,7 @@ _BEYOND_THE_SEEN = 1.5  # that an open end is expected to go on for
 _FOR_EXTRA_COST = 0.2
 _SNUG, _FOR_SNUGNESS = 0.06, 2.0  # with less to spare on each side, it is worth that much less
 _FOR_WINDING = 0.7  # a metre by which the way is longer than a straight line
+_FOR_THE_MIDDLE = 2.0  # a metre to spare at its end, so that it keeps to the middle of a corridor
 _FOR_TURNING = 2.0  # a radian from the intended direction
 _FOR_STRAYING = 1.5  # a metre by which it misses the last path
 _FOR_AN_ODD_ANGLE = 1.5  # a radian from that at which an offer is preferred
@@ -128,7 +129,7 @@ class Ways:
 
     def _best_way(self, tips: Tips, worth: Array, bearings: Array) -> Array | None:
         turns = np.abs(_wrapped(bearings - self._intended))
-        scores = worth - _FOR_TURNING * turns
+        scores = worth - _FOR_TURNING * turns + _FOR_THE_MIDDLE * tips.spare
         if self.way is not None:
             for place in self.way[[len(self.way) * 2 // 3, -1]]:
                 scores -= _FOR_STRAYING * self._wave.misses(tips, place)

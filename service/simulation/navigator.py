@@ -22,10 +22,10 @@ from betz.service.simulation.ride import Ride
 # A way's loss is the metres of it that bring the goal no nearer.
 _WORTH_A_COMMAND = 0.8  # less loss than the present way's
 _TOO_LATE = 1.0  # of loss within the next `_SOON` metres, for which it is better to stop
-_SOON = 1.5
+_SOON, _LATER = 1.5, 3.0
 _GOOD_FOR_NOW = 0.45  # the same, for setting off
 _PASSES = 0.7 * ARRIVED  # a way that comes this near to the goal leads there
-_RENEWS = 2.5  # metres before a grant is used up
+_RENEWS = 4.0  # metres before a grant is used up
 # All in seconds.
 _AFTER_A_PICK = 1.2  # of rest, so that the next command is a new one
 _PATIENCE, _BREATHER = 7.0, 2.0
@@ -105,7 +105,8 @@ class Navigator:
         side = best if best and losses[best] < loss - _WORTH_A_COMMAND else None
         if not going:
             is_stuck = t - self._going_at > _LONGEST_CHOICE and survey.way is not None
-            if (loss_soon < _GOOD_FOR_NOW and not side) or is_stuck:
+            can_pick_later = not side or self._losses(survey.way, _LATER)[1] < _GOOD_FOR_NOW
+            if (loss_soon < _GOOD_FOR_NOW and can_pick_later) or is_stuck:
                 return _Wish(go=True)
             is_good = side and self._losses(survey.offers[side])[1] < _GOOD_FOR_NOW
             return _Wish(side if is_good else self._side_of_the_goal(survey.way))
@@ -115,7 +116,7 @@ class Navigator:
             return _Wish(FORWARD)
         return _Wish(side)
 
-    def _losses(self, way: Array | None) -> tuple[float, float]:
+    def _losses(self, way: Array | None, soon: float = _SOON) -> tuple[float, float]:
         """Of a whole way, and of its first part."""
         if way is None:
             return math.inf, math.inf
@@ -126,7 +127,7 @@ class Navigator:
         losses = np.maximum.accumulate(along + to_go - to_go[0])
         arrives = (np.hypot(*(places - ride.route.goal).T) < _PASSES) & (to_go < 2 * ARRIVED)
         last = int(arrives.argmax()) if arrives.any() else len(along) - 1
-        return float(losses[last]), float(losses[min(int(np.searchsorted(along, _SOON)), last)])
+        return float(losses[last]), float(losses[min(int(np.searchsorted(along, soon)), last)])
 
     def _side_of_the_goal(self, way: Array | None) -> str:
         pose = self._ride.chair.pose
