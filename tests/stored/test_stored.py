@@ -92,3 +92,10 @@ def test_a_stand_alone_unit_with_its_set_up_and_a_wearers_choices(tmp_path):
     assert by_kind["screening"].screening and by_kind["practice"].practice["seconds"] == 178.1
     index = ModelStore(config.state / "models").index
     assert index.aside and index.history == (by_kind["flicker"].model["id"],)
+
+
+def test_a_set_up_keeps_its_lidar_and_its_chair():
+    base = load_config(state_dir=FIRST.with_name("5") / "state")
+    config = load_setup(base).applied_to(base)
+    assert (config.lidar.port, config.lidar.hidden_degrees) == ("/dev/ttyUSB1", ((150, 210),))
+    assert (config.chair.width, config.scheme.name) == (0.7, "assisted")
