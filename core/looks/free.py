@@ -3,7 +3,7 @@
 What a light evokes at each tone and channel is then an unknown complex number, with a Gaussian
 prior, that stays nearly the same for as long as the look lasts. Each light has a Kalman filter for
 those. At every hop a look may go on or begin, and the two estimates are merged by their odds: the
-first-order generalised pseudo-Bayesian filter (Bar-Shalom, Li and Kirubarajan 2001, chapter 11).
+first-order generalised pseudo-Bayesian filter (Bar-Shalom, Li and Kirubarajan 2001).
 """
 
 from __future__ import annotations

@@ -54,7 +54,7 @@ class SsvepSequential(LightsRecipe):
     """The phase of each harmonic is locked to the light's, which says more than their powers do."""
 
     window: float = Field(default=0.5, ge=0.25, le=30)  # only how much must be heard and clean
-    n_harmonics: int = Field(default=6, ge=1, le=12)
+    n_harmonics: int = Field(default=8, ge=1, le=12)
     order: int = Field(default=10, ge=0, le=32)  # of the autoregression that whitens the signal
 
     decision = DecisionSettings(as_given=True, release=0.2, dwell=0, refractory=0.25, direct=True)
