@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +14,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from betz.core.arrays import Array
-from betz.core.errors import BetzError, missing_extra
+from betz.core.errors import BetzError, missing_extra, warn
 from betz.core.files.reading import read_text, require_file
 from betz.core.spec import first_problem
 from betz.service.assist.geometry import Pose
@@ -96,20 +97,23 @@ def _shades_of(path: Path) -> Array:
 
 def read_routes(path: Path, building: str) -> list[Route]:
     """Those of one building, from a table with tabs, commas or semicolons."""
-    text = read_text(path, "table of routes").rstrip("\x1a")
+    text = _plain(read_text(path, "table of routes").rstrip("\x1a"))
     lines = [line for line in text.splitlines() if line.strip(" \t,;") and line[0] != "#"]
+    lines = lines[next((n for n, line in enumerate(lines) if "heading0" in line), 0) :]
     header, *rows = _rows_of(lines, path) or [[]]
-    names = [name.casefold() for name in header]
     for name in _COLUMNS:
-        if names.count(name) != 1:
+        if header.count(name) != 1:
             raise BetzError(
-                f"{path} has {'two columns' if name in names else 'no column'} {name}.",
+                f"{path} has {'two columns' if name in header else 'no column'} {name}.",
                 fix=f"Its first line must name {', '.join(_COLUMNS)}, in metres and degrees.",
             )
-    table = [dict(zip(names, row, strict=False)) for row in rows]
-    own = [row for row in table if row.get("building", "").casefold() == building.casefold()]
+    table = [dict(zip(header, row, strict=False)) for row in rows]
+    wanted, named = _plain(building), {row.get("building", "") for row in table}
+    own = [row for row in table if row.get("building") == wanted]
+    for name in sorted(name for name in named - {wanted} if wanted in name)[:3]:
+        warn(f"The routes in {name[:40]!r} are left out, since the map's name is {building}.")
     if not own:
-        others = ", ".join(sorted({row.get("building", "")[:30] for row in table})[:8]) or "none"
+        others = ", ".join(sorted(name[:30] for name in named)[:8]) or "none"
         raise BetzError(
             f"{path} has no route in {building}. Its buildings are: {others}.",
             fix="A route's building must be the name of the map's file, less .yaml.",
@@ -117,6 +121,10 @@ def read_routes(path: Path, building: str) -> list[Route]:
     if len(own) > MOST_ROUTES:
         raise BetzError(f"{path} has over {MOST_ROUTES} routes there.", fix="Split it.")
     return [_route_of(row, f"Route {n} in {path}") for n, row in enumerate(own, 1)]
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _rows_of(lines: list[str], path: Path) -> list[list[str]]:
@@ -134,7 +142,7 @@ def _route_of(row: dict[str, str], where: str) -> Route:
     numbers = []
     for name in _COLUMNS[1:]:
         cell = row.get(name, "").replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        if not re.fullmatch(r"[-+]?(\d{1,6}\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", cell):
+        if not re.fullmatch(r"[-+]?(\d{1,6}\.?\d*|\.\d+)(e[-+]?\d{1,2})?", cell):
             raise BetzError(f"{where} has {cell[:20]!r} for {name}.", fix="Give a plain number.")
         numbers.append(float(cell))
     x0, y0, heading, x1, y1 = numbers

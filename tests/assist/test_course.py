@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from betz.core import BetzError
+from betz.core import BetzError, BetzWarning
 from betz.service.simulation.map_files import read_map, read_routes
 from tests.support import betz, runs
 
@@ -81,7 +81,7 @@ def test_a_wrong_map_is_refused(room, text, words):
 @pytest.mark.parametrize(
     "content",
     [
-        f"{HEAD}room\t0.5\t-1\t90\t3\t0\nother\tx\n".encode(),
+        f"A title\n\n{HEAD}room\t0.5\t-1\t90\t3\t0\nother\tx\n".encode(),
         f"{HEAD}room\t0.5\t-1\t90\t3\t0\n\n".replace("\n", "\r\n").encode("utf-16"),
         "Building;X0;Y0;Heading0;X1;Y1;note\nRoom;0,5;\N{MINUS SIGN}1;90;3;0;é\n".encode(
             "utf-8-sig"
@@ -109,3 +109,9 @@ def test_wrong_routes_are_refused(tmp_path, text, words):
     (tmp_path / "routes").write_text(text)
     with pytest.raises(BetzError, match=words):
         read_routes(tmp_path / "routes", "room")
+
+
+def test_a_building_that_is_nearly_the_maps_is_not_left_out_in_silence(tmp_path):
+    (tmp_path / "routes").write_text(f"{HEAD}room\t0\t0\t0\t1\t1\nroom.\t0\t0\t0\t1\t1")
+    with pytest.warns(BetzWarning, match="'room.' are left out"):
+        assert len(read_routes(tmp_path / "routes", "room")) == 1
