@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from betz.cli.models import require_output
 from betz.cli.options import AllowChance, AsJson, Learning, Reading, assignments, names
@@ -103,7 +103,7 @@ def course(
     """Drive a simulated chair through a building with a model and a person's recorded EEG."""
     from betz.models.inference.bundle import load_bundle
     from betz.service.simulation.course import Trial
-    from betz.service.simulation.course_report import write_course_report
+    from betz.service.simulation.course_report import drawn, write_course_report
     from betz.service.simulation.held_out import wearer_from
     from betz.service.simulation.ride import USUAL_LIDAR, Ride
 
@@ -115,15 +115,21 @@ def course(
     wearer, config = replace(wearer, has_switch=driving.switch), driving.configure(bundle)
     steering = ", ".join(f"{name} is {command}" for name, command in config.commands.items())
     note(f"A replay, and not a person, under the scheme {config.scheme.name}. {steering}".strip())
-    runs = []
+    runs, n_impossible = [], 0
     for n, route in enumerate(routes):
         mount = config.lidar or USUAL_LIDAR
-        ride = Ride(plan, route, config.chair, mount, walker=building.walker, seed=seed + n)
+        try:
+            ride = Ride(plan, route, config.chair, mount, walker=building.walker, seed=seed + n)
+        except BetzError as error:
+            note(f"error: Route {n + 1}: {error}")
+            n_impossible += 1
+            continue
         result = Trial(wearer, config, ride, seed + n).run()
         line = json.dumps({"building": plan.name, "route": n + 1, **result._asdict()})
         print(
             line if as_json else plain(f"{plan.name}, route {n + 1}: {result.words}."), flush=True
         )
-        runs += [(ride, result)] if report else []
-    if report:
-        write_course_report(report, f"{model.name} in {plan.name}", plan, runs)
+        runs += [drawn(n + 1, plan, ride, result)] if report else []
+    if report and runs:
+        write_course_report(report, f"{model.name} in {plan.name}", runs)
+    raise Exit(1 if n_impossible else 0)

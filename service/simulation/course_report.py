@@ -31,20 +31,19 @@ svg { width: 100%; max-height: 30rem; fill: none; }
 """
 
 
-def write_course_report(
-    path: Path, title: str, plan: FloorPlan, runs: Sequence[tuple[Ride, Result]]
-) -> None:
+def drawn(number: int, plan: FloorPlan, ride: Ride, result: Result) -> str:
+    """One route's section of the page."""
+    return f"<section><h2>Route {number}: {result.words}</h2>{_drawing(plan, ride)}</section>"
+
+
+def write_course_report(path: Path, title: str, sections: Sequence[str]) -> None:
     """`title` is plain text."""
-    sections = "".join(
-        f"<section><h2>Route {n}: {result.words}</h2>{_drawing(plan, ride)}</section>"
-        for n, (ride, result) in enumerate(runs, 1)
-    )
     write_atomically(
         path,
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
         f"<style>{_STYLE}</style><h1>{escape(title)}</h1><p>The chair's path is blue, and the best "
         "one is dashed. It is a replay of recorded EEG in a simulated chair, and not a person.</p>"
-        f"<main>{sections}</main></html>",
+        f"<main>{''.join(sections)}</main></html>",
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from betz.core.errors import BetzError, warn
+from betz.core.errors import BetzError, unknown, warn
 from betz.core.frequencies import frequency_in
 from betz.core.names import REST, STOP
 from betz.firmware_bridge.devices.wire import MOTIONS
@@ -66,6 +66,8 @@ def _events_of(model: Bundle, recordings: Sequence[Recording]) -> Mapping[str, s
 
 def usual_commands(model: Bundle, given: Mapping[str, str]) -> dict[str, str]:
     """Each class that is no direction takes a free one: left, forward, right and back, in order."""
+    for command in {*given.values()} - {*MOTIONS, STOP}:
+        raise unknown("direction", command, [*MOTIONS, STOP])
     if model.manifest.path.switch:
         return dict(given)
     classes = [name for name in model.classes if name != REST]

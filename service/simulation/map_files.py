@@ -62,8 +62,10 @@ def _yaml_of(path: Path) -> Any:
         import yaml
     except ImportError as error:
         raise missing_extra("Reading a map needs PyYAML", "files") from error
+    if path.is_file() and path.stat().st_size > _MOST_YAML:
+        raise BetzError(f"{path} is too large for a map's YAML.", fix="Name the map's .yaml file.")
     try:
-        return yaml.safe_load(read_text(path, "map", limit_bytes=_MOST_YAML).rstrip("\x1a"))
+        return yaml.safe_load(read_text(path, "map").rstrip("\x1a"))
     except (yaml.YAMLError, RecursionError, ValueError):
         raise BetzError(
             f"{path} is not valid YAML.", fix="Name the map's .yaml file, and indent with spaces."
