@@ -40,11 +40,11 @@ def _add_beams(
             along = step * CELL
             row, column = cell_at(corner, origin[0] + along * dx, origin[1] + along * dy)
             seen[row, column] = True
-            if weights[row, column] and not hit[beam]:
-                break
             if weights[row, column] and along < length - _SHORT_OF_THE_END:
                 x, y = hits[row, column, 0] - origin[0], hits[row, column, 1] - origin[1]
                 weights[row, column] -= abs(x * dy - y * dx) < _PASSING
+                if not hit[beam]:  # it may have been lost on this very thing
+                    break
     for beam in range(len(ends)):
         row, column = cell_at(corner, ends[beam, 0], ends[beam, 1])
         if hit[beam] and 0 < row < SIZE - 1 and 0 < column < SIZE - 1:

@@ -19,7 +19,10 @@ _AHEAD = math.radians(45)  # on each side, which must be in view
 _LONGEST_LOSS = math.radians(50)  # of beams that never arrived, ahead
 _MOST_LOST = 0.5  # of the whole view
 _LONGEST_COVER = math.radians(20)
-_LONGEST_VOID = math.radians(150)  # with nothing in range: a hall gives less
+# With nothing in range. A hall gives less, and gives it gradually.
+_LONGEST_VOID, _LONGEST_VOID_AHEAD = math.radians(150), math.radians(80)
+_MOST_DARKENING = 18 / 360  # of a turn, ahead, from one scan to the next
+_WELL_IN_RANGE = 8.0
 _LEAST_SEEN = 0.15  # of the beams
 
 
@@ -49,6 +52,7 @@ class Eye:
         middles = (np.arange(_SECTORS) + 0.5) * math.tau / _SECTORS
         self._in_view = ~lidar.hides(np.degrees(middles))
         self._is_ahead = np.cos(middles) > math.cos(_AHEAD)
+        self._was_near = np.zeros(_SECTORS, bool)  # as of the last scan that was trusted
 
     def look(self, scan: Scan, velocity: Velocity) -> Sight:
         """As of the scan's last beam: the chair moves while the head turns."""
@@ -59,16 +63,17 @@ class Eye:
         hit = np.isfinite(ranges)
         ends = complex(*self._origin) + np.where(hit, ranges, OPEN_RANGE) * np.exp(1j * bearings)
         is_own = self._body.gaps(np.column_stack([ends.real, ends.imag])) < 0
-        trouble = self._judge(bearings, hit, is_own, scan.step)
+        trouble = self._judge(bearings, ranges, is_own, scan.step)
         ends = ends * np.exp(-1j * velocity.turn * ages) - velocity.speed * ages
         points = np.column_stack([ends.real, ends.imag])
         is_a_dropout = ~hit & (np.roll(hit, 1) | np.roll(hit, -1))
         kept = ~(is_own | is_a_dropout)
         return Sight(self._origin, points[kept], hit[kept], trouble)
 
-    def _judge(self, bearings: Array, hit: Array, is_own: Array, step: float) -> Trouble | None:
+    def _judge(self, bearings: Array, ranges: Array, is_own: Array, step: float) -> Trouble | None:
         sectors = (bearings * _SECTORS / math.tau // 1).astype(int) % _SECTORS
-        beams, hits, own = (np.bincount(sectors, w, _SECTORS) for w in (None, hit, is_own))
+        counted = None, np.isfinite(ranges), ranges < _WELL_IN_RANGE, is_own
+        beams, hits, near, own = (np.bincount(sectors, w, _SECTORS) for w in counted)
         lost = self._in_view & (beams == 0)
         if (
             step > math.tau / _SECTORS
@@ -80,10 +85,16 @@ class Eye:
         if _longest(own > beams / 2) > _LONGEST_COVER:
             text = "Something on the chair covers the lidar. Move it, or hide that sector."
             return Trouble(Reason.BLIND, text)
-        if hit.mean() < _LEAST_SEEN or _longest(self._in_view & (hits == 0)) > _LONGEST_VOID:
-            return Trouble(
-                Reason.BLIND, "The lidar sees nothing. Clean it, and keep it out of sun."
-            )
+        void = (beams > 0) & (hits == 0)
+        if (
+            hits.sum() < _LEAST_SEEN * beams.sum()
+            or _longest(void | lost) > _LONGEST_VOID
+            or _longest(void & self._is_ahead) > _LONGEST_VOID_AHEAD
+            or np.mean(void & self._is_ahead & self._was_near) > _MOST_DARKENING
+        ):
+            text = "The lidar sees nothing over much of its view. Uncover it, and clean it."
+            return Trouble(Reason.BLIND, text)
+        self._was_near = np.where(beams > 0, near > beams / 2, self._was_near)
         return None
 
 
