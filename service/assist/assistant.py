@@ -30,6 +30,9 @@ _MOST_UNMEASURED = 3  # scans in a row
 _LEAST_AGREEMENT = 0.35
 _MOST_ALIKE = 3  # scans in a row that are the very same, while the chair should be moving
 _TOO_FAST, _LONGEST_TOO_FAST = 1.4, 5  # times its top speed, and for so many scans
+_LONGEST_HELD = 8  # scans
+_HEADWAY, _LONGEST_MANOEUVRE = 0.5, 15.0  # metres, and the seconds in which it must make them
+_HELD = Trouble(Reason.OBSTACLE, "The chair does not move as it is told. Something may hold it.")
 _JUMPED = Trouble(Reason.BAD_SCAN, "The scans do not fit each other. Check the lidar's mount.")
 _FROZEN = Trouble(Reason.BAD_SCAN, "The scans stay the same while the chair should be moving.")
 _RUNAWAY = Trouble(Reason.BAD_SCAN, "The chair goes faster than its settings say. Correct them.")
@@ -73,7 +76,8 @@ class Assistant:
         self._planned_for = self._n_unmeasured = 0
         self._is_going = self._is_told_to_move = False
         self._last_ranges = np.zeros(0)
-        self._n_alike = self._n_too_fast = 0
+        self._n_alike = self._n_too_fast = self._n_held = 0
+        self._headway = Pose(), -math.inf  # where and when it last got on
 
     def hear(self, t: float, message: Mapping[str, Any]) -> None:
         """A command message that went to the chair."""
@@ -102,9 +106,10 @@ class Assistant:
         way = self._ways.way
         if way is None:
             self._follower.drop()
-        steering = None if way is None else self._follower.steer(pose, surroundings)
+        leads_on = self._makes_headway(t, pose) and way is not None and not self._ways.is_cut
+        steering = self._follower.steer(pose, surroundings) if leads_on else None
         offers = {side: pose.inward(path) for side, path in self._ways.offers.items()}
-        shown = None if way is None else pose.inward(way)
+        shown = None if way is None or self._ways.is_cut else pose.inward(way)
         return Survey(seen, None, surroundings, steering, shown, offers)
 
     def _judge_change(self, scan: Scan) -> Trouble | None:
@@ -113,6 +118,9 @@ class Assistant:
         self._n_alike = self._n_alike + self._is_told_to_move if is_alike else 0
         is_too_fast = np.any(np.abs(self.odometry.velocity) > _TOO_FAST * np.array(self.body.top))
         self._n_too_fast = self._n_too_fast + 1 if is_too_fast and self._is_told_to_move else 0
+        self._n_held = self._n_held + 1 if self.odometry.is_held and self._is_told_to_move else 0
+        if self._n_held >= _LONGEST_HELD:
+            return _HELD
         if self._n_alike >= _MOST_ALIKE:
             return _FROZEN
         return _RUNAWAY if self._n_too_fast >= _LONGEST_TOO_FAST else None
@@ -125,13 +133,18 @@ class Assistant:
             self._ways.face(guess.heading)
             self._ways.has_explored = False
         else:
-            pose, agreement = match(self._map, sight.ends[sight.hit], guess, spread)
+            pose, agreement = match(self._map, sight, guess, spread)
             if agreement < _LEAST_AGREEMENT:
                 return _JUMPED
         self.odometry.settle(t, pose)
         self._map.add(sight, pose)
         self._mapped_at = t
         return None
+
+    def _makes_headway(self, t: float, pose: Pose) -> bool:
+        if not self._is_going or math.dist(pose[:2], self._headway[0][:2]) > _HEADWAY:
+            self._headway = pose, t
+        return t - self._headway[1] < _LONGEST_MANOEUVRE
 
     def _think(self, t: float, pose: Pose, near: Surroundings) -> None:
         """The slow jobs take turns, so that no step has to pay for two."""

@@ -15,6 +15,8 @@ _TICK = 0.04  # seconds
 _SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1)
 USUAL_AGE = 0.1  # seconds from a scan to the command that rests on it
 UNSEEN_SPEED = 0.15  # backwards, where the lidar cannot look
+_UNSEEN_SWING = 0.3  # of the tail, in a turn on the spot
+_TRAILING = 2.0  # times the forward speed, by which the tail only follows the rest of the chair
 
 
 @kernel
@@ -77,8 +79,9 @@ class Surroundings:
         """
         body, config = self.body, self.body.config
         wanted, most = body.velocity_of(speed, turn), 1.0
-        if config.proportional and wanted.speed < -UNSEEN_SPEED and not self.sees_behind:
-            most = -UNSEEN_SPEED / wanted.speed
+        if config.proportional and not self.sees_behind:
+            swinging = abs(wanted.turn) * body.radius - _TRAILING * max(wanted.speed, 0.0)
+            most = 1 / max(-wanted.speed / UNSEEN_SPEED, swinging / _UNSEEN_SWING, 1.0)
         terms = config.reaction + age, config.braking / _SLACK, body.half_width, body.radius
         now = self.velocity.speed, self.velocity.turn
         for share in _SHARES if config.proportional else _SHARES[:1]:

@@ -24,6 +24,8 @@ _TIGHTEST_COST = 2.5
 _GRAZING, _GRAZING_COST = 0.08, 20.0
 _HORIZON = 24  # of the way's points
 _AIM = 6  # points ahead, that the chair should face
+_BEHIND = 2.2  # radians: from there on, facing the way a little more is worth nothing
+_SHORT_OF_THE_END = 3  # points, since the way is for a disc and the toes stick out
 _NEAR_THE_WAY = 0.35
 _GREED = 1.7  # the weight of the cost that is still to come
 _CHANGE_OF_GEAR = 0.7
@@ -35,7 +37,7 @@ _MOVES = np.array(
     [
         *((0.15, math.radians(angle)) for angle in (0, 5, -5, 12, -12, 24, -24)),
         *((0.0, math.radians(angle)) for angle in (10, -10)),
-        *((-0.12, math.radians(angle)) for angle in (0, 10, -10)),
+        *((-0.12, math.radians(angle)) for angle in (0, 3, -3, 10, -10)),
     ]
 )
 _NODES = np.dtype(
@@ -114,7 +116,7 @@ def _search(
     n_expansions: int,
 ) -> int:
     """From the first node. Returns the one that arrived, or else the one that came nearest."""
-    goal, best, n_nodes = min(_HORIZON, len(way) - 1), 0, 1
+    goal, best, n_nodes = min(_HORIZON, max(len(way) - 1 - _SHORT_OF_THE_END, 0)), 0, 1
     size = heap.push(keys, items, 0, 0.0, 0)
     for _ in range(n_expansions):
         if not size:
@@ -160,7 +162,7 @@ def _search(
             off = math.hypot(way[along, 0] - new.x, way[along, 1] - new.y)
             aim = min(along + _AIM, len(way) - 1)
             turn = math.atan2(way[aim, 1] - new.y, way[aim, 0] - new.x) - new.heading
-            turn = abs((turn + math.pi) % math.tau - math.pi)
+            turn = min(abs((turn + math.pi) % math.tau - math.pi), _BEHIND)
             new.to_go = max(times[goal] - times[along], 0.0) + off / top[0] + turn / top[1] / 2
             if along >= goal and off < _NEAR_THE_WAY:
                 new.to_go = 0.0

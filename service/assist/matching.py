@@ -10,8 +10,10 @@ import numpy as np
 from betz.core.arrays import Array, inline, long_kernel
 from betz.service.assist.geometry import Pose
 from betz.service.assist.local_map import NOWHERE, LocalMap, cell_at
+from betz.service.assist.sight import Sight
 
-_NEIGHBOURS = 3  # beams on each side that give a point's normal
+_BASE = 0.1  # on each side of a point, to the two that give its normal
+_NEIGHBOURS = 3, 30  # beams that this may be
 _STRAIGHT = 0.03  # how far it may be from the line between those
 _NOISE = 0.03
 _SCALES = (0.2, 0.1, 0.1, 0.05, 0.05, 0.03)  # for each round: a point this far off counts half
@@ -85,29 +87,29 @@ def _agreement(corner: Array, seen: Array, squares: Array, points: Array, pose: 
     return n_fitting / n_known if n_known >= _FEWEST_TO_JUDGE else 1.0
 
 
-def _on_lines(points: Array) -> tuple[Array, Array]:
+def _on_lines(points: Array, origin: Array) -> tuple[Array, Array]:
     """Those that lie on a straight piece of surface, and its normals."""
-    n = _NEIGHBOURS
-    middles, before, along = points[n:-n], points[: -2 * n], points[2 * n :] - points[: -2 * n]
+    spacing = np.hypot(*(points - origin).T) * math.tau / max(len(points), 1)
+    apart = np.clip(_BASE / (spacing + 1e-9), *_NEIGHBOURS).astype(int)
+    at = np.arange(len(points))
+    before = points.take(at - apart, axis=0, mode="wrap")
+    along = points.take(at + apart, axis=0, mode="wrap") - before
     lengths = np.hypot(*along.T) + 1e-9
     normals = along[:, ::-1] * (1, -1) / lengths[:, None]
-    is_straight = (np.abs(np.sum((middles - before) * normals, axis=1)) < _STRAIGHT) & (
+    is_straight = (np.abs(np.sum((points - before) * normals, axis=1)) < _STRAIGHT) & (
         lengths < 0.8
     )
-    return np.ascontiguousarray(middles[is_straight]), np.ascontiguousarray(normals[is_straight])
+    return np.ascontiguousarray(points[is_straight]), np.ascontiguousarray(normals[is_straight])
 
 
-def match(known: LocalMap, points: Array, guess: Pose, spread: Pose) -> Match:
-    """For `(n_points, 2)` on the chair, in the order of their beams.
-
-    `spread` is how far the guess may be off. Along a bare corridor, only the guess counts.
-    """
-    first = np.array(guess)
+def match(known: LocalMap, sight: Sight, guess: Pose, spread: Pose) -> Match:
+    """`spread` is how far the guess may be off. Along a bare corridor, only the guess counts."""
+    points, first = sight.ends[sight.hit], np.array(guess)
     pose, firmness = first.copy(), np.array(spread) ** -2.0
     turns = _TRIED_TURNS[np.abs(_TRIED_TURNS) <= 3 * spread.heading]
     misfits = [_misfit(known.corner, known.squares, points, pose, turn) for turn in turns]
     pose[2] += turns[np.argmin(misfits + np.abs(turns))]
-    lines = _on_lines(points)
+    lines = _on_lines(points, sight.origin)
     for scale in _SCALES:
         sums = np.column_stack([np.diag(firmness), firmness * (first - pose)])
         _add_up(known.corner, known.nearest, *lines, pose, scale, sums)

@@ -10,6 +10,7 @@ from betz.service.assist.geometry import Body, Pose, Velocity
 _BY_COMMANDS = Pose(0.3, 0.2, 0.6)
 _BY_WHEELS = Pose(0.1, 0.1, 0.3)
 _LEAST_SPREAD = 0.1  # seconds' worth of that
+_SLOWEST_JUDGED, _HELD = 0.06, 0.4  # a speed, and the share of it under which a chair is held
 _LEARNING = 0.5  # of what a scan corrects, into the velocity
 _UNEXPLAINED_MEMORY = 1.0  # seconds
 
@@ -45,6 +46,16 @@ class Odometry:
         """Never slower than the commands say: someone walking by can mislead the matching."""
         pairs = zip(self.velocity, self._commanded, strict=True)
         return Velocity(*(max(pair, key=abs) for pair in pairs))
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the chair moves far less than it is told to."""
+        sizes = (
+            abs(v.speed) + abs(v.turn) * self._body.half_width
+            for v in (self._commanded, self.velocity)
+        )
+        commanded, measured = sizes
+        return commanded > _SLOWEST_JUDGED and measured < _HELD * commanded
 
     def command(self, t: float, wanted: Velocity) -> None:
         """The chair was told to go at this velocity."""

@@ -25,8 +25,9 @@ _FOR_AN_ODD_ANGLE = 1.5  # a radian from that at which an offer is preferred
 _FOR_CHANGING_AN_OFFER = 1.0
 _GROWTH = 0.5  # by which a longer way counts for more than one that was picked
 _ENOUGH_WHEN_STANDING = 2.0
-_SHORTEST, _SHORTEST_OFFER = 0.5, 1.0
+_SHORTEST, _SHORTEST_OFFER = 0.7, 1.0
 _WIDEST = math.radians(100)  # the chair never turns back by itself
+_JUST_AHEAD, _SWERVE = 15, 1.0  # of a way's points, and the metres by which a new one may miss that
 _APART = 1.2  # an offer's end from the way
 _NARROWEST_OFFER, _WIDEST_ON_THE_MOVE = math.radians(15), math.radians(135)
 _USUAL_OFFER = math.radians(45)
@@ -44,6 +45,7 @@ class Ways:
         self.way: Array | None = None
         self.offers: dict[str, Array] = {}
         self.n_changes = 0
+        self.is_cut = False  # just ahead, by something that leaves only quite another way
         self.has_explored = False  # since it last chose
         self._wave = Wavefront(half_width)
         self._pose = Pose()
@@ -58,6 +60,7 @@ class Ways:
         """Forget the way, and intend this direction."""
         self._intended = heading
         self.way = None
+        self.is_cut = False
         self.offers = {}
         self._earlier.clear()
         self.n_changes += 1
@@ -88,7 +91,10 @@ class Ways:
             enough = min(np.hypot(*np.diff(self.way, axis=0).T).sum() + _GROWTH, LENGTH)
         bearings = np.arctan2(*(tips.places - pose[:2]).T[::-1])
         winding = tips.lengths - np.hypot(*(tips.places - pose[:2]).T)
-        self.way = self._best_way(tips, _worth(tips, enough) - _FOR_WINDING * winding, bearings)
+        way = self._best_way(tips, _worth(tips, enough) - _FOR_WINDING * winding, bearings)
+        self.is_cut = self._swerves(way)
+        if not self.is_cut:
+            self.way = way
         worth = _worth(tips, LENGTH)
         if not going:  # a nook nearby is then as good as a corridor, or it could never be picked
             worth = _worth(tips, _ENOUGH_WHEN_STANDING) - _FOR_WINDING * winding
@@ -126,6 +132,14 @@ class Ways:
         if abs(by_hand.heading) > _TURNED_BY_HAND or math.hypot(by_hand.x, by_hand.y) > 1:
             self.face(pose.heading)
             self._stood_at = pose
+
+    def _swerves(self, way: Array | None) -> bool:
+        """Whether a new way misses what the wearer has been shown as just ahead."""
+        if way is None or self.way is None:
+            return False
+        at = int(np.hypot(*(self.way - self._pose[:2]).T).argmin())
+        ahead = self.way[min(at + _JUST_AHEAD, len(self.way) - 1)]
+        return bool(np.hypot(*(way - ahead).T).min() > _SWERVE)
 
     def _best_way(self, tips: Tips, worth: Array, bearings: Array) -> Array | None:
         turns = np.abs(_wrapped(bearings - self._intended))

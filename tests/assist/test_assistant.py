@@ -17,36 +17,12 @@ from betz.service.assist.geometry import Body, Pose, Velocity
 from betz.service.assist.governor import Surroundings
 from betz.service.assist.sight import Eye
 from betz.service.chair_config import ChairConfig, LidarConfig
-from betz.service.drive import events
 from betz.service.simulation import flat
 from betz.service.simulation.floor_plan import Route
-from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR, OnBoard, Ride
-from tests.support.world import HOP, IMAGERY, World, fit
+from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR
+from tests.support.chair import Chair
 
 ROUND = np.radians(np.arange(360.0))
-
-
-class Chair(World):
-    """`Drive` at the controls of a simulated chair."""
-
-    def __init__(self, scheme, route=flat.ROUTES[0], chair=USUAL_CHAIR, lidar=USUAL_LIDAR, **more):
-        super().__init__(fit(scheme, IMAGERY, lidar=True))
-        self.ride = Ride(flat.flat(), route, chair, lidar, **more)
-        self.on_board = OnBoard(lidar, chair, steers=scheme == "assisted")
-        self.message = {"command": "stop"}
-        self.does("rest", 1.5)
-
-    def survey(self):
-        surveyed = self.on_board.take(self.ride.run(self.message, HOP))
-        if surveyed:
-            self.take(surveyed)
-
-    def take(self, event):
-        outcome = super().take(event)
-        if isinstance(event, events.Decided):
-            self.message = self.sent[-1]
-            self.on_board.assistant.hear(self.ride.t, self.message)
-        return outcome
 
 
 @pytest.mark.parametrize("proportional", [True, False])
