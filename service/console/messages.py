@@ -43,6 +43,7 @@ class SchemeFields(TypedDict, total=False):
     going: bool
     picked: str
     confirm: str
+    ended: str
     press: Press
 
 

@@ -18,7 +18,7 @@ from betz.service.drive.presses import Press
 from betz.service.drive.ranks import Effect, effect_of, gravest
 
 _MOST_UNTOLD = 8
-_ENDINGS = Reason.BLOCKED, Reason.OBSTACLE, Reason.TOO_LONG
+_ENDINGS = Reason.BLOCKED, Reason.OBSTACLE, Reason.NO_WAY, Reason.TOO_LONG
 
 
 class Command(NamedTuple):
@@ -106,6 +106,8 @@ class Motion:
             decision = stop_for(decision, [of_scheme] if of_scheme else objections)
         elif pilot.command != decision.command or decision.reason:
             decision = decision._replace(command=pilot.command, reason=None)
+        if decision.reason in _ENDINGS:
+            pilot.scheme.ended(Reason(decision.reason))
         fields = pilot.fields(decision.t, blocked)
         if self._untold:
             fields["press"] = self._untold.popleft()

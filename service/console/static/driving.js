@@ -63,7 +63,11 @@ function reasonOf({ status, drive, messages }) {
   if (!status.model) return REASONS.no_model;
   if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
-  if (reason === "choosing" && status.scheme === "assisted") return howToStart(status, drive, Boolean(messages.command?.offer));
+  if (reason === "choosing" && status.scheme === "assisted") {
+    const { offer, ended } = messages.command ?? {};
+    const why = ended && ended !== "no_way" ? `${ended === "too_long" ? "That is as far as one input goes." : explain(ended)} ` : "";
+    return why + (ended === "no_way" ? REASONS.no_way : howToStart(status, drive, Boolean(offer)));
+  }
   if (reason === "lights_off" && drive.lights.wanted && !drive.lights.lease) return "Waiting for the wearer to agree to the lights.";
   if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
   return reason ? `${channel ? `${channel}: ` : ""}${explain(reason)}` : "";

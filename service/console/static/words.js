@@ -52,7 +52,7 @@ export const REASONS = {
   blind: "The lidar is covered, or sees nothing. Uncover it, and clean it.",
   bad_scan: "The lidar's scans cannot be trusted. Check its cable and its mount.",
   obstacle: "Something is in the way.",
-  no_way: "There is no way on here. Choose left or right.",
+  no_way: "There is no way on here. Choose left or right, or ask for help.",
   steering: "Steering.",
   error: "The model failed. See the service's log.",
   shutdown: "The service is shutting down.",

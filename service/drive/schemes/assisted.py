@@ -31,6 +31,8 @@ class Assisted(Scheme):
     _picked_at = -math.inf
     _offers_since: float | None = None
     _going = False
+    _heard_at = _moved_at = 0.0
+    _why_ended: Reason | None = None
 
     def stop(self) -> None:
         """End the motion. Any offers go on, since a press picks the one that it began in."""
@@ -55,6 +57,9 @@ class Assisted(Scheme):
     def step(self, moment: Moment) -> str | None:
         """The command that is nearest to the steering."""
         self._picked = self._offer = None
+        self._heard_at = moment.t
+        if moment.began or moment.clicked is not None:
+            self._why_ended = None
         survey = moment.survey
         if survey is None or survey.surroundings is None:
             self.reset()
@@ -78,8 +83,12 @@ class Assisted(Scheme):
         return self._steer(survey.steering or Velocity())
 
     def halted(self, t: float) -> None:
-        """A blink is no stall."""
-        self._moved_at = t
+        """A blink is no stall, and does not end one either."""
+        self._moved_at += t - self._heard_at
+
+    def ended(self, reason: Reason) -> None:
+        """The wearer is told of it until their next input."""
+        self._why_ended = reason
 
     def governed(self, t: float, share: float) -> bool:
         """Count the metres. It waits out a moment in which the governor allows nothing."""
@@ -92,6 +101,7 @@ class Assisted(Scheme):
     def view(self) -> dict[str, Any]:
         """`picked` is in one message only, and is how the assistant hears of it."""
         own = {"picked": self._picked, "offer": self._offer, "confirm": self._steps.awaited}
+        own["ended"] = self._why_ended
         return {"going": self._going} | {name: value for name, value in own.items() if value}
 
     def _starts(self, moment: Moment, survey: Survey) -> bool:

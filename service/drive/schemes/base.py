@@ -78,6 +78,9 @@ class Scheme:
     def halted(self, t: float) -> None:
         """The next `step`'s command is held back for a blink, or for a click's own clench."""
 
+    def ended(self, reason: Reason) -> None:
+        """A motion has met something, or has run out."""
+
     def governed(self, t: float, share: float) -> bool:
         """The lidar allows this share of the last `step`'s motion. Returns whether that goes on."""
         return share > 0
