@@ -278,4 +278,4 @@ def footprint():
 
 
 if __name__ == "__main__":
-    run(assisted, unassisted, variants, standstill, matching, narrow_step, footprint)
+    run(assisted, unassisted, variants, standstill, matching, step, narrow_step, footprint)

@@ -18,7 +18,9 @@ _STRAY = 10  # cells that the chair may be from the middle
 _SUREST = 4  # beams that must pass a hit to take it away
 _PASSING = 0.02  # so near
 _SHORT_OF_THE_END = 0.12  # a beam says nothing of what is this near to where it ended
-_NEWEST = 0.2  # a new hit's least weight in a cell's mean
+# Of a cell's mean. With few, it leans to each scan's last beams, and the map slowly turns.
+_MOST_HITS = 200
+_X, _Y, _N = range(3)  # of a cell's hits: their mean, and how many it is of
 
 
 @inline
@@ -48,9 +50,10 @@ def _add_beams(
     for beam in range(len(ends)):
         row, column = cell_at(corner, ends[beam, 0], ends[beam, 1])
         if hit[beam] and 0 < row < SIZE - 1 and 0 < column < SIZE - 1:
-            share = max(1 / (1 + weights[row, column]), _NEWEST)
-            for axis in range(2):
-                hits[row, column, axis] += share * (ends[beam, axis] - hits[row, column, axis])
+            own = hits[row, column]
+            own[_N] = min(own[_N] + 1, _MOST_HITS) if weights[row, column] else 1
+            for axis in (_X, _Y):
+                own[axis] += (ends[beam, axis] - own[axis]) / own[_N]
             weights[row, column] = min(weights[row, column] + 1, _SUREST)
             seen[row, column] = True
 
@@ -101,7 +104,7 @@ class LocalMap:
         self.nearest = np.full((SIZE, SIZE, 2), NOWHERE, np.float32)
         self.squares = np.full((SIZE, SIZE), FAR**2, np.float32)
         self._weights = np.zeros((SIZE, SIZE), np.int8)
-        self._hits = np.zeros((SIZE, SIZE, 2), np.float32)
+        self._hits = np.zeros((SIZE, SIZE, 3), np.float32)
 
     def add(self, sight: Sight, pose: Pose) -> None:
         """Take in a scan that was made at this pose."""
@@ -119,7 +122,7 @@ class LocalMap:
         column, row = ((pose[:2] - self.corner) / CELL).astype(int)
         n = math.ceil(reach / CELL)
         window = np.s_[max(row - n, 0) : row + n + 1, max(column - n, 0) : column + n + 1]
-        return pose.inward(self._hits[window][self._weights[window] > 0])
+        return pose.inward(self._hits[window][self._weights[window] > 0, :_N])
 
     def _keep_in_the_middle(self, pose: Pose) -> None:
         shift = np.round((pose[:2] - self.corner) / CELL - SIZE / 2).astype(int)

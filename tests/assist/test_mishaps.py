@@ -80,3 +80,9 @@ def test_it_backs_out_of_a_dead_end_that_it_drove_into(width):
 def test_it_gives_up_where_it_makes_no_headway():
     chair = in_a_dead_end(1.0, 6.7)
     assert chair.sets_off("left") < 18 and chair.ride.chair.collisions == 0
+
+
+def test_the_map_does_not_turn_while_the_chair_stands_between_close_walls():
+    chair = in_a_dead_end(0.85, 6.7)
+    chair.does("rest", 10)
+    assert abs(chair.on_board.assistant.odometry.pose.heading) < 0.01
