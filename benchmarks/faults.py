@@ -260,15 +260,14 @@ def lidar_faults():
         service = stack.enter_context(running(config))
         client = stack.enter_context(CommandClient(lambda _: None, broker=service.broker_url))
         lidar.follow(client)
+        board = service._loop.feed.board
 
         def timed(begin, end):
-            for label, wanted in (
-                ("rest", lambda: service.status()["lidar"] == "ok"),
-                ("13Hz", lambda: any(client.motion)),
-            ):
-                service._loop.feed.board.imagine(label)
-                until(wanted)
-                time.sleep(2)
+            board.imagine("rest")
+            time.sleep(TURN)
+            board.imagine("13Hz")
+            until(lambda: any(client.motion))
+            time.sleep(1)
             assert any(client.motion)
             started = time.monotonic()
             begin()
