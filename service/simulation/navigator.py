@@ -21,7 +21,7 @@ from betz.service.simulation.ride import Ride
 
 # A way's loss is the metres of it that bring the goal no nearer.
 _WORTH_A_COMMAND = 0.8  # less loss than the present way's
-_TOO_LATE = 1.0  # of loss within the next `_SOON` metres, for which it is better to stop
+_TOO_LATE = 1.5  # of loss within the next `_SOON` metres, for which it is better to stop
 _SOON, _LATER = 1.5, 3.0
 _GOOD_FOR_NOW = 0.45  # the same, for setting off
 _PASSES = 0.7 * ARRIVED  # a way that comes this near to the goal leads there
@@ -32,7 +32,7 @@ _PATIENCE, _BREATHER = 7.0, 2.0
 _SHORTEST_TRY = 0.75
 _BETWEEN_PRESSES = 3.0
 _TO_PRESS = 0.9  # from wanting to stop until the chair has
-_LONGEST_CHOICE = 20.0  # after which it sets off with what it has
+_LONGEST_CHOICE = 20.0  # with no good offer, after which it sets off with what it has
 _QUIET = 3.5  # before the first of two steps
 
 
@@ -104,11 +104,11 @@ class Navigator:
         best = min(losses, key=losses.__getitem__, default=None)
         side = best if best and losses[best] < loss - _WORTH_A_COMMAND else None
         if not going:
-            is_stuck = t - self._going_at > _LONGEST_CHOICE and survey.way is not None
-            can_pick_later = not side or self._losses(survey.way, _LATER)[1] < _GOOD_FOR_NOW
-            if (loss_soon < _GOOD_FOR_NOW and can_pick_later) or is_stuck:
-                return _Wish(go=True)
             is_good = side and self._losses(survey.offers[side])[1] < _GOOD_FOR_NOW
+            has_given_up = t - self._going_at > _LONGEST_CHOICE and not is_good
+            can_pick_later = not side or self._losses(survey.way, _LATER)[1] < _GOOD_FOR_NOW
+            if (loss_soon < _GOOD_FOR_NOW and can_pick_later) or (has_given_up and loss < math.inf):
+                return _Wish(go=True)
             return _Wish(side if is_good else self._side_of_the_goal(survey.way))
         if loss_soon > _TOO_LATE and survey.way is not None:
             return _Wish(side, stop=self._driven - self._granted_at > 0.5)
