@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,20 @@ from betz.service.simulation.navigator import Navigator
 from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR, OnBoard, Ride
 
 
+@cache
+def warm_up() -> None:
+    """Load every kernel that a drive needs. Compiling one on the loop's thread would stall it."""
+    on_board = OnBoard(USUAL_LIDAR, USUAL_CHAIR, steers=True)
+    on_board.take(Ride(flat.flat(), flat.ROUTES[0]).run({"command": STOP}, 1.0))
+
+
 class FlatDrive:
     """It runs on signal time, so it plans on its caller's thread. `tell` is to reach `Drive`."""
 
     unasked = 0.0  # it has no zone to keep still in
 
     def __init__(self, tell: Callable[[Surveyed], object], *, in_practice: bool) -> None:
+        warm_up()
         self._tell = tell
         self._in_practice = in_practice
         self._ride = Ride(flat.flat(), flat.ROUTES[0])

@@ -11,7 +11,7 @@ from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.config import Config, load_config
 from betz.service.live.loop import Loop
 from betz.service.live.observers import LoopObserver
-from betz.service.simulation.flat_drive import FlatDrive
+from betz.service.simulation.flat_drive import FlatDrive, warm_up
 from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR
 
 _LIGHTS = {"left": "13Hz", "forward": "17Hz", "right": "21Hz"}
@@ -20,6 +20,7 @@ _LONGEST_STEP = 0.5  # seconds
 
 def prepare(folder: Path, speed: float) -> Config:
     """Train on the simulated person's lights, and configure a service that they wear."""
+    warm_up()
     script = [(label, 5.0) for label in (REST, *_LIGHTS.values())] * 6
     train([perform(SimulatedSubject(seed=3), script)]).save(folder / "lights.betz")
     return load_config(

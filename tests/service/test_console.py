@@ -277,9 +277,9 @@ def test_a_scan_is_offered_on_screen_and_aloud(page, with_console, jaw):
 
 
 def test_the_simulated_person_drives_the_course_in_the_driving_view(page, tmp_path, signal_time):
-    with running(rehearsal.prepare(tmp_path, speed=12)) as service:
+    with running(rehearsal.prepare(tmp_path, speed=5)) as service:
         drive = rehearsal.Rehearsal(service._loop)
         page.goto(f"{service.console_url}#drive")
-        until(lambda: drive.track.pose[0] > 2 or drive.t > 300, timeout=90)
+        until(lambda: drive.track.view()["pose"][0] > 4 or drive.t > 300, timeout=90)
         snap(page, "course")
         until(lambda: "Finished" in page.inner_text("#course-facts"), timeout=90)
