@@ -62,8 +62,8 @@ def test_a_real_look_starts_and_ends_its_command_promptly(real):
 
 
 def test_short_looks_at_a_screen_train_with_no_options(data):
-    runs = sorted(data.glob("screen/cyton-a*"))[:4]
-    assert evaluate(runs, options={"folds": 2}).scores["trial_accuracy"] > 0.85
+    runs = sorted(data.glob("screen/cyton-a*"))
+    assert evaluate(runs, options={"folds": 2}).scores["trial_accuracy"] > 0.9
 
 
 @pytest.mark.parametrize("hertz", [26, 34, 42, 51])
