@@ -68,11 +68,10 @@ def _are_plausible(packets: Array) -> Array:
 
 
 class Ld06Reader:
-    """Bytes in, whole turns out. It counts the packets that were good, and the bytes of none."""
+    """Bytes in, whole turns out. It counts the packets that were good."""
 
     def __init__(self) -> None:
         self.n_packets = 0
-        self.n_stray_bytes = 0
         self._unread = b""
         self._turn = np.zeros(0, PACKET)
 
@@ -107,7 +106,6 @@ class Ld06Reader:
         used = max(n_starts, starts[is_good][-1] + size) if is_good.any() else n_starts
         self._unread = stream[used:].tobytes()
         self.n_packets += int(is_good.sum())
-        self.n_stray_bytes += int(used - size * is_good.sum())
         return np.asarray(packets[is_good])
 
 

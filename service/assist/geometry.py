@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,17 @@ from betz.core.arrays import Array, inline
 from betz.service.chair_config import ChairConfig
 
 _PROBE_SPACING = 0.2
+_Angles = TypeVar("_Angles", float, Array)
 
 
-def wrapped(angle: float) -> float:
-    """The same angle, from -π to π."""
+def wrapped(angle: _Angles) -> _Angles:
+    """The same angle, or each of several, from -π to π."""
     return (angle + math.pi) % math.tau - math.pi
+
+
+def lengths_along(path: Array) -> Array:
+    """From the first of `(n_points, 2)` to each, along the path."""
+    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(path, axis=0).T))])
 
 
 class Pose(NamedTuple):

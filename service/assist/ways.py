@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.service.assist.geometry import Pose, wrapped
+from betz.service.assist.geometry import Pose, lengths_along, wrapped
 from betz.service.assist.local_map import LocalMap
 from betz.service.assist.wavefront import LENGTH, Tips, Wavefront
 
@@ -88,15 +88,16 @@ class Ways:
         self._follow(pose, going)
         enough = LENGTH
         if self.way is not None and self._since_the_pick < LENGTH:  # it may be meant to end soon
-            enough = min(np.hypot(*np.diff(self.way, axis=0).T).sum() + _GROWTH, LENGTH)
+            enough = min(lengths_along(self.way)[-1] + _GROWTH, LENGTH)
         bearings = np.arctan2(*(tips.places - pose[:2]).T[::-1])
         winding = tips.lengths - np.hypot(*(tips.places - pose[:2]).T)
         way = self._best_way(tips, _worth(tips, enough) - _FOR_WINDING * winding, bearings)
         self.is_cut = self._swerves(way)
         if not self.is_cut:
             self.way = way
-        worth = _worth(tips, LENGTH)
-        if not going:  # a nook nearby is then as good as a corridor, or it could never be picked
+        if going:
+            worth = _worth(tips, LENGTH)
+        else:  # a nook nearby is then as good as a corridor, or it could never be picked
             worth = _worth(tips, _ENOUGH_WHEN_STANDING) - _FOR_WINDING * winding
         self.offers = self._best_offers(tips, worth, bearings, going)
         self._earlier.append((t, self.offers))
@@ -142,7 +143,7 @@ class Ways:
         return bool(np.hypot(*(way - ahead).T).min() > _SWERVE)
 
     def _best_way(self, tips: Tips, worth: Array, bearings: Array) -> Array | None:
-        turns = np.abs(_wrapped(bearings - self._intended))
+        turns = np.abs(wrapped(bearings - self._intended))
         scores = worth - _FOR_TURNING * turns + _FOR_THE_MIDDLE * tips.spare
         if self.way is not None:
             for place in self.way[[len(self.way) * 2 // 3, -1]]:
@@ -157,7 +158,7 @@ class Ways:
         is_another = (apart > _APART) & (tips.lengths >= _SHORTEST_OFFER)
         widest, offers = _WIDEST_ON_THE_MOVE if going else math.pi, {}
         for side, sign in SIDES.items():
-            angles = sign * _wrapped(bearings - self._direction_of(self.way))
+            angles = sign * wrapped(bearings - self._direction_of(self.way))
             scores = worth - _FOR_AN_ODD_ANGLE * np.abs(angles - self._preferred[side])
             if side in self.offers:
                 misses = self._wave.misses(tips, self.offers[side][-1])
@@ -172,10 +173,6 @@ class Ways:
         if not allowed.any():
             return None
         return self._wave.path_to(tips.cells[np.where(allowed, scores, -np.inf).argmax()])
-
-
-def _wrapped(angles: Array) -> Array:
-    return np.asarray((angles + math.pi) % math.tau - math.pi)
 
 
 def _worth(tips: Tips, enough: float) -> Array:

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from betz.core.arrays import Array
 from betz.core.errors import BetzError
-from betz.service.assist.geometry import Body, wrapped
+from betz.service.assist.geometry import Body, lengths_along, wrapped
 from betz.service.simulation.floor_plan import FloorPlan, Route
 
 ARRIVED = 1.0  # metres from the goal, within which the chair must come to rest
@@ -70,7 +70,7 @@ class Bearings:
         while self._next[chain[-1]] >= 0 and len(chain) * self._grid.cell < length:
             chain.append(self._next[chain[-1]])
         places = self._places(np.array(chain))
-        along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(places, axis=0).T))])
+        along = lengths_along(places)
         evenly = np.arange(0, min(along[-1], length) + _SPACING, _SPACING)
         return np.column_stack([np.interp(evenly, along, own) for own in places.T])
 

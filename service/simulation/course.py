@@ -18,7 +18,7 @@ from betz.service.drive.presses import Press
 from betz.service.live.board_decoder import Stream
 from betz.service.live.decoders import HelperSaid, Report
 from betz.service.live.offline import OfflineUnit
-from betz.service.simulation.driver import Attempt, Driver
+from betz.service.simulation.driver import USUAL_LAG, Attempt, Driver
 from betz.service.simulation.navigator import Navigator, Pursuit
 from betz.service.simulation.ride import OnBoard, Ride
 from betz.service.simulation.splicer import Splicer
@@ -27,7 +27,7 @@ from betz.service.simulation.splicer import Splicer
 _STEP = 0.125
 _WARMING_UP = 5.0  # at rest, before the clock starts
 _TO_BE_HEARD, _PRESS, _BLIND = 0.25, 0.5, 2.0  # a press's delay and length, and its artifact's
-_LAGS = {"lights": 0.8, "imagery": 0.6}  # by which a command outlasts the wish for it
+_LAGS = {"lights": USUAL_LAG, "imagery": 0.6}  # by which a command outlasts the wish for it
 TIME_LIMIT = 5.0  # times a joystick's
 _LEAST_LIMIT = 120.0
 

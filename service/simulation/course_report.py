@@ -10,6 +10,7 @@ import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.files.writing import write_atomically
+from betz.service.assist.geometry import lengths_along
 from betz.service.simulation.bearings import ARRIVED
 from betz.service.simulation.course import Result
 from betz.service.simulation.floor_plan import FloorPlan
@@ -51,7 +52,7 @@ def _drawing(plan: FloorPlan, ride: Ride) -> str:
     trail, best = np.array(ride.trail)[:, :2], ride.bearings.path
     everything = np.vstack([trail, best])
     low, high = everything.min(axis=0) - _AROUND, everything.max(axis=0) + _AROUND
-    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(trail, axis=0).T))])
+    along = lengths_along(trail)
     shown = [*np.unique(along // _OUTLINES_APART, return_index=True)[1], -1]
     chairs = (_line("polygon", "chair", ride.trail[n].outward(ride.body.corners)) for n in shown)
     x, y = ride.route.goal

@@ -13,7 +13,7 @@ from betz.core.arrays import Array
 from betz.core.names import REST, STOP
 from betz.firmware_bridge.devices.wire import MOTIONS
 from betz.service.assist.assistant import Survey
-from betz.service.assist.geometry import wrapped
+from betz.service.assist.geometry import lengths_along, wrapped
 from betz.service.drive.schemes.base import FORWARD, STOPPING_GRACE, TURNS
 from betz.service.simulation.bearings import ARRIVED
 from betz.service.simulation.driver import REACTION, Attempt
@@ -122,7 +122,7 @@ class Navigator:
             return math.inf, math.inf
         ride = self._ride
         places = ride.chair.pose.outward(way)
-        along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(places, axis=0).T))])
+        along = lengths_along(places)
         to_go = ride.bearings.to_go(places)
         losses = np.maximum.accumulate(along + to_go - to_go[0])
         arrives = (np.hypot(*(places - ride.route.goal).T) < _PASSES) & (to_go < 2 * ARRIVED)
