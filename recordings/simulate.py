@@ -16,7 +16,12 @@ from betz.recordings.recording import Event, Recording
 # The rhythms: the right hand's, the feet's and the left hand's cortex, then alpha and theta.
 _SOURCES = np.array([[-2.0, 0], [0, 0], [2, 0], [0, -2.5], [0, 2]])
 _QUIETENS = {"right": [0], "feet": [1], "left": [2], "fists": [0, 2]}
-_ALPHA_THETA = {"relaxed": (2.6, 0.6), "neutral": (1.0, 1.0), "concentrating": (0.4, 2.0)}
+_ALPHA_THETA = {
+    "relaxed": (2.6, 0.6),
+    "neutral": (1.0, 1.0),
+    "concentrating": (0.4, 2.0),
+    "eyes_closed": (16.0, 1.0),
+}
 
 
 def _bump(t: Array, centre: float, width: float) -> Array:
