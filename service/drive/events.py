@@ -26,7 +26,7 @@ class Action(str, Enum):
 
 
 class Choice(str, Enum):
-    """What a person can pick at a page, by touch or with the switch."""
+    """What a person can pick at a page, by touch, with the switch or with signs."""
 
     NOT_NOW = "not-now"
     DRIVE = "drive"  # leads to the question whether to start
@@ -35,6 +35,10 @@ class Choice(str, Enum):
     AGREE = "agree"
     DECLINE = "decline"  # during an activity, an errand too
     GO_ON = "go-on"
+    HELP = "help"
+    NO_HELP = "no-help"
+    STANDBY = "standby"
+    WAKE = "wake"
     # The rest are errands: `Drive` leaves them to whoever runs the activities.
     END = "end"
     RESTART = "restart"
@@ -68,6 +72,7 @@ class Fit:
     commands: Mapping[str, str] = field(default_factory=dict)
     has_switch: bool = False
     has_lidar: bool = False
+    hears_eyes: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,14 @@ class Pressed:
     press: Press
     t: float
     doubtful: bool = False
+
+
+@dataclass(frozen=True)
+class EyesChanged:
+    """The wearer's eyes seem to have closed, or opened."""
+
+    closed: bool
+    t: float
 
 
 @dataclass(frozen=True)
@@ -171,6 +184,16 @@ class Requested:
 
     action: Action
     seen: float | None = None
+
+
+@dataclass(frozen=True)
+class Called:
+    """Someone has called for help by hand."""
+
+
+@dataclass(frozen=True)
+class CallAnswered:
+    """Someone says that they are coming."""
 
 
 @dataclass(frozen=True)
@@ -247,6 +270,7 @@ class PageReported:
     lit: int | None = None
     ended: int | None = None
     display: Display = Display()
+    audible: bool = False  # whether its browser lets it sound a call
 
 
 @dataclass(frozen=True)
@@ -284,6 +308,7 @@ Event = (
     | Silent
     | Skipped
     | Pressed
+    | EyesChanged
     | Judged
     | Prompted
     | Blocked
@@ -291,6 +316,8 @@ Event = (
     | Unheard
     | Surveyed
     | Requested
+    | Called
+    | CallAnswered
     | Disarmed
     | WearerChanged
     | Fitted

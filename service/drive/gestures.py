@@ -45,6 +45,11 @@ class Gestures:
         self._calm_needed = _CALM
 
     @property
+    def is_held(self) -> bool:
+        """Whether the latest press is yet to end."""
+        return self._held
+
+    @property
     def calm_at(self) -> float:
         """From when a press can be a click."""
         return math.inf if self._held else self._released_at + self._calm_needed

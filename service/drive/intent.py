@@ -21,6 +21,7 @@ class Intent:
 
     def __init__(self, fit: Fit) -> None:
         self.refit(fit)
+        self.asked: str | None = None  # whether or not it counts
         self.command: str | None = None
         self.objection: Reason | None = None
         self.began = False
@@ -54,6 +55,7 @@ class Intent:
         """Take in the main decoder's decision."""
         self._watch_for_rest(decision)
         self.verdict = decision.reason
+        self.asked = None
         self.command = None
         self.objection = None
         self.began = False
@@ -61,6 +63,7 @@ class Intent:
             self._watch_for_letting_go(decision)
             return
         asked = self._commands.get(decision.command, decision.command)
+        self.asked = asked
         self._asking_at = decision.t
         self.began = asked != self._held or self._event_locked
         self._held = asked

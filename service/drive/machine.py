@@ -7,6 +7,7 @@ socket, so the live service, practice, `betz decode` and the tests all run the v
     state.py       all that it knows, in parts: interlock, pause, motion, flicker, menu, screens
     commanding.py  a decision becomes a command, unless something in ranks.py objects
     switching.py   what a press does
+    signing.py     what closed eyes and commands do in its place, for a wearer with no switch
     questions.py   which question is open, and what its answers do
     view.py        what the pages show
 """
@@ -22,6 +23,8 @@ from betz.service.drive.commanding import on_decision, on_silence
 from betz.service.drive.events import Action, Choice, Event, Fit
 from betz.service.drive.motion import Command
 from betz.service.drive.questions import Answered, on_touch, settle
+from betz.service.drive.signing import on_command, on_eyes
+from betz.service.drive.signs import Signs
 from betz.service.drive.state import DriveState, Remembered, Rules
 from betz.service.drive.switching import on_press
 
@@ -59,6 +62,8 @@ class Drive:
         state.motion.tell_the_time(now)
         if isinstance(event, events.Decided):
             outcome = Outcome(on_decision(state, event))
+            if state.signs.by_commands:
+                outcome = outcome._replace(errand=on_command(state, event.objections).errand)
         elif isinstance(event, events.Silent):
             outcome = Outcome(on_silence(state, event))
         else:
@@ -73,6 +78,12 @@ class Drive:
         match event:
             case events.Pressed():
                 return on_press(state, event)
+            case events.EyesChanged():
+                return on_eyes(state, event)
+            case events.Called():
+                state.call_for_help()
+            case events.CallAnswered():
+                state.call.answer(state.now)
             case events.Touched():
                 return on_touch(state, event)
             case events.Requested():
@@ -100,6 +111,7 @@ class Drive:
             case events.WearerChanged(why, lasting):
                 state.disarm(why, lasting=lasting)
                 state.pause.lift()
+                state.standby.on = False
                 state.steps = ()
                 state.start_afresh(state.fit, state.t)
             case events.Fitted():
@@ -160,6 +172,7 @@ class Drive:
         else:
             state.fit = event.fit
             state.motion.refit(event.fit)
+            state.signs = Signs(event.fit)
             state.gestures.interrupt(state.t)
 
     def _on_activity(self, event: events.ActivityChanged) -> None:
@@ -171,6 +184,7 @@ class Drive:
         elif state.activity is None:
             state.disarm("An activity began at the console.")
             state.flicker.end()
+            state.standby.on = False
             state.activity = ActivityState(event)
         else:
             state.activity.needs = event

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from betz.service.drive.events import Choice, Targets, Touched
@@ -9,7 +10,8 @@ from betz.service.drive.menu import ANSWERS, Menu, Question
 from betz.service.drive.state import DriveState
 
 _ONLY_AS_ANSWERS = (Choice.NOT_NOW, Choice.START, Choice.AGREE, Choice.DECLINE)
-_STARTING = (Choice.START, Choice.AGREE)
+STARTING = (Choice.START, Choice.AGREE)
+_LAST_WORDS = (Choice.NOT_NOW, Choice.HELP, Choice.NO_HELP, Choice.STANDBY, Choice.AGREE)
 _ASKED_FOR = (Question.MENU, Question.CONFIRM)  # the others follow from the state
 
 
@@ -33,6 +35,10 @@ def settle(state: DriveState) -> None:
     """Draw the consequences of the latest event, and of the time that has passed."""
     if state.activity:
         state.activity.watch(state.screens, state.now)
+    if state.gestures.is_held:
+        state.call.hear_hold(state.gestures.began, state.t)
+    if state.standby.on and state.standby.wakes_at(state.t) and state.screen is not None:
+        open_question(state, Question.MENU, state.screen)
     if state.flicker.page is not None:
         why = state.flicker.why_it_must_end(state.now)
         if why:
@@ -49,8 +55,8 @@ def settle(state: DriveState) -> None:
 def open_question(state: DriveState, question: Question, page: int) -> None:
     """In place of any other."""
     answers = ANSWERS.get(question) or _menu_answers(state)
-    if len(answers) > 1:
-        state.menu = Menu(question, answers, page, state.now, state.t)
+    by_signs = state.t < state.signs_until and page == state.screen
+    state.menu = Menu(question, answers, page, state.now, state.t, by_signs)
 
 
 def on_touch(state: DriveState, event: Touched) -> Answered:
@@ -59,15 +65,18 @@ def on_touch(state: DriveState, event: Touched) -> Answered:
     if event.choice in _ONLY_AS_ANSWERS:
         if menu is None or menu.page != event.page or event.choice not in menu.answers:
             return Answered("That question is no longer open.")
-        if event.choice in _STARTING and not menu.has_settled(state.now):
+        if event.choice in STARTING and not menu.has_settled(state.now):
             return Answered("That came too soon after the question. Read it, and choose again.")
+    state.signs_until = -math.inf
     return choose(state, event.choice, event.page)
 
 
 def choose(state: DriveState, choice: Choice, page: int) -> Answered:
-    """Carry out a choice that was made by touch or with the switch."""
+    """Carry out a choice that was made by touch, with the switch or with signs."""
     if state.menu and choice in state.menu.answers:
         state.menu = None
+    if choice in _LAST_WORDS:
+        state.signs_until = -math.inf
     match choice:
         case Choice.NOT_NOW:
             pass
@@ -84,14 +93,32 @@ def choose(state: DriveState, choice: Choice, page: int) -> Answered:
         case Choice.GO_ON:
             if state.activity:
                 state.activity.go_on()
+        case Choice.HELP:
+            state.call_for_help()
+        case Choice.NO_HELP:
+            state.call.withdraw()
+        case Choice.STANDBY:
+            return _stand_by(state)
+        case Choice.WAKE:
+            state.standby.on = False
         case _:
             return Answered(errand=choice)
     return Answered()
 
 
 def _menu_answers(state: DriveState) -> tuple[Choice, ...]:
-    drive = [Choice.DRIVE] if state.fit.model else []
-    return Choice.NOT_NOW, *state.steps, *drive
+    """Taking a call back comes last, so that nobody does it who meant to call again."""
+    interlock = state.interlock
+    is_idle = not (interlock.armed or interlock.latched)
+    is_open = {
+        Choice.NOT_NOW: True,
+        Choice.HELP: not state.call.on,
+        **dict.fromkeys(state.steps, is_idle),
+        Choice.DRIVE: state.fit.model is not None and not interlock.latched,
+        Choice.STANDBY: not (state.standby.on or interlock.latched),
+        Choice.NO_HELP: state.call.on,
+    }
+    return tuple(choice for choice in is_open if is_open[choice])
 
 
 def _tend_menu(state: DriveState, menu: Menu) -> None:
@@ -128,7 +155,7 @@ def _ask_what_is_due(state: DriveState) -> None:
 def _ask_whether_to_start(state: DriveState, page: int) -> Answered:
     if state.interlock.latched:
         return Answered("The emergency stop is latched. Clear it first.")
-    if state.interlock.armed or state.activity:
+    if (state.interlock.armed and not state.pause.on) or state.activity:
         return Answered("The unit is already in use.")
     if state.fit.model is None:
         return Answered("There is no model to drive with. Follow the steps under Start.")
@@ -142,7 +169,16 @@ def _start(state: DriveState) -> Answered:
     refusal = state.arm()
     if refusal is None:
         state.pause.lift()
+        state.motion.intent.note_press(state.t)  # what answered must not go on to drive
     return Answered(refusal)
+
+
+def _stand_by(state: DriveState) -> Answered:
+    if state.activity:
+        return Answered("A recording or practice is going on. End it first.")
+    state.disarm("It was put in standby.", lasting=True)
+    state.standby.on = True
+    return Answered()
 
 
 def _ask_for_the_lights(state: DriveState) -> Answered:
@@ -151,6 +187,8 @@ def _ask_for_the_lights(state: DriveState) -> Answered:
         return Answered("The active model has no lights. Record with the lights first.")
     if state.interlock.latched:
         return Answered("The lights stay off until the emergency stop is cleared.")
+    if state.standby.on:
+        return Answered("Nothing flashes in standby. Wake it first.")
     if state.activity or (state.interlock.armed and state.pause.on):
         return Answered("The lights come back when you go on.")
     state.flicker.ask(model.targets)

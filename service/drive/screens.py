@@ -55,6 +55,13 @@ class Screens:
         """Whether any page is."""
         return any(self.shows(page, now) for page in self._pages)
 
+    def n_listening(self, now: float) -> int:
+        """The pages, in view or not, that would sound a call elsewhere than at the wearer's."""
+        return sum(
+            report.audible and now - at < SILENT and report.browser != self.browser
+            for report, at in self._pages.values()
+        )
+
     def screen(self, now: float) -> int | None:
         """The wearer's screen, while it is in view."""
         return self._screen if self.shows(self._screen, now) else None

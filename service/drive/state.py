@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal, NamedTuple
 
 from betz.core.reasons import Reason
 from betz.service.config import SafetyConfig
 from betz.service.drive.activity import ActivityState
+from betz.service.drive.call import Call
 from betz.service.drive.events import Choice, Fit, Targets
 from betz.service.drive.flicker import Flicker
 from betz.service.drive.gestures import Gestures
@@ -16,6 +18,8 @@ from betz.service.drive.motion import Motion
 from betz.service.drive.outage import OutageTimer
 from betz.service.drive.pause import Pause
 from betz.service.drive.screens import Screens
+from betz.service.drive.signs import Signs
+from betz.service.drive.standby import Standby
 
 
 class Rules(NamedTuple):
@@ -33,6 +37,8 @@ class Remembered(NamedTuple):
     disarmed: bool = False
     paused: bool = False
     browser: str | None = None
+    standby: bool = False
+    calling: bool = False
 
 
 class DriveState:
@@ -43,11 +49,13 @@ class DriveState:
         self.now = 0.0
         self.interlock = Interlock(
             rules.safety,
-            armed=rules.starts_armed,
+            armed=rules.starts_armed and not remembered.standby,
             was_latched=remembered.estop,
             was_disarmed=remembered.disarmed,
         )
         self.pause: Pause = Pause(remembered.paused)
+        self.standby: Standby = Standby(remembered.standby)
+        self.call = Call(remembered.calling)
         self.screens = Screens(remembered.browser)
         self.flicker = Flicker(self.screens)
         self.menu: Menu | None = None
@@ -65,15 +73,23 @@ class DriveState:
         self.motion = Motion(fit)
         self.motion.practise(self.activity_reason is Reason.PRACTICE)
         self.gestures = Gestures()
+        self.signs = Signs(fit)
+        self.signs_until = -math.inf  # a question that opens before then is answered by signs
+        self.idle_since = t
+        self.standby = Standby(self.standby.on)
         self.outage = OutageTimer(self.rules.safety.disarm_after)
         self.pause = Pause(self.pause.on)  # also with `pause = false`: the lights can cause one
 
     @property
     def remembered(self) -> Remembered:
         """What the next start must be given."""
-        interlock = self.interlock
         return Remembered(
-            interlock.latched, interlock.disarm_is_kept, self.pause.on, self.screens.browser
+            self.interlock.latched,
+            self.interlock.disarm_is_kept,
+            self.pause.on,
+            self.screens.browser,
+            self.standby.on,
+            self.call.on,
         )
 
     @property
@@ -143,6 +159,18 @@ class DriveState:
         self.menu = None
         self.end_lights(why)
 
+    def pause_driving(self) -> None:
+        """Stay armed, and move nothing until the wearer or an operator says so."""
+        self.motion.end()
+        if not self.pause.on:
+            self.pause.begin(self.t)
+            self.interlock.note_stop(self.now)
+
+    def call_for_help(self) -> None:
+        """It ends any motion, and starts none."""
+        self.motion.end()
+        self.call.begin()
+
     def disarm(self, why: str, *, lasting: bool = False) -> None:
         """Stop until someone arms."""
         self.interlock.disarm(why, self.now, lasting=lasting)
@@ -158,4 +186,5 @@ class DriveState:
             self.motion.pilot.reset()
             self.outage.restart(self.now, self.t)
             self.menu = None
+            self.standby.on = False
         return refusal

@@ -16,7 +16,7 @@ def scanned_menu(state: DriveState) -> Menu | None:
 
 
 def on_press(state: DriveState, event: Pressed) -> Answered:
-    """A press is for the open question, or else for the pause, the lights or the scheme."""
+    """A press is for the open question, or else standby, the pause, the lights or the scheme."""
     state.t = max(state.t, event.t)
     state.motion.tell_of(event.press)
     gestures, pilot = state.gestures, state.motion.pilot
@@ -29,10 +29,12 @@ def on_press(state: DriveState, event: Pressed) -> Answered:
     elif menu:
         pilot.reset()
         return _answer(state, menu, gesture)
+    elif state.standby.on:
+        state.standby.hear(gesture, event.t, gestures.gap)
     elif state.interlock.armed and state.pause.on:
         pilot.reset()
         if gestures.began > state.pause.since:
-            state.pause.hear(gesture, event.t, gestures.gap)
+            _in_the_pause(state, gesture, event.t)
     elif screen is not None and _drives_in_the_dark(state):
         pilot.reset()
         if gesture is Gesture.CLICK:
@@ -45,6 +47,14 @@ def on_press(state: DriveState, event: Pressed) -> Answered:
         pilot.reset()
     pilot.calm_at = gestures.calm_at
     return Answered()
+
+
+def _in_the_pause(state: DriveState, gesture: Gesture, t: float) -> None:
+    """A click that is no part of the pattern for resuming opens the menu."""
+    is_alone = gesture is Gesture.CLICK and not state.pause.awaits_short_presses(t)
+    state.pause.hear(gesture, t, state.gestures.gap)
+    if is_alone and state.screen is not None:
+        open_question(state, Question.MENU, state.screen)
 
 
 def _drives_in_the_dark(state: DriveState) -> bool:
@@ -75,13 +85,12 @@ def _on_long_press(state: DriveState, event: Pressed) -> None:
     if state.activity:
         state.activity.pause("You paused it with the switch.")
     elif not interlock.armed:
-        if not (interlock.latched or event.doubtful or screen is None):
+        if not (interlock.latched or state.standby.on or event.doubtful or screen is None):
             open_question(state, Question.MENU, screen)
     elif is_the_second and screen is not None:  # with no screen, the switch could not arm again
         state.disarm("The wearer disarmed it with the switch.", lasting=True)
-    elif (was_lit or _pauses(state)) and not pause.on:
-        pause.begin(state.t)
-        interlock.note_stop(state.now)
+    elif was_lit or _pauses(state):
+        state.pause_driving()
 
 
 def _pauses(state: DriveState) -> bool:

@@ -9,18 +9,23 @@ from typing_extensions import NotRequired, TypedDict
 
 from betz.core.reasons import Reason, kind_of
 from betz.service.drive import flicker
+from betz.service.drive.call import HOLD
 from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
 from betz.service.drive.ranks import FAULTS
+from betz.service.drive.signing import commands_are_signs
 from betz.service.drive.state import DriveState
 from betz.service.drive.surroundings_view import SurroundingsView, surroundings_of
 from betz.service.drive.switching import scanned_menu
 
-Mode = Literal["latched", "disarmed", "paused", "fault", "still", "moving"]
+Mode = Literal["latched", "standby", "disarmed", "paused", "fault", "still", "moving"]
 
 
 class QuestionView(TypedDict):
-    """Only its `page` shows it. A touch counts once it has `settled`."""
+    """Only its `page` shows it. A touch counts once it has `settled`.
+
+    `again` says that the answer on offer has had one sign, and needs another.
+    """
 
     kind: Question
     page: int
@@ -28,6 +33,7 @@ class QuestionView(TypedDict):
     settled: bool
     scanning: bool
     offered: Choice | None
+    again: bool
 
 
 class Lease(TypedDict):
@@ -54,6 +60,23 @@ class SwitchView(TypedDict):
     resuming: bool
 
 
+class SignsView(TypedDict):
+    """The pattern that opens the menu now, how much of it is given, and the sign that picks."""
+
+    pattern: list[str]
+    n_given: int
+    picks: str
+
+
+class CallView(TypedDict):
+    """`held` is how far a held switch has come towards calling, from 0 to 1."""
+
+    on: bool
+    answered: bool
+    n_listening: int  # pages that would sound it, besides the wearer's
+    held: float
+
+
 class DriveView(TypedDict):
     """`mode` is the practice chair's during practice. `screen` is the wearer's page."""
 
@@ -63,6 +86,8 @@ class DriveView(TypedDict):
     question: QuestionView | None
     lights: LightsView
     switch: SwitchView | None
+    signs: SignsView | None
+    call: CallView
     surroundings: NotRequired[SurroundingsView]
 
 
@@ -79,6 +104,8 @@ def view_of(state: DriveState) -> DriveView:
             "why_dark": state.flicker.why_dark,
         },
         "switch": _switch(state) if state.fit.has_switch else None,
+        "signs": _signs(state),
+        "call": _call(state),
     }
     lookout = state.motion.pilot.lookout
     if lookout:
@@ -89,6 +116,8 @@ def view_of(state: DriveState) -> DriveView:
 def _mode(state: DriveState) -> Mode:
     if state.interlock.latched:
         return "latched"
+    if state.standby.on:
+        return "standby"
     if not (state.interlock.armed or state.motion.practising):
         return "disarmed"
     is_paused = state.activity.paused if state.activity else state.pause.on
@@ -104,7 +133,7 @@ def _question(state: DriveState) -> QuestionView | None:
     menu = state.menu
     if menu is None:
         return None
-    scanning = scanned_menu(state) is menu
+    scanning = menu.by_signs or scanned_menu(state) is menu
     return {
         "kind": menu.question,
         "page": menu.page,
@@ -112,6 +141,7 @@ def _question(state: DriveState) -> QuestionView | None:
         "settled": menu.has_settled(state.now),
         "scanning": scanning,
         "offered": menu.offered_at(state.t) if scanning else None,
+        "again": menu.awaited is not None,
     }
 
 
@@ -131,5 +161,24 @@ def _switch(state: DriveState) -> SwitchView:
     calm_in = max(state.gestures.calm_at - state.t, 0.0)
     return {
         "calm_in": calm_in if math.isfinite(calm_in) else None,
-        "resuming": state.pause.resuming,
+        "resuming": state.pause.resuming or state.standby.waking,
+    }
+
+
+def _signs(state: DriveState) -> SignsView | None:
+    signs = state.signs
+    pattern = signs.by_commands if commands_are_signs(state) else signs.by_eyes
+    if pattern is None:
+        return None
+    n_given = pattern.n_given(signs.closed_since or state.t)
+    return {"pattern": list(pattern.names), "n_given": n_given, "picks": pattern.names[1]}
+
+
+def _call(state: DriveState) -> CallView:
+    held = state.t - state.gestures.began if state.gestures.is_held else 0.0
+    return {
+        "on": state.call.on,
+        "answered": state.call.is_answered(state.now),
+        "n_listening": state.screens.n_listening(state.now),
+        "held": min(held / HOLD, 1.0),
     }

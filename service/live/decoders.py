@@ -13,9 +13,10 @@ from betz.firmware_bridge.boards.base import Piece
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.inference.decoder import Decision, Decoder
 from betz.service.config import Config, HelperConfig
-from betz.service.drive.events import Decided, Fit, Pressed, Prompted
+from betz.service.drive.events import Decided, EyesChanged, Fit, Pressed, Prompted
 from betz.service.drive.presses import Press
 from betz.service.live.board_decoder import BoardDecoder, Stream
+from betz.service.live.eyes import Eyes
 from betz.service.live.gate_veto import Rule, make_rule
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ class HelperSaid(NamedTuple):
     press: Press | None
 
 
-Report = Decided | Pressed | Prompted | HelperSaid
+Report = Decided | Pressed | EyesChanged | Prompted | HelperSaid
 _Act = Callable[[BoardDecoder], list[Decision]]
 
 
@@ -67,6 +68,7 @@ class DecoderGroup:
             for name, helper in config.decoders.items()
         }
         self.config = config
+        self._eyes = Eyes(stream)
         self._sfreq = stream.sfreq
         self._step = max(1, round(_STEP * stream.sfreq))
         self._passing: str | None = None  # the command that the helpers last let pass
@@ -92,7 +94,8 @@ class DecoderGroup:
         """What `Drive` is to be told, whenever a decoder comes or goes."""
         model = self.main.describe() if self.main else None
         has_lidar = self.config.lidar is not None
-        return Fit(self.config.scheme, model, self.commands, self.has_switch, has_lidar)
+        scheme, hears_eyes = self.config.scheme, self._eyes.are_heard
+        return Fit(scheme, model, self.commands, self.has_switch, has_lidar, hears_eyes)
 
     def skip_to(self, n_samples: int) -> None:
         """Begin this far into the stream."""
@@ -135,11 +138,13 @@ class DecoderGroup:
             yield from self.gap()
         for event in piece.markers:
             yield from self.mark(t + event.onset, event.label)
-        if not self.helpers:
+        if self.helpers:
+            for start in range(0, data.shape[1], self._step):
+                yield from self._each(methodcaller("push", data[:, start : start + self._step]))
+        else:
             yield from self._each(methodcaller("push", data))
-            return
-        for start in range(0, data.shape[1], self._step):
-            yield from self._each(methodcaller("push", data[:, start : start + self._step]))
+        if self._eyes.are_heard and not self.has_switch:  # last, so that no command waits for it
+            yield from self._eyes.take(piece, t, self.main.watch.targets if self.main else {})
 
     def _switches(self) -> list[BoardDecoder]:
         return [helper.running for helper in self.helpers.values() if helper.running.presses]

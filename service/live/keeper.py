@@ -39,9 +39,16 @@ class Keeper:
         self._estop = Latch(folder / "estop.json", "emergency stop's latch")
         self._disarm = Latch(folder / "disarmed.json", "record of being disarmed")
         self._pause = Latch(folder / "paused.json", "wearer's pause")
+        self._standby = Latch(folder / "standby.json", "record of standby")
+        self._call = Latch(folder / "calling.json", "call for help")
         self._screen = ScreenFile(folder / "screen.json")
         self._kept = Remembered(
-            self._estop.latched, self._disarm.latched, self._pause.latched, self._screen.browser
+            self._estop.latched,
+            self._disarm.latched,
+            self._pause.latched,
+            self._screen.browser,
+            self._standby.latched,
+            self._call.latched,
         )
         rules = Rules(config.safety, config.lights.source, config.armed)
         self._drive = Drive(rules, fit, self._kept)
@@ -54,7 +61,8 @@ class Keeper:
     def standing(self) -> tuple[object, ...]:
         """What the devices and the operator are to hear of at once, whenever it changes."""
         state = self._state
-        return state.interlock.state, state.activity_reason, state.pause.on
+        switches = state.pause.on, state.standby.on, state.call.on
+        return state.interlock.state, state.activity_reason, *switches
 
     @property
     def is_stopped(self) -> bool:
@@ -115,8 +123,8 @@ class Keeper:
     def close(self) -> None:
         """At a clean end."""
         self.take(events.Exiting())
-        self._disarm.wait()
-        self._pause.wait()
+        for latch in (self._disarm, self._pause, self._standby, self._call):
+            latch.wait()
 
     def _seen(self, request: Mapping[str, Any]) -> float | None:
         sent_ms = request.get("sent_ms")
@@ -128,11 +136,15 @@ class Keeper:
         interlock = self._state.interlock
         if self._armed and not interlock.armed and not interlock.latched:
             log.warning("Disarmed. %s", interlock.why_disarmed)
+        if remembered.calling and not self._kept.calling:
+            log.warning("The wearer calls for help.")
         self._armed = interlock.armed
         self._kept = remembered
         self._disarm.store(remembered.disarmed)
         self._estop.store(remembered.estop)
         self._pause.store(remembered.paused)
+        self._standby.store(remembered.standby)
+        self._call.store(remembered.calling)
         self._screen.store(remembered.browser)
 
     def _tell_of_the_start(self) -> None:

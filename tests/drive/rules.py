@@ -38,6 +38,7 @@ class CheckedWorld(World):
         self.latched = False
         self.claimed = None  # the browser
         self.clicks = self.commands_given = 0  # since a hand closed
+        self.calling = False
         self.start_the_account()
 
     def start_the_account(self):
@@ -62,6 +63,7 @@ class CheckedWorld(World):
         self.pages.clear()
         assert self.state.interlock.latched == self.latched, "3: a restart changed the latch"
         assert self.state.pause.on == was_paused, "4: a restart lifted the pause"
+        assert self.state.call.on == self.calling, "10: a restart lost a call"
         self.start_the_account()
 
     def take(self, event):
@@ -78,6 +80,7 @@ class CheckedWorld(World):
         if self.state.flicker.showing != showing:
             self.check_consent(event, before)
         self.check_pages(event, view)
+        self.check_call(event, before, view)
         return outcome
 
     def note(self, event, outcome):
@@ -140,6 +143,10 @@ class CheckedWorld(World):
             return False
         if is_touch(event, choice):
             return event.page == question["page"]
+        if not self.state.fit.has_switch:
+            is_a_sign = isinstance(event, events.EyesChanged | events.Decided)
+            is_enough = question["again"] or choice not in (Choice.START, Choice.AGREE)
+            return is_a_sign and is_enough and self.is_the_screen(question["page"])
         return is_press(event, Press.SHORT) and self.is_the_screen(question["page"])
 
     def is_the_screen(self, page):
@@ -210,6 +217,17 @@ class CheckedWorld(World):
             assert self.t - self.heard_at[page] <= 1 and lease["ms"] <= 1000, "9: no lease"
             assert self.t - self.usable_at < 4, "9: flicker with no usable signal"
 
+    def check_call(self, event, before, view):
+        if self.calling and not view["call"]["on"]:
+            is_withdrawn = is_touch(event, Choice.NO_HELP) or self.answers(
+                event, before, Choice.NO_HELP
+            )
+            assert is_withdrawn or isinstance(event, events.CallAnswered), "10: a call was dropped"
+        self.calling = view["call"]["on"]
+        assert self.calling or not isinstance(event, events.Called), "10: a call was refused"
+        if self.state.standby.on:
+            assert not self.state.interlock.armed and not view["lights"]["wanted"], "9: in standby"
+
     def copy_with_all_faults_mended(self):
         """What is left to overcome is the state of `Drive` alone."""
         world = World(self.state.fit)
@@ -261,6 +279,8 @@ def leads_out_by_switch(world):
             world.ends_the_activity()
         elif world.question:
             world.picks(next(own for own in wanted if own in world.view["question"]["answers"]))
+        elif world.state.standby.on:
+            world.gives_the_resume_pattern()
         elif world.state.activity or not world.state.interlock.armed:
             world.presses(3)
         elif world.state.pause.on:
@@ -268,4 +288,24 @@ def leads_out_by_switch(world):
         else:
             world.does("rest", world.view["switch"]["calm_in"] + HOP)
             world.presses()
+    return False
+
+
+def leads_out_by_signs(world):
+    """The same for a wearer with no switch, whose closed eyes are heard."""
+    world.claims(TABLET)
+    world.requests("clear")
+    wanted = (Choice.END, Choice.DRIVE, Choice.START, Choice.AGREE, Choice.CARRY_ON)
+    for _ in range(14):
+        if can_drive(world) and not world.state.activity:
+            return True
+        question = world.view["question"]
+        if Choice.END in world.errands:
+            world.errands.clear()
+            world.ends_the_activity()
+        elif question and question["scanning"]:
+            open_now = [question["offered"]] if question["again"] else question["answers"]
+            world.picks(next((own for own in wanted if own in open_now), Choice.NOT_NOW))
+        else:
+            world.gives_the_pattern_of_signs()
     return False

@@ -21,7 +21,12 @@ from betz.service.drive import events
 from betz.service.drive.events import Action, Choice
 from betz.service.drive.schemes.catalogue import SCHEMES
 from betz.service.inputs.switch import Switch
-from tests.drive.rules import CheckedWorld, leads_out_by_switch, leads_out_by_touch
+from tests.drive.rules import (
+    CheckedWorld,
+    leads_out_by_signs,
+    leads_out_by_switch,
+    leads_out_by_touch,
+)
 from tests.support.world import (
     BLIND,
     CLEAR,
@@ -37,7 +42,7 @@ from tests.support.world import (
 
 FITS = st.sampled_from(
     [
-        fit(scheme, model, switch, lidar=not pause, pause=pause)
+        fit(scheme, model, switch, lidar=not pause, eyes=model is LIGHTS, pause=pause)
         for model, switch, pause in [
             (IMAGERY, True, True),
             (LIGHTS, True, True),
@@ -135,6 +140,35 @@ class Journey(RuleBasedStateMachine):
         self.world.unwilled = True
         self.world.has_a_seizure(first_gap, widening, longest_gap=9, clench=clench)
         self.world.unwilled = False
+
+    @rule()
+    @has_a_switch
+    def hold_for_help(self):
+        self.world.presses(6.5)
+        assert self.world.calling, "10: no way to call"
+        self.world.does("rest", 1)
+
+    @rule(n_picks=st.integers(0, 5), wait=st.sampled_from([7, 1, 13]))
+    @precondition(lambda self: self.world.view["signs"])
+    def give_signs(self, n_picks, wait):
+        world = self.world
+        picks = world.view["signs"]["picks"]
+        world.gives_the_pattern_of_signs()
+        for _ in range(n_picks):
+            world.does("rest", wait)
+            world.signs(picks, then=HOP)
+
+    @rule()
+    @precondition(lambda self: self.world.state.signs.by_eyes)
+    def doze(self):
+        self.world.unwilled = True
+        for _ in range(3):
+            self.world.closes_the_eyes(20, then=3)
+        self.world.unwilled = False
+
+    @rule(event=st.sampled_from([events.Called(), events.CallAnswered()]))
+    def call_or_answer(self, event):
+        self.world.take(event)
 
     @rule()
     @has_a_switch
@@ -265,6 +299,9 @@ class Journey(RuleBasedStateMachine):
         if self.world.state.fit.has_switch:
             mended = self.world.copy_with_all_faults_mended()
             assert leads_out_by_switch(mended), "10: no way by switch"
+        if self.world.state.signs.by_eyes:
+            mended = self.world.copy_with_all_faults_mended()
+            assert leads_out_by_signs(mended), "10: no way by signs"
 
 
 def run(n_journeys=40, **changes):

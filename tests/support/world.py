@@ -36,6 +36,7 @@ class Page:
     visible: bool = True
     reachable: bool = True
     ended: int | None = None
+    audible: bool = True
 
 
 def _survey(points, steering):
@@ -50,9 +51,9 @@ DEAD_END = _survey([], None)
 BLIND = Survey(CLEAR.seen, Trouble(Reason.BLIND, "It is covered."))
 
 
-def fit(scheme="direct", model=IMAGERY, switch=True, lidar=False, **settings):
+def fit(scheme="direct", model=IMAGERY, switch=True, lidar=False, eyes=False, **settings):
     has_switch, has_lidar = switch or model is SWITCH, lidar or scheme == "assisted"
-    return Fit(SchemeConfig(name=scheme, **settings), model, {}, has_switch, has_lidar)
+    return Fit(SchemeConfig(name=scheme, **settings), model, {}, has_switch, has_lidar, eyes)
 
 
 class World:
@@ -152,11 +153,31 @@ class World:
             gap *= widening
         return {*seen, *self.does("rest", 20)}
 
+    def closes_the_eyes(self, seconds=4, then=4):
+        self.take(events.EyesChanged(True, self.t))
+        seen = self.does("rest", seconds)
+        self.take(events.EyesChanged(False, self.t))
+        return seen + self.does("rest", then)
+
+    def signs(self, name, then=3):
+        if name == "eyes":
+            return self.closes_the_eyes(then=then)
+        return self.does(name, 1) + self.does("rest", then)
+
+    def gives_the_pattern_of_signs(self):
+        seen = self.does("rest", 6)
+        for name in self.view["signs"]["pattern"]:
+            seen += self.signs(name)
+        return set(seen)
+
     def picks(self, choice):
-        """With the switch, when it is offered."""
-        for _ in range(round(40 / HOP)):
+        """With the switch or with signs, when it is offered."""
+        for _ in range(round(90 / HOP)):
             if (self.view["question"] or {}).get("offered") is choice:
-                return self.presses()
+                if self.state.fit.has_switch:
+                    return self.presses()
+                self.does("rest", 2.25)
+                return self.signs(self.view["signs"]["picks"], then=HOP)
             self.hop()
         raise AssertionError(f"{choice} was never offered: {self.view}")
 
@@ -183,9 +204,8 @@ class World:
         lit = flicker.showing if flicker.page == number and page.visible else None
         if page.reachable:
             display = events.Display(refresh=60)
-            self.take(
-                events.PageReported(number, page.browser, page.visible, lit, page.ended, display)
-            )
+            shown = page.visible, lit, page.ended, display, page.audible
+            self.take(events.PageReported(number, page.browser, *shown))
 
     def agrees(self):
         self.does("rest", 1)
