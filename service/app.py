@@ -28,6 +28,7 @@ from betz.service.runtime.log_relay import relayed_logs
 from betz.service.runtime.systemd import notify
 from betz.service.transport.echo import EchoWatch
 from betz.service.transport.embedded_broker import embedded_broker, guarded_broker
+from betz.service.transport.home_assistant import Discovery
 from betz.service.transport.link import Link
 from betz.service.transport.local_name import local_name
 from betz.service.transport.unit_lock import TwinWatch, nobody_else_commands, unit_lock
@@ -74,7 +75,7 @@ class Service:
             stack.callback(RequestHandler(config, setup.models, loop).close)
         link.open(handlers, timed=setup.feed.speed != 0)
         stack.callback(link.close)
-        self._listen(config.unit, broker)
+        self._listen(config, broker)
         stack.callback(self._listener.close)
         stack.callback(Surveyor(loop, broker, config.unit).close)
         self.broker_url, self.console_url = broker.url, None
@@ -85,9 +86,9 @@ class Service:
         """What the status topic says."""
         return dict(self._loop.status())
 
-    def _listen(self, unit: str, broker: Broker) -> None:
-        """For markers and twins, on a connection of their own: no stop queues behind a flood."""
-        loop = self._loop
+    def _listen(self, config: Config, broker: Broker) -> None:
+        """For markers, twins and answers, on their own connection: no stop queues behind them."""
+        loop, unit = self._loop, config.unit
         twins = TwinWatch(
             loop.link.boot,
             lambda why, seconds: loop.keeper.take(events.Disarmed(why, barred=seconds)),
@@ -103,9 +104,16 @@ class Service:
 
         handlers = {
             wire.topic(unit, "marker"): self._receive_marker,
+            wire.topic(unit, "help/answer"): self._receive_answer,
             wire.topic(unit, "status"): receive_status,
         }
-        self._listener = Connection(broker, handlers)
+        discovery = Discovery(unit)
+
+        def on_change(problem: str | None) -> None:
+            if config.home_assistant and not problem:
+                discovery.announce(self._listener)
+
+        self._listener = Connection(broker, handlers, on_change=on_change)
         echo = EchoWatch(unit, loop.link.boot, self._listener)
         loop.watches += [twins.problem, echo.problem]
         self._listener.start()
@@ -113,6 +121,10 @@ class Service:
     def _receive_estop(self, message: Any) -> None:
         if message.payload:
             self._loop.keeper.request({"action": "estop"})
+
+    def _receive_answer(self, message: Any) -> None:
+        if message.payload and not message.retain:  # an old answer must not silence a new call
+            self._loop.keeper.take(events.CallAnswered())
 
     def _receive_report(self, message: Any) -> None:
         loop = self._loop

@@ -224,6 +224,7 @@ class Config(Table):
     model: FilePath | None = None
     armed: bool = False
     state_dir: FilePath | None = None
+    home_assistant: bool = True  # whether to tell it of the call for help
     provider: Literal["cpu", "cuda", "tensorrt"] = "cpu"
     trusted_keys: tuple[FilePath, ...] = ()
     board: BoardConfig = BoardConfig()

@@ -200,7 +200,9 @@ class Loop:
     def _send_status(self, now: float) -> None:
         self._status_sent_at = now
         self.link.status_wanted = False
-        self.link.send("status", wire.encode(self.status()), retain=True)
+        status = self.status()
+        self.link.send("status", wire.encode(status), retain=True)
+        self.link.tell_of_the_call(status["calling"])
         notify("WATCHDOG=1")
 
     def _tell(self, method: str, *arguments: Any) -> None:
@@ -315,6 +317,8 @@ class Loop:
             "model": report.of_model(main.decoder.bundle) if main else None,
             "scheme": state.fit.scheme.name,
             "paused": state.pause.on,
+            "standby": state.standby.on,
+            "calling": state.call.on,
             "needs_lights": bool(state.needed_lights),
             "quality": self.health.quality(streaming),
             "latency_ms": self.health.latency_ms(),

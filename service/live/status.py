@@ -74,6 +74,8 @@ class Status(TypedDict):
     model: ModelStatus | None
     scheme: SchemeName
     paused: bool
+    standby: bool
+    calling: bool
     needs_lights: bool
     quality: dict[str, str]
     latency_ms: Latency

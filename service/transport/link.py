@@ -35,6 +35,7 @@ class Link:
         self._counts: Counter[str] = Counter()
         self._blocked_since: float | None = None
         self._commanded_at = self._started
+        self._call_told: tuple[bool, int] | None = None
         self._n_breaks = self._n_lapses_taken = 0
         # A receiver gives up on a message that is later than this.
         self._echo = CommandEcho(broker, self._prefix + "command", self.boot, ttl_ms / 2000)
@@ -105,6 +106,13 @@ class Link:
             self._echo.expect(message["seq"])
         self.send(leaf, wire.encode(message))
         return message
+
+    def tell_of_the_call(self, calling: bool) -> None:
+        """With each status during a call, and otherwise only if the broker may not know."""
+        told = calling, self._n_breaks + self.n_dropped
+        if calling or told != self._call_told:
+            self._call_told = told
+            self.send("help", wire.encode({"v": wire.VERSION, "calling": calling}), retain=True)
 
     def send(self, leaf: str, payload: str, *, retain: bool = False) -> None:
         """For a broker that does not read, paho would queue without end, oldest first."""

@@ -8,6 +8,14 @@ from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
+from betz.service.transport.home_assistant import discovery_topic
+
+DISCOVERY = "discovery"  # stands for Home Assistant's topics, which are not under the unit's name
+
+
+def _whole(unit: str, leaf: str) -> str:
+    return discovery_topic(unit, "+", "+") if leaf == DISCOVERY else f"betz/{unit}/{leaf}"
+
 
 class Role(NamedTuple):
     """Topic filters."""
@@ -16,8 +24,8 @@ class Role(NamedTuple):
     write: tuple[str, ...]
 
     def under(self, unit: str) -> Role:
-        """The same, with `betz/<unit>/` before each filter."""
-        return Role(*(tuple(f"betz/{unit}/{leaf}" for leaf in leaves) for leaves in self))
+        """The same as whole topics of this unit, or with `+` of any."""
+        return Role(*(tuple(_whole(unit, leaf) for leaf in leaves) for leaves in self))
 
     def may_read(self, topic: str) -> bool:
         """Whether a message on this topic may reach it."""
@@ -28,8 +36,8 @@ class Role(NamedTuple):
         return any(topic_matches_sub(own, topic) for own in self.write)
 
 
-_TO_UNIT = ("control", "estop", "marker", "model/request")
-_FROM_UNIT = ("command", "status", "state/+", "model/reply")
+_TO_UNIT = ("control", "estop", "marker", "model/request", "help/answer")
+_FROM_UNIT = ("command", "status", "state/+", "model/reply", "help", DISCOVERY)
 _OF_DEVICES = ("device", "scan", "odometry")
 # Whoever is at the board has the unit's login, and must be able to watch it and to stop it.
 UNIT = Role((*_TO_UNIT, *_OF_DEVICES, "command", "status"), (*_FROM_UNIT, "estop", *_OF_DEVICES))

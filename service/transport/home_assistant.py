@@ -1,0 +1,65 @@
+"""Home Assistant's MQTT discovery: a sensor for the call for help, and a button that answers it."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from betz.firmware_bridge.devices import wire
+from betz.firmware_bridge.devices.mqtt import Connection
+
+# Seconds. Some brokers drop a client that publishes where it may not, and it then connects again.
+_AT_MOST_EVERY = 60.0
+
+
+def _node(unit: str) -> str:
+    """Home Assistant allows no dot in it."""
+    return unit if unit == "+" else f"betz_{unit.replace('.', '_dot_')}"
+
+
+def discovery_topic(unit: str, component: str, entity: str) -> str:
+    """Each may be `+`, for a filter."""
+    return f"homeassistant/{component}/{_node(unit)}/{entity}/config"
+
+
+def discovery_messages(unit: str) -> dict[str, dict[str, Any]]:
+    """By topic. The sensor shows as unavailable while the unit is offline."""
+    node = _node(unit)
+    shared = {
+        "device": {"identifiers": [node], "name": f"betz {unit}"},
+        "availability_topic": wire.topic(unit, "status"),
+        "availability_template": "{{ 'online' if value_json.online else 'offline' }}",
+    }
+    sensor = {
+        "name": "Call for help",
+        "unique_id": f"{node}_help",
+        "state_topic": wire.topic(unit, "help"),
+        "value_template": "{{ 'ON' if value_json.calling else 'OFF' }}",
+        "device_class": "problem",
+    }
+    button = {
+        "name": "Answer the call",
+        "unique_id": f"{node}_answer",
+        "command_topic": wire.topic(unit, "help/answer"),
+    }
+    return {
+        discovery_topic(unit, "binary_sensor", "help"): sensor | shared,
+        discovery_topic(unit, "button", "answer"): button | shared,
+    }
+
+
+class Discovery:
+    """Call `announce` at each connection, and never with the one that carries commands."""
+
+    def __init__(self, unit: str) -> None:
+        self._messages = discovery_messages(unit)
+        self._announced_at = -math.inf
+
+    def announce(self, connection: Connection) -> None:
+        """Retained, so that Home Assistant finds them whenever it starts."""
+        if time.monotonic() - self._announced_at < _AT_MOST_EVERY:
+            return
+        self._announced_at = time.monotonic()
+        for topic, message in self._messages.items():
+            connection.client.publish(topic, wire.encode(message), retain=True)
