@@ -63,7 +63,7 @@ bench: .venv/bench kernels
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/bench
-	for name in accuracy stillness new_day flicker switch course buildings screening networks; do \
+	for name in accuracy stillness new_day flicker switch course buildings standby screening networks; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 faults: .venv/dev
