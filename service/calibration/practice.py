@@ -1,9 +1,10 @@
-"""Practice: the active model drives the course, through the wearer's own scheme and switch."""
+"""Practice: the active model works a simulated device, through the wearer's scheme and switch."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
@@ -11,73 +12,94 @@ from betz.firmware_bridge.boards.simulated import SimulatedBoard
 from betz.service.calibration.activities import Activity
 from betz.service.drive.events import ActivityChanged, Targets
 from betz.service.drive.motion import Command
+from betz.service.drive.schemes.catalogue import SCHEMES
 from betz.service.inputs.scripts import cue_labels
 from betz.service.live.loop import Loop
-from betz.service.simulation.driver import USUAL_LAG, Attempt, Driver
-from betz.service.simulation.tracks import Corridor
+from betz.service.simulation.arm_drive import ArmDrive
+from betz.service.simulation.corridor_drive import CorridorDrive
+from betz.service.simulation.driver import Attempt
 from betz.service.wearers.profiles import Sitting
 
-if TYPE_CHECKING:
-    from betz.service.simulation.flat_drive import FlatDrive
-
 LONGEST = 600.0  # seconds
-_LONGEST_STEP = 0.5  # a decision after a silence moves the chair no further than a device would go
+_LONGEST_STEP = 0.5  # a decision after a silence moves it no further than a real device would go
+
+
+class Track(Protocol):
+    """A simulated device with something to do."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether it is done."""
+
+    def hear(self, message: Mapping[str, Any], seconds: float) -> None:
+        """A new message, which came so long after the last."""
+
+    def attempt(self) -> Attempt:
+        """What a scripted wearer does about the last message."""
+
+    def view(self) -> dict[str, Any]:
+        """What the console draws."""
+
+    def result(self) -> dict[str, Any]:
+        """For the sitting."""
+
+
+def _track_for(loop: Loop, labels: Mapping[str, str]) -> Track:
+    scheme, switch = loop.decoders.fit.scheme, loop.decoders.has_switch
+    if not SCHEMES[scheme.name].drives:
+        return ArmDrive(scheme, labels, switch=switch)
+    if not SCHEMES[scheme.name].steers:
+        return CorridorDrive(scheme.name, labels, switch=switch)
+    from betz.service.simulation.flat_drive import FlatDrive  # only now, since it loads SciPy
+
+    flat = FlatDrive(loop.keeper.take, in_practice=True)  # the unit's own lidar has no part in it
+    steering = {name: label for name, label in labels.items() if label != "press"}
+    flat.script(steering, scheme.reach, switch=switch)
+    return flat
 
 
 class Practice(Activity):
-    """Only the chair on the screen moves. On the simulated board, a scripted driver steers it."""
+    """Only the device on the screen moves. On the simulated board, a scripted wearer works it."""
 
     def __init__(self, loop: Loop, folder: Path | None, sitting: Sitting, targets: Targets) -> None:
         assert loop.decoders.main
         self.folder = folder
         self.sitting = sitting
         self._targets = targets
-        self._decoders = loop.decoders
         self._board = loop.feed.board
         self._bundle = loop.decoders.main.decoder.bundle
         self._scheme = loop.decoders.fit.scheme.name
-        self._corridor = Corridor()
-        self._track: Corridor | FlatDrive = self._corridor
+        commands, cues = loop.decoders.commands, cue_labels(self._bundle.manifest)
+        labels = {commands.get(name, name): label for label, name in cues.items()}
+        self._track = _track_for(loop, labels)
         self._seconds = 0.0
         self._t = loop.decoders.t
         self._message: dict[str, Any] = {"command": STOP, "reason": Reason.WARMING_UP}
-        commands, cues = self._decoders.commands, cue_labels(self._bundle.manifest)
-        self._labels = {commands.get(name, name): label for label, name in cues.items()}
-        switch = self._decoders.has_switch
-        self._driver = Driver(
-            self._corridor, self._scheme, self._labels, switch=switch, lag=USUAL_LAG
-        )
 
     def needs(self) -> ActivityChanged:
         """The model's lights, if it has any at the console."""
         return ActivityChanged(Reason.PRACTICE, under_way=True, targets=self._targets)
 
     def practised(self, command: Command) -> None:
-        """Move the chair for as long as the last command held."""
+        """Move the device for as long as the last command held."""
         decision = command.decision
         step, self._t = min(decision.t - self._t, _LONGEST_STEP), decision.t
         if self.paused or self.over or step < 0:
             return
-        message = {"command": decision.command, "reason": decision.reason, **command.fields}
-        self._obey(message | {"state": decision.state}, step)
+        self._message = {"command": decision.command, "reason": decision.reason, **command.fields}
+        self._track.hear(self._message | {"state": decision.state}, step)
         self._seconds += step
-        self._message = message
         self.over = self._track.finished or self._seconds >= LONGEST
         if isinstance(self._board, SimulatedBoard):
-            attempt = self._attempt()
+            attempt = self._track.attempt()
             if attempt.press:
                 self._board.imagine("press")
             self._board.imagine(attempt.label)
 
-    def _obey(self, message: dict[str, Any], seconds: float) -> None:
-        self._corridor.move(self._message["command"], seconds)
-
-    def _attempt(self) -> Attempt:
-        return self._driver.step(self._seconds, self._message)
-
     def _break_off(self) -> None:
-        """The chair stands, and the clock too."""
+        """The device stands, and the clock too."""
         self._message = {"command": STOP, "reason": Reason.PAUSED}
+        self._track.hear(self._message, 0.0)
         self._board.imagine(REST)
 
     def view(self) -> dict[str, Any]:
@@ -87,13 +109,7 @@ class Practice(Activity):
 
     def close(self) -> Sitting:
         """With the result."""
-        track = self._track
-        result = {
-            "model": self._bundle.id,
-            "scheme": self._scheme,
-            "seconds": round(self._seconds, 1),
-            "collisions": track.collisions,
-            "unasked_metres": round(track.unasked, 2),
-            "reached_zone": self._corridor.waited is not None,
-        }
-        return self.sitting.model_copy(update={"finished": track.finished, "practice": result})
+        shared = {"model": self._bundle.id, "scheme": self._scheme}
+        result = shared | {"seconds": round(self._seconds, 1)} | self._track.result()
+        finished = self._track.finished
+        return self.sitting.model_copy(update={"finished": finished, "practice": result})

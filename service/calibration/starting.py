@@ -38,7 +38,7 @@ class Starter:
         self._profiles = runner.wearers.profiles
 
     def practise(self, profile: str | None = None) -> None:
-        """Let the active model drive the course. The result goes into the wearer's profile."""
+        """Let the active model work a simulated device. The wearer's profile gets the result."""
         loop, profile = self._loop, profile or self._wearers.wearer
 
         def make() -> Activity:
@@ -47,12 +47,7 @@ class Starter:
             folder, sitting = None, Sitting(number=0, kind="practice", started="", channels=())
             if profile:
                 folder, sitting = self._profiles.new_sitting(profile, "practice", self._channels)
-            if loop.decoders.fit.scheme.name != "assisted":
-                return Practice(loop, folder, sitting, self._needed_lights())
-            # Only now, since it loads SciPy.
-            from betz.service.calibration.assisted_practice import AssistedPractice
-
-            return AssistedPractice(loop, folder, sitting, self._needed_lights())
+            return Practice(loop, folder, sitting, self._needed_lights())
 
         self._runner.start(profile, make)
 

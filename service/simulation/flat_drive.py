@@ -27,8 +27,6 @@ def warm_up() -> None:
 class FlatDrive:
     """It runs on signal time, so it plans on its caller's thread. `tell` is to reach `Drive`."""
 
-    unasked = 0.0  # it has no zone to keep still in
-
     def __init__(self, tell: Callable[[Surveyed], object], *, in_practice: bool) -> None:
         warm_up()
         self._tell = tell
@@ -64,6 +62,10 @@ class FlatDrive:
         """What the scripted wearer does about the last message."""
         assert self._navigator
         return self._navigator.step(self._ride.t, self._message, self._on_board.survey)
+
+    def result(self) -> dict[str, Any]:
+        """For a sitting. It has no zone to keep still in."""
+        return {"collisions": self.collisions, "unasked_metres": 0.0, "reached_zone": False}
 
     def view(self) -> dict[str, Any]:
         """What the console draws."""
