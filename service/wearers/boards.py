@@ -7,18 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from serial.tools.list_ports import comports
 
 from betz.core.errors import BetzError, unknown
 from betz.firmware_bridge.boards.catalogue import listings
 from betz.firmware_bridge.boards.feed import Feed
+from betz.firmware_bridge.boards.products import plugged_in, product_of, usb_ports
 from betz.recordings import brainflow_library
 from betz.recordings.channels import MOTOR_CHANNELS, head_positions, numbered
 from betz.service.wearers.stored import BoardChoice
 
 # No option that names a file: the console is no way to read the unit's disk.
 OPTIONS = ("mac_address", "serial_number", "ip_address", "ip_port", "name", "type", "units")
-_DONGLE = Path("/dev/openbci")
 _PATIENCE = 20.0  # seconds for a board's first samples
 
 # Each preset's largest list that fits the board is offered.
@@ -68,18 +67,20 @@ def _own_electrodes(name: str) -> tuple[str, ...] | None:
 
 def offers() -> dict[str, Any]:
     """The boards that can work here with their presets, the serial ports, and the head map."""
+    dongles = plugged_in()
     boards = [
         {
             **listing._asdict(),
+            **product_of(listing.name)._asdict(),
+            "plugged_in": listing.name in dongles,
+            "port": dongles.get(listing.name, ""),
             "electrodes": _own_electrodes(listing.name),
             "presets": _presets(listing.n_channels or 0),
         }
         for listing in listings()
         if listing.possible_here
     ]
-    ports = [str(_DONGLE)] if _DONGLE.exists() else []
-    ports += sorted(port.device for port in comports())
-    return {"boards": boards, "ports": ports, "places": places_of(_ON_THE_MAP.split())}
+    return {"boards": boards, "ports": usb_ports(), "places": places_of(_ON_THE_MAP.split())}
 
 
 def check_choice(choice: BoardChoice) -> None:
