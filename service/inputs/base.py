@@ -39,6 +39,7 @@ class Input:
     title: ClassVar[str]  # as the subject of a sentence
     noun: ClassVar[str]  # within one
     screening_text: ClassVar[str]  # what is tried, and for how long
+    electrodes: ClassVar[Mapping[str, str]] = {}  # where they go: words, by their names with spaces
     recipe: ClassVar[str]
     sitting_kind: ClassVar[str]  # of its calibration
     usual_classes: ClassVar[tuple[str, ...]]  # besides rest

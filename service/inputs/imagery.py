@@ -31,6 +31,11 @@ class Imagery(Input):
     title = "Imagined movements"
     noun = "imagined movements"
     screening_text = "Imagined left, right, fists and feet, 5 minutes"
+    electrodes = {
+        "Cz": "On top, halfway from the nose's bridge to the bump at the back of the skull.",
+        "C3 C4": "On the line from ear to ear through Cz, a fifth of that line to each side.",
+        "FC1 FC2 CP1 CPz CP2": "Around those, two fingers' width ahead of that line and behind it.",
+    }
     recipe = "motor-blend"
     sitting_kind = "imagery"
     usual_classes = _SIDES

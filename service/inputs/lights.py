@@ -31,6 +31,11 @@ class Lights(Input):
     title = "Flickering lights"
     noun = "the lights"
     screening_text = "Flickering lights, 2 to 6 minutes. ⚠ They can cause seizures."
+    electrodes = {
+        "Oz": "In the middle, two fingers' width above the bump at the back of the skull.",
+        "O1 O2": "Level with Oz, about 3 cm to each side.",
+        "PO7 PO3 POz PO4 PO8": "In an arc, two fingers' width above those.",
+    }
     recipe = "ssvep-sequential"
     sitting_kind = "flicker"
     usual_classes = ("left", "forward", "right")

@@ -24,6 +24,10 @@ class Switch(Input):
     title = "A switch alone"
     noun = "the switch"
     screening_text = "A clench of the jaw or a hard blink, 1.5 minutes"
+    electrodes = {
+        "T7 T8": "For a clench: just above each ear. Electrodes elsewhere usually hear it too.",
+        "Fp1 Fp2": "For hard blinks: on the forehead, above each eyebrow.",
+    }
     recipe = "muscle-switch"
     sitting_kind = "switch"
     usual_classes = (_PRESS,)

@@ -12,6 +12,7 @@ from betz.models.inference.bundle import Bundle
 from betz.models.inference.verdict import Level, Verdict
 from betz.service.drive.events import Choice
 from betz.service.inputs.catalogue import INPUTS, input_of
+from betz.service.wearers.boards import places_of
 from betz.service.wearers.profiles import Sitting
 from betz.service.wearers.roster import Wearers
 from betz.service.wearers.stored import Choices
@@ -20,13 +21,18 @@ Sittings = Mapping[str, Sitting]  # by id, the newest first
 
 
 class InputOffer(TypedDict):
-    """An input, as the console's forms offer it. `variants` are titles by movements."""
+    """An input, as the console's forms offer it. `variants` are titles by movements.
+
+    `electrodes` say where each group of them goes, and `places` are theirs on the head map.
+    """
 
     name: str
     title: str
     screening_text: str
     schemes: list[str]
     variants: dict[str, str]
+    electrodes: dict[str, str]
+    places: dict[str, list[float]]
 
 
 class ModelOverview(TypedDict):
@@ -118,6 +124,8 @@ def _offers() -> list[InputOffer]:
             "screening_text": own.screening_text,
             "schemes": list(own.schemes),
             "variants": {",".join(chosen): title for chosen, title in own.variants.items()},
+            "electrodes": dict(own.electrodes),
+            "places": places_of(" ".join(own.electrodes).split()),
         }
         for own in INPUTS
     ]
