@@ -54,10 +54,11 @@ function helperControls({ id, kind, model }) {
   ];
 }
 
-function mainControl({ id: sitting, kind, model, resumable }) {
+function mainControl({ id: sitting, kind, model, resumable }, isNewest) {
+  const look = { class: isNewest && model?.verdict?.level !== "unusable" ? "primary" : "" };
   if (model && model.id === known.overview.model?.id) return [html("b", {}, "✓ This model is active")];
-  if (model?.input && kind !== "screening") return [actionButton("Use this model", () => ask("activate", { profile, sitting }))];
-  return resumable ? [actionButton("Resume", () => ask("resume", { profile, sitting }))] : [];
+  if (model?.input && kind !== "screening") return [actionButton("Use this model", () => ask("activate", { profile, sitting }), look)];
+  return resumable ? [actionButton("Resume", () => ask("resume", { profile, sitting }), look)] : [];
 }
 
 function charts({ blocks }) {
@@ -71,7 +72,7 @@ function charts({ blocks }) {
   ];
 }
 
-function describe(sitting) {
+function describe(sitting, n) {
   const { kind, model, screening } = sitting;
   const places = sitting.channels.map((name) => known.frame.places[name]);
   const maps = Object.entries(sitting.maps).filter(() => places.every(Boolean));
@@ -80,7 +81,7 @@ function describe(sitting) {
     html("h2", {}, `${sitting.number}. ${TITLES[kind] ?? kind} `, html("small", {}, sitting.started)),
     screening ? screeningBox(screening) : model?.verdict ? verdictBox(model.verdict) : "",
     html("p", {}, sentences(sitting).join(" ")),
-    html("div", { class: "row" }, ...mainControl(sitting), ...helperControls(sitting)),
+    html("div", { class: "row" }, ...mainControl(sitting, n === 0), ...helperControls(sitting)),
     html("div", { class: "figures" }, ...charts(sitting)),
     html("div", { class: "figures" }, ...maps.map(([title, values]) => scalpMap(title, values, places))),
   );

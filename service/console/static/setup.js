@@ -2,10 +2,12 @@
 // Choosing the board, its electrodes, the input and the scheme.
 
 import { ask, byId, html, onSubmit, setText } from "./dom.js";
+import { placementOf } from "./placement.js";
 import { known, onRefresh } from "./state.js";
 import { SCHEMES } from "./words.js";
 
 const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", units: "units" };
+const PLUGGED_IN = "Its kind of dongle is plugged in";
 const boardFields = byId("board-form").elements;
 const drivingFields = byId("driving-form").elements;
 let offers = null;
@@ -54,17 +56,26 @@ function showBoard() {
   const own = board?.electrodes ? ` Its electrodes are ${board.electrodes.join(", ")}.` : "";
   setText("board-needs", board ? `${size}It needs ${board.needs.replace("serial_port", "serial port")}.${own}` : "");
   byId("port-label").hidden = !needsPort;
-  if (needsPort) boardFields.serial_port.value ||= offers.ports[0] ?? "";
+  if (needsPort) boardFields.serial_port.value ||= board.port;
   byId("montage").hidden = !board || Boolean(board.electrodes);
   boardFields.preset.replaceChildren(...options([["", "My own"], ...Object.keys(board?.presets ?? {}).map((title) => [title, title])]));
   markElectrodes();
+}
+
+function boardsByMaker() {
+  const groupOf = (board) => (board.plugged_in ? PLUGGED_IN : board.maker);
+  const groups = [...new Set(offers.boards.map(groupOf))].sort((a, b) => (b === PLUGGED_IN) - (a === PLUGGED_IN) || a.localeCompare(b));
+  return groups.map((label) => {
+    const own = offers.boards.filter((board) => groupOf(board) === label);
+    return html("optgroup", { label }, ...options(own.map(({ name, maker, title }) => [name, label === maker ? title : `${maker} ${title}`])));
+  });
 }
 
 export async function enterSetup() {
   offers = (await ask("boards")) ?? offers;
   if (!offers) return;
   const board = known.overview?.board ?? (await ask("overview"))?.board;
-  boardFields.namedItem("name").replaceChildren(...options([["", "Choose a board"], ...offers.boards.map(({ name }) => [name, name])]));
+  boardFields.namedItem("name").replaceChildren(...options([["", "Choose a board"]]), ...boardsByMaker());
   byId("ports").replaceChildren(...options(offers.ports.map((port) => [port, port])));
   drawHeadMap();
   boardFields.namedItem("name").value = board?.name ?? "";
@@ -79,6 +90,7 @@ export async function enterSetup() {
 const chosenInput = () => known.overview.inputs.find(({ name }) => name === drivingFields.input.value);
 
 function showPairs() {
+  byId("setup-placement").replaceChildren(placementOf(chosenInput()));
   drivingFields.pair.replaceChildren(...options(Object.entries(chosenInput().variants)));
 }
 
@@ -112,6 +124,7 @@ async function apply(form, outcome, action, body, [waiting, success]) {
 
 boardFields.namedItem("name").onchange = () => {
   setElectrodes([]);
+  boardFields.serial_port.value = "";
   showBoard();
 };
 boardFields.preset.onchange = () => setElectrodes(chosenBoard().presets[boardFields.preset.value] ?? []);
