@@ -22,8 +22,8 @@ from betz.service.wearers.roster import Helper
 from betz.service.wearers.steps import overview
 from betz.service.wearers.stored import BoardChoice, InputName
 
-# Whoever can reach the console may look, and may stop.
-_OPEN = ("overview", "profiles", "sittings", "boards", "targets", "pause", "end")
+# Whoever can reach the console may look, stop, and call for help.
+_OPEN = ("overview", "profiles", "sittings", "boards", "targets", "pause", "end", "call")
 
 
 class Nothing(Spec):
@@ -151,7 +151,7 @@ class Response(Spec):
 
 
 def needs_token(name: str, request: Spec) -> bool:
-    """Whether it does anything but look or stop."""
+    """Whether it does anything but look, stop or call."""
     if isinstance(request, Control):
         return request.action not in ("disarm", "estop")
     if isinstance(request, LightsReport):
@@ -199,6 +199,8 @@ def actions(
         "control": (Control, control),
         "claim-screen": (OfPage, lambda r: tell(events.ScreenClaimed(r.page))),
         "choose": (Choose, lambda r: tell(events.Touched(r.page, r.choice))),
+        "call": (Nothing, lambda _: tell(events.Called())),
+        "answer-call": (Nothing, lambda _: tell(events.CallAnswered())),
         "lights": (LightsReport, lights),
         # People and the set-up
         "profiles": (Nothing, lambda _: list(runner.wearers.profiles.names().items())),

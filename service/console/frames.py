@@ -135,6 +135,7 @@ class Frames:
             "busy": runner.busy,
             "revision": runner.revision,
             "has_switch": drive["switch"] is not None,
+            "joints": list(loop.decoders.config.scheme.joints),
         }
 
     def _lamps(self, frequencies: Sequence[float]) -> Lamps:
@@ -144,12 +145,15 @@ class Frames:
         if activity and activity.sitting.lights:
             strength = activity.sitting.lights.strength
         look = self._config.lights
+        trained = main.decoder.bundle.manifest.decision.threshold if main else 1.0
         return {
             "size": look.size * (1 + strength) / 2,
             "contrast": look.contrast * strength,
             "textured": look.style == "textured",
             "are_seen": self._is_seen,
             "description": _describe(strength, frequencies),
+            "commands": dict(self._loop.decoders.commands),
+            "threshold": self._config.decision.threshold or trained,
         }
 
     def _activity(self, paused: str | None) -> ActivityView | None:

@@ -25,6 +25,7 @@ class Report(Spec):
     browser: str | None = Field(default=None, min_length=16, max_length=64)
     visible: bool = True
     signal: bool = True  # whether it shows traces and spectra
+    audible: bool = False  # whether its browser lets it sound a call
     lit: int | None = None
     ended: int | None = None
     refresh: float = Field(default=0, ge=0, le=10_000)
@@ -101,6 +102,8 @@ class Lamps(TypedDict):
     textured: bool
     are_seen: bool
     description: str  # for whoever is asked to agree to them
+    commands: dict[str, str]  # for each class that is not its own
+    threshold: float  # the probability at which a light's command starts
 
 
 class LidarView(TypedDict):
@@ -128,6 +131,7 @@ class Frame(TypedDict):
     busy: str | None
     revision: int
     has_switch: bool
+    joints: list[str]  # of the scheme `joints`
     signal: NotRequired[dict[str, Any]]
 
 

@@ -29,7 +29,7 @@ from betz.service.wearers.roster import Wearers
 from betz.service.wearers.setup import SetupManager
 
 _STATIC = Path(__file__).with_name("static")
-_URGENT = ("control", "pause", "end", "lights")  # a stop does not queue behind slow work
+_URGENT = ("control", "pause", "end", "lights", "call")  # a stop does not queue behind slow work
 
 
 class _Server:

@@ -85,8 +85,5 @@ class Viewers:
         viewer.asking = True
         viewer.wants_signal = report.signal and report.visible
         display = Display(report.refresh, report.dropped)
-        self._keeper.take(
-            PageReported(
-                viewer.page, report.browser, report.visible, report.lit, report.ended, display
-            )
-        )
+        shown = report.visible, report.lit, report.ended, display
+        self._keeper.take(PageReported(viewer.page, report.browser, *shown, report.audible))

@@ -3,7 +3,9 @@
 /** @import { ActivityView, Frame } from "messages" */
 import { drawCourse, nextOnCourse } from "./course.js";
 import { allOf, ask, byId, counted, percent, setText, svg } from "./dom.js";
+import { drawArm, nextForTheArm } from "./limb.js";
 import { play } from "./sound.js";
+import { isTheScreen } from "./state.js";
 import { ADVICE, explain, isBroken, schemeCue, withArrow } from "./words.js";
 
 /** @typedef {{ stage: string, cue: string, hint: string, scene?: SVGElement[] }} Screen */
@@ -23,6 +25,7 @@ const IDLING = {
   talking: ["Talk", "Talk, or count aloud, and imagine no movement."],
   eyes_closed: ["Close your eyes", "A tone tells you when to open them."],
 };
+const LONGEST_REST = 6; // seconds between cues, which are not counted down: nobody is to start early
 /** @type {ActivityView | null} */
 let current = null;
 
@@ -65,16 +68,20 @@ function calibration(view) {
 /** @type {(view: ActivityView, frame: Frame) => Screen} */
 function practice(view, { drive }) {
   const course = /** @type {any} */ (view.course);
-  const stage = `Practice: ${Math.floor(view.seconds ?? 0)} s, ${counted(course.collisions, "collision")}`;
+  const stage = `Practice: ${Math.floor(view.seconds ?? 0)} s, ${course.task ? counted(course.drops, "drop") : counted(course.collisions, "collision")}`;
   const isHeld = ["fault", "latched"].includes(drive.mode) && view.reason;
-  const hint = isHeld ? explain(isHeld) : nextOnCourse(course);
+  const next = course.task ? nextForTheArm(course, Boolean(drive.switch)) : nextOnCourse(course);
+  const hint = isHeld ? explain(isHeld) : next;
   return { stage, cue: schemeCue(view).text || withArrow(view.command ?? "stop"), hint };
 }
 
 /** @type {(stage: string, view: ActivityView) => Screen} */
-function cued(stage, { cued: name, hint = "", doing }) {
-  if (doing) return { stage, cue: IDLING[doing][0], hint: IDLING[doing][1] };
-  return { stage, cue: name ? withArrow(name) : "+", hint };
+function cued(stage, { cued: name, hint = "", doing, seconds_left: left = 0 }) {
+  const isLong = left > LONGEST_REST;
+  const timed = isLong ? `${stage}: ${Math.ceil(left)} s` : stage;
+  if (doing) return { stage: timed, cue: IDLING[doing][0], hint: IDLING[doing][1] };
+  if (name) return { stage: timed, cue: withArrow(name), hint };
+  return { stage: timed, cue: "Get ready", hint: "The next cue follows in a moment." };
 }
 
 /** @type {Record<string, (view: ActivityView, frame: Frame) => Screen>} */
@@ -88,9 +95,9 @@ const SCREENS = {
     cue: cue || "Break",
     hint: STATE_HINTS[cue] ?? "The next take follows.",
   }),
-  flanker: ({ arrows, pace }) => ({
+  flanker: ({ arrows, pace, position }) => ({
     stage: "Recording error potentials",
-    cue: arrows || "+",
+    cue: arrows || (position?.[0] ? "+" : "Get ready"),
     hint: `Press the side that the middle arrow points to.${PACES[pace ?? ""] ?? ""}`,
   }),
 };
@@ -98,7 +105,7 @@ const SCREENS = {
 /** @type {(frame: Frame) => Screen} */
 function screenFor(frame) {
   const { activity: view, drive, status } = frame;
-  if (!view) return { stage: frame.busy ?? "", cue: "…", hint: "This takes a moment." };
+  if (!view) return { stage: frame.busy ?? "", cue: "Please wait", hint: "You can relax. Training can take a few minutes on a small board." };
   const screen = SCREENS[view.kind ?? ""]?.(view, frame) ?? cued(`Recording ${view.trying ?? ""}`, view);
   if (view.paused) {
     const how = drive.switch ? "Choose Go on, by hand or with the switch." : "Choose Go on when you are ready.";
@@ -108,6 +115,15 @@ function screenFor(frame) {
   // Blinks are left out by themselves; only what needs mending is worth a distraction.
   const broken = Object.entries(status.quality).find(([, fault]) => isBroken(fault));
   return broken ? { ...screen, hint: `⚠ ${broken[0]}: ${ADVICE[broken[1]]}` } : screen;
+}
+
+/** @param {Frame} frame */
+function showCourse(frame) {
+  const course = /** @type {any} */ (frame.activity?.course);
+  byId("practice-map").toggleAttribute("hidden", !course?.pose);
+  byId("practice-limb").toggleAttribute("hidden", !course?.task);
+  if (course?.pose) drawCourse(byId("practice-map"), course, frame.drive.surroundings, isTheScreen(frame));
+  if (course?.task) drawArm(byId("practice-limb"), course, frame.activity?.joint);
 }
 
 /** @param {Frame} frame */
@@ -122,13 +138,13 @@ export function showActivity(frame) {
   setText("hint", screen.hint);
   byId("scene").toggleAttribute("hidden", !screen.scene);
   byId("scene").replaceChildren(...(screen.scene ?? []));
-  byId("practice-map").toggleAttribute("hidden", !view?.course);
-  if (view?.course) drawCourse(byId("practice-map"), /** @type {any} */ (view.course), frame.drive.surroundings);
+  showCourse(frame);
   byId("position").hidden = !view?.position;
   if (view?.position) byId("position").setAttribute("value", String(Number(view.position[0]) / Number(view.position[1]) || 0));
   byId("end").hidden = !view;
   byId("pause").hidden = !view || Boolean(view.paused);
   byId("go-on").hidden = !view?.paused;
+  byId("activity-help").hidden = !view?.paused || !frame.drive.question?.scanning || !isTheScreen(frame);
   byId("answers").hidden = view?.kind !== "flanker";
   byId("offer").hidden = view?.waiting !== "restart";
 }

@@ -6,7 +6,7 @@ import { ask, buttonById, byId, html, notice, setText } from "./dom.js";
 const PAUSE_MS = 1000; // after any stop, before Arm or Clear stop can be pressed
 const PATIENCE_MS = 1000;
 const RETRY_MS = 100;
-const STATES = { latched: "■ Stop latched", armed: "▶ Armed", disarmed: "○ Disarmed" };
+const STATES = { latched: "■ Stop latched", armed: "▶ Armed", standby: "☾ Standby", disarmed: "○ Disarmed" };
 /** @type {Status | null} */
 let status = null;
 let changedAt = -PAUSE_MS;
@@ -16,6 +16,7 @@ let unsent = null;
 /** @param {Status} own */
 function stateOf(own) {
   if (own.estop) return "latched";
+  if (own.standby) return "standby";
   return own.armed ? "armed" : "disarmed";
 }
 
@@ -59,7 +60,7 @@ export function showControls(next) {
   const settling = performance.now() - changedAt < PAUSE_MS;
   setText("state", STATES[state]);
   byId("bar").className = state;
-  byId("arm").classList.toggle("unavailable", state !== "disarmed");
+  byId("arm").classList.toggle("unavailable", state !== "disarmed" && state !== "standby");
   byId("disarm").classList.toggle("unavailable", state !== "armed");
   byId("clear").classList.toggle("unavailable", state !== "latched");
   buttonById("arm").disabled = settling || Boolean(status.activity) || !status.model;

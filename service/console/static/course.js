@@ -2,36 +2,38 @@
 // The course: its map, and its result in words.
 
 import { counted, svg } from "./dom.js";
+import { armResult } from "./limb.js";
 import { chairAndWays } from "./surroundings.js";
 
 const CHAIR_RADIUS = 0.3;
 
-function drawFlat(map, { boxes, goal, outline, pose: [x, y, heading] }, surroundings = { way: [], offers: {} }) {
-  map.setAttribute("viewBox", "-0.1 -8.1 11.2 8.2");
-  map.replaceChildren(svg(
-    "g", { transform: "scale(1 -1)" },
+const at = ([x, y, heading]) => `translate(${x} ${y}) rotate(${heading})`;
+
+function flat({ boxes, goal, outline, pose }, surroundings = { way: [], offers: {} }) {
+  return [
     svg("circle", { class: "zone", cx: goal[0], cy: goal[1], r: 1 }),
+    svg("path", { class: "bearing", d: `M${pose[0]} ${pose[1]} L${goal[0]} ${goal[1]}` }),
     ...boxes.map(([x0, y0, x1, y1]) => svg("rect", { class: "box", x: x0, y: y0, width: x1 - x0, height: y1 - y0 })),
-    svg("g", { transform: `translate(${x} ${y}) rotate(${heading})` }, ...chairAndWays(surroundings, outline)),
-  ));
+    svg("g", { transform: at(pose) }, ...chairAndWays(surroundings, outline)),
+  ];
 }
 
-export const drawCourse = (map, course, surroundings) => (course.boxes ? drawFlat : drawCorridor)(map, course, surroundings);
+function corridor({ walls, zone, finish, pose }) {
+  return [
+    svg("rect", { class: "zone", x: -0.9, y: zone[0], width: 1.8, height: zone[1] - zone[0] }),
+    svg("path", { class: "finish", d: `M${finish} 5.1 v1.8` }),
+    ...walls.map(([[x0, y0], [x1, y1]]) => svg("path", { class: "wall", d: `M${x0} ${y0} L${x1} ${y1}` })),
+    svg("g", { class: "chair", transform: at(pose) }, svg("circle", { r: CHAIR_RADIUS }), svg("path", { d: `M0 0 H${CHAIR_RADIUS}` })),
+  ];
+}
 
-function drawCorridor(map, { walls, zone, finish, pose: [x, y, heading] }) {
-  const chair = svg(
-    "g",
-    { class: "chair", transform: `translate(${x} ${-y}) rotate(${-heading})` },
-    svg("circle", { r: CHAIR_RADIUS }),
-    svg("path", { d: `M0 0 H${CHAIR_RADIUS}` }),
-  );
-  map.setAttribute("viewBox", "-1.1 -7.1 7.8 8.2");
-  map.replaceChildren(
-    svg("rect", { class: "zone", x: -0.9, y: -zone[1], width: 1.8, height: zone[1] - zone[0] }),
-    svg("path", { class: "finish", d: `M${finish} -6.9 v1.8` }),
-    ...walls.map(([[x0, y0], [x1, y1]]) => svg("path", { class: "wall", d: `M${x0} ${-y0} L${x1} ${-y1}` })),
-    chair,
-  );
+// From the chair, forward is up: its left is then the side of the light for left.
+export function drawCourse(map, course, surroundings, fromTheChair) {
+  const [x, y, heading] = course.pose;
+  const whole = course.boxes ? "-0.1 -8.1 11.2 8.2" : "-1.1 -7.1 7.8 8.2";
+  const turned = fromTheChair ? ` rotate(${90 - heading}) translate(${-x} ${-y})` : "";
+  map.setAttribute("viewBox", fromTheChair ? "-4 -5.2 8 7" : whole);
+  map.replaceChildren(svg("g", { transform: `scale(1 -1)${turned}` }, ...(course.boxes ? flat : corridor)(course, surroundings)));
 }
 
 export function nextOnCourse({ waited, zone_seconds: seconds, finished, boxes }) {
@@ -43,6 +45,7 @@ export function nextOnCourse({ waited, zone_seconds: seconds, finished, boxes })
 
 export function courseResult({ finished, practice }) {
   if (!practice) return "The course was not finished.";
+  if (practice.task) return armResult(practice);
   const { seconds, collisions, unasked_metres: unasked, reached_zone: reachedZone } = practice;
   const outcome = `${finished ? "Finished the course in" : "Left the course after"} ${Math.round(seconds)} s`;
   const still = unasked ? `The chair moved ${unasked.toFixed(2)} m when it should have kept still.` : "The chair kept still in the zone.";

@@ -1,17 +1,19 @@
 // The driving view: what the device is being told, large and aloud, and whose model says so.
 
 /** @import { DriveView, Frame, ModelOverview, Status } from "messages" */
-import { drawCourse, nextOnCourse } from "./course.js";
+import { nextOnCourse } from "./course.js";
 import { buttonById, byId, html, percent, setText } from "./dom.js";
+import { handsFree } from "./hands_free.js";
 import { verdictBox } from "./results.js";
 import { play, soundIsReady } from "./sound.js";
 import { onRefresh } from "./state.js";
-import { explain, REASONS, schemeCue, withArrow } from "./words.js";
+import { explain, firstSentence, REASONS, schemeCue, titleOf, withArrow } from "./words.js";
 
 /** @typedef {DriveView["mode"] | "lost"} Mode */
 /** @type {Record<Mode, { title: string, looks: string, sign?: string }>} */
 const MODES = {
   disarmed: { title: "Disarmed", looks: "", sign: "○ off" },
+  standby: { title: "Standby", looks: "standby", sign: "☾" },
   still: { title: "Armed", looks: "armed" },
   moving: { title: "Armed", looks: "armed moving" },
   paused: { title: "Armed, paused", looks: "armed paused", sign: "❚❚ pause" },
@@ -28,21 +30,24 @@ function soundFor(mode, command) {
   if (["fault", "latched", "lost"].includes(mode)) return "fault";
   if (mode === "moving") return "command";
   if (mode === "paused") return "pause";
-  if (mode === "disarmed" || shown.mode === "moving") return "stop";
+  if (mode === "disarmed" || mode === "standby" || shown.mode === "moving") return "stop";
   return shown.mode === "fault" ? null : "armed";
 }
 
-/** @type {(mode: Mode, command: string, cue: string, reason: string) => void} */
-function showPanel(mode, command, cue, reason) {
+/** @type {(mode: Mode, command: string, cue: string, reason: string, isPractice?: boolean) => void} */
+function showPanel(mode, command, cue, reason, isPractice = false) {
   const { title, looks, sign } = MODES[mode];
   byId("panel").className = looks;
   setText("panel-state", title);
   setText("panel-command", sign ?? withArrow(command));
   setText("scheme-cue", cue);
-  setText("panel-reason", reason);
+  const [first, rest] = firstSentence(reason);
+  setText("brief", first);
+  setText("reason-first", first);
+  setText("reason-rest", rest);
   const sound = soundFor(mode, command);
   shown = { mode, command };
-  const isInView = !byId("drive").hidden || !byId("practice-map").hasAttribute("hidden"); // practice sounds as driving does
+  const isInView = !byId("drive").hidden || isPractice; // which sounds as driving does
   if (sound && isInView) play(sound);
 }
 
@@ -58,8 +63,9 @@ function howToStart(status, drive, isOffering) {
 /** @param {Frame} frame */
 function reasonOf({ status, drive, messages }) {
   if (drive.mode === "latched") return REASONS.estop;
+  if (drive.mode === "standby") return drive.switch?.resuming ? "Keep still for a moment, and it wakes." : "Nothing flashes or moves.";
   if (drive.mode === "paused" && drive.switch?.resuming) return "Keep still for a moment, and it resumes.";
-  if (drive.mode === "paused") return `${drive.lights.why_dark ?? ""} ${drive.switch ? REASONS.paused : "Choose Resume to go on."}`;
+  if (drive.mode === "paused") return `${drive.lights.why_dark ?? "Nothing moves until you go on."} ${drive.switch ? REASONS.paused : ""}`;
   if (!status.model) return REASONS.no_model;
   if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
@@ -81,19 +87,6 @@ function devicesOf({ devices, blocked }) {
   return blocked.length ? `${listening} Blocked: ${ways}.` : listening;
 }
 
-/** @param {Frame} frame */
-function switchHint({ status, drive }) {
-  const calmIn = drive.switch?.calm_in ?? 0;
-  if (drive.mode === "latched") return "The switch cannot clear an emergency stop.";
-  if (drive.screen === null && !status.armed) return "The switch opens its menu only on the wearer's screen.";
-  if (!status.model) return "";
-  if (drive.mode === "disarmed") return "With the switch: a long press opens the menu.";
-  if (drive.mode === "paused") return "With the switch: two more long presses disarm.";
-  if (calmIn > 1) return `Relax for ${Math.ceil(calmIn)} s: until then a press only stops.`;
-  if (status.needs_lights && !drive.lights.wanted) return "With the switch: a short press asks for the lights.";
-  return "With the switch: any press stops, and a long one pauses.";
-}
-
 /** @param {ModelOverview} model */
 function whoseModel({ name, date, checked_in: checkedIn }) {
   const whose = name ? `${name}'s model` : "An unnamed person's model";
@@ -112,9 +105,12 @@ onRefresh(({ model }) => {
 function showButtons({ status, drive }) {
   const hasLights = Object.keys(status.model?.frequencies ?? {}).length > 0;
   byId("start-driving").hidden = drive.mode !== "disarmed" || !status.model;
+  setText("start-driving", titleOf("drive", status.scheme));
+  byId("wake").hidden = drive.mode !== "standby";
+  byId("stand-by").hidden = ["standby", "latched"].includes(drive.mode);
   buttonById("start-driving").disabled = buttonById("arm").disabled;
   byId("resume").hidden = drive.mode !== "paused";
-  byId("show-lights").hidden = !hasLights || drive.lights.wanted || ["paused", "latched"].includes(drive.mode);
+  byId("show-lights").hidden = !hasLights || drive.lights.wanted || ["paused", "latched", "standby"].includes(drive.mode);
   byId("wake-sound").hidden = soundIsReady();
 }
 
@@ -124,15 +120,17 @@ export function showDriving(frame) {
   const message = activity ?? messages.command ?? {};
   const command = drive.mode === "moving" ? (message.command ?? "stop") : "stop";
   const cue = ["still", "moving"].includes(drive.mode) ? schemeCue(message).text : "";
-  showPanel(drive.mode, command, cue, reasonOf(frame));
+  showPanel(drive.mode, command, cue, reasonOf(frame), activity?.kind === "practice");
   showButtons(frame);
   setText("devices", devicesOf(status));
-  byId("switch-hint").hidden = !drive.switch;
-  setText("switch-hint", switchHint(frame));
-  byId("course").hidden = !status.course;
+  const hint = handsFree(frame);
+  for (const id of ["switch-hint", "activity-hint"]) {
+    byId(id).hidden = !hint;
+    setText(id, hint);
+  }
+  byId("course-facts").hidden = !status.course;
   if (status.course) {
     const course = /** @type {any} */ (status.course);
-    drawCourse(byId("map"), course, drive.surroundings);
     setText("course-facts", `${nextOnCourse(course)} Collisions: ${course.collisions}.`);
   }
 }

@@ -70,15 +70,13 @@ byId("remove-lidar").onclick = () => {
 export function showLidar({ lidar, status, drive }) {
   const view = drive.surroundings;
   byId("lidar-live").hidden = !lidar;
-  byId("way-ahead").hidden = !lidar || Boolean(status.course);
   if (!lidar || !view) return;
   setText("lidar-state", status.lidar === "ok" ? "✓ Scans are coming. The rings are at 1, 2 and 4 m." : `✕ ${explain(status.lidar ?? "no_scan")}`);
   if (!byId("setup").hidden) drawSurroundings(byId("lidar-picture"), lidar, view);
-  if (!byId("drive").hidden) drawSurroundings(byId("way-picture"), lidar, view);
 }
 
 // An old picture must not pass for a live one.
 export function showLostLidar() {
-  for (const id of ["lidar-picture", "way-picture"]) byId(id).replaceChildren();
+  byId("lidar-picture").replaceChildren();
   setText("lidar-state", "The console has lost the unit.");
 }

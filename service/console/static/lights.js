@@ -1,12 +1,14 @@
 // The flickering targets. They flash only under the unit's lease, which each frame must renew.
 
-/** @import { Frame, Lamps, Lease } from "messages" */
+/** @import { Frame, Lease } from "messages" */
 import { report } from "./connection.js";
 import { DisplayMeter } from "./display.js";
-import { allOf, byId, html, percent, setText } from "./dom.js";
+import { allOf, byId, html } from "./dom.js";
 import { isTheScreen } from "./state.js";
 import { withArrow } from "./words.js";
 
+// Around the way ahead. A light for any other command takes the first place that is free.
+const PLACES = ["left", "right", "forward", "back", "back-left", "back-right", "forward-right", "forward-left"];
 const TAP_MS = 200; // from lifting a finger to its click
 const DRAWN_WITHIN_MS = 250; // or the page is frozen, and its lights are not on show
 
@@ -57,20 +59,30 @@ function draw(own, time) {
   requestAnimationFrame((next) => draw(own, next));
 }
 
-/** @type {(lease: Lease, look: Lamps) => NonNullable<typeof showing>} */
-function begin(lease, look) {
+/** @param {string[]} commands */
+function placesFor(commands) {
+  const free = PLACES.filter((place) => !commands.includes(place));
+  return commands.map((command, n) => (PLACES.includes(command) && commands.indexOf(command) === n ? command : (free.shift() ?? "")));
+}
+
+/** @type {(lease: Lease, frame: Frame) => NonNullable<typeof showing>} */
+function begin(lease, { lamps: look, activity }) {
   /** @type {[HTMLElement, number][]} */
   const lamps = [];
-  byId("lamps").replaceChildren(...Object.entries(lease.targets).map(([command, hertz]) => {
+  const targets = Object.entries(lease.targets);
+  const commands = targets.map(([name]) => (Object.hasOwn(look.commands, name) ? look.commands[name] : name));
+  const places = placesFor(commands);
+  const lights = byId("lights");
+  lights.replaceChildren(...targets.map(([name, hertz], n) => {
     const lamp = html("div", { class: "lamp" });
     lamps.push([lamp, hertz]);
-    return html("div", { class: "target", "data-command": command }, lamp, html("span", {}, withArrow(command)));
+    const label = html("div", { class: "evidence" }, withArrow(commands[n]));
+    return html("div", { class: "target", "data-name": name, "data-place": places[n] }, lamp, label);
   }));
-  byId("lamps").style.setProperty("--size", String(look.size));
-  byId("lamps").classList.toggle("textured", look.textured);
-  byId("lights").hidden = false;
-  byId("lights").classList.remove("dark");
-  scrollTo(0, 0);
+  lights.style.setProperty("--size", String(look.size));
+  lights.className = look.textured ? "textured" : "";
+  lights.hidden = false;
+  byId(activity ? "activity-stage" : "drive-stage").append(lights);
   return { number: lease.showing, until: 0, drawnAt: -Infinity, contrast: look.contrast, lamps };
 }
 
@@ -94,11 +106,23 @@ export function showLights(frame, askedAt, before) {
   if (before?.status.boot !== frame.status.boot) ended = null;
   measure(wanted && isTheScreen(frame));
   if (!own || own.showing === ended) return;
-  showing ??= begin(own, frame.lamps);
+  showing ??= begin(own, frame);
   showing.until = askedAt + own.ms;
-  const { refresh = 0, dropped = 0 } = meter?.reading ?? {};
-  setText("frames", `${Math.round(refresh)} frames a second, ${percent(dropped)} dropped.`);
-  for (const target of allOf(".target")) target.classList.toggle("cued", target.dataset.command === frame.activity?.cued);
+  showEvidence(frame);
+}
+
+/**
+ * A bar is full when its command starts. A recording is for a model to come, and shows none.
+ * @param {Frame} frame
+ */
+function showEvidence({ activity, messages, lamps }) {
+  const isRecording = activity !== null && activity.kind !== "practice";
+  for (const target of allOf(".target")) {
+    const name = target.dataset.name ?? "";
+    const evidence = isRecording ? 0 : (messages.command?.probabilities?.[name] ?? 0);
+    target.classList.toggle("cued", name === activity?.cued);
+    target.style.setProperty("--evidence", String(Math.min(evidence / lamps.threshold, 1)));
+  }
 }
 
 addEventListener("pointerdown", () => (isTouched = true), { capture: true });

@@ -3,6 +3,8 @@
 /** @import { Frame } from "messages" */
 import { showActivity } from "./activity.js";
 import { keepAwake } from "./awake.js";
+import "./calibrate.js";
+import { showCall } from "./calling.js";
 import { connect } from "./connection.js";
 import { showControls, showLostConnection } from "./controls.js";
 import { allOf, byId, notice, setText } from "./dom.js";
@@ -16,7 +18,9 @@ import "./progress.js";
 import { hideQuestion, showQuestion } from "./questions.js";
 import { showRole } from "./screen.js";
 import { enterSetup } from "./setup.js";
+import { soundIsReady } from "./sound.js";
 import { isTheScreen, known, onRefresh, refresh } from "./state.js";
+import { showLostWay, showWay } from "./way_ahead.js";
 
 const PAGES = ["start", "drive", "monitor", "calibrate", "progress", "setup"];
 /** @type {string | null} */
@@ -24,6 +28,9 @@ let home = null; // the page for an address that names none
 
 /** @param {Frame | null} frame */
 const isOccupied = (frame) => Boolean(frame?.activity || frame?.busy);
+
+/** @param {Frame | null} frame of the wearer's screen, or of any other page */
+const isInUse = (frame) => Boolean(frame && isTheScreen(frame) && (frame.status.armed || frame.status.standby));
 
 function showPage() {
   const chosen = PAGES.find((page) => location.hash === `#${page}`) ?? home;
@@ -33,7 +40,10 @@ function showPage() {
   for (const link of allOf("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${shown}` ? "page" : null;
   if (entering && shown === "activity") byId("stage").focus();
   if (entering && shown === "setup") enterSetup();
-  if (entering && shown === "start") document.querySelector("#steps > [aria-current]")?.scrollIntoView({ block: "nearest" });
+  const isFilled = Boolean(known.frame && isTheScreen(known.frame)) && (shown === "drive" || shown === "activity");
+  document.body.classList.toggle("wearer", isFilled);
+  if (entering) scrollTo(0, 0);
+  if (entering && shown === "start" && byId("next").hidden) document.querySelector("#steps > [aria-current]")?.scrollIntoView({ block: "nearest" });
   keepAwake(shown === "activity" || shown === "drive" || Boolean(known.frame && isTheScreen(known.frame)));
 }
 
@@ -45,9 +55,8 @@ function showPage() {
 function pageToTurnTo(frame, before) {
   const question = frame.drive.question;
   const isNew = question && question.page === frame.page && question.kind !== before?.drive.question?.kind;
-  if (isNew && question.kind === "menu") return "start";
-  if (isNew && question.kind === "confirm") return "drive";
-  if (isNew && question.kind === "consent" && !isOccupied(frame)) return location.hash === "#monitor" ? null : "drive";
+  if (isNew && !isOccupied(frame)) return "drive";
+  if (isInUse(frame) && !isInUse(before) && !isOccupied(frame)) return "drive";
   const hasEnded = isOccupied(before) && !isOccupied(frame) && frame.revision !== before?.revision;
   return hasEnded && location.hash === "#calibrate" && byId("notice").hidden ? "progress" : null;
 }
@@ -65,12 +74,14 @@ function show(frame, askedAt) {
   if (page) location.hash = page;
   setText("unit", frame.unit);
   showControls(frame.status);
+  showCall(frame);
   showRole(frame);
   showPage();
   showMonitor(frame);
   showPath(frame);
   showActivity(frame);
   showDriving(frame);
+  showWay(frame);
   showLidar(frame);
   showQuestion(frame);
 }
@@ -84,6 +95,7 @@ function showLost() {
   setText("reason", "The console has lost the service.");
   showLostConnection();
   showLostDriving();
+  showLostWay();
   showLostLidar();
 }
 
@@ -97,4 +109,4 @@ addEventListener("hashchange", () => {
   showPage();
 });
 showPage();
-connect({ describe: () => ({ signal: !byId("monitor").hidden, ...lightsReport() }), show, showLost });
+connect({ describe: () => ({ signal: !byId("monitor").hidden, audible: soundIsReady(), ...lightsReport() }), show, showLost });

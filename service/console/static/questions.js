@@ -1,13 +1,17 @@
 // The question that the unit has open on this page, and the answer that the switch would pick.
 // No question is a modal dialog: the header, with the emergency stop, stays above it and works.
 
-/** @import { Frame, QuestionView } from "messages" */
+/** @import { Choice, Frame, QuestionView } from "messages" */
 import { allOf, byId, setText } from "./dom.js";
 import { say } from "./sound.js";
-import { isTheScreen, nameOf, wearer } from "./state.js";
-import { CHOICES, schemeCue } from "./words.js";
+import { howToPick } from "./hands_free.js";
+import { isTheScreen, known, nameOf, wearer } from "./state.js";
+import { schemeCue, titleOf } from "./words.js";
 
 const PANELS = ["menu", "confirm", "consent"]; // an activity's questions use its own buttons
+
+/** @param {Choice} choice */
+const title = (choice) => titleOf(choice, known.frame?.status.scheme);
 
 /** @param {QuestionView | null} question */
 function showPanel(question) {
@@ -31,11 +35,12 @@ function showOffer(question) {
   const offered = question?.offered;
   for (const button of allOf("[data-choice]")) {
     const isOffered = button.dataset.choice === offered && !button.closest("[inert]");
-    if (isOffered && !button.classList.contains("offered")) button.scrollIntoView({ block: "center" });
     button.classList.toggle("offered", isOffered);
   }
   byId("offered").hidden = !question?.scanning;
-  setText("offered", offered ? `Press for: ${CHOICES[offered]}` : "Let go, and wait for your choice.");
+  const how = known.frame ? howToPick(known.frame.drive) : "";
+  const waiting = known.frame?.drive.switch ? "Let go, and wait for your choice." : "Wait for your choice.";
+  setText("offered", offered ? `${how}${question.again ? " again" : ""} for: ${title(offered)}` : waiting);
 }
 
 /** @param {Frame} frame */
@@ -50,10 +55,14 @@ export function showQuestion(frame) {
   const further = frame.activity?.goes_further ? " They go further than the last ones. No keeps what you have tried so far." : "";
   setText("which-lights", frame.lamps.description + further);
   byId("unseen").hidden = frame.lamps.are_seen;
+  for (const button of allOf("#menu button")) {
+    const text = title(/** @type {Choice} */ (button.dataset.choice));
+    if (button.textContent !== text) button.textContent = text;
+  }
   showPanel(question);
   showOffer(question);
   const speaks = isTheScreen(frame) || frame.drive.screen === null;
-  if (question?.offered) say(CHOICES[question.offered]);
+  if (question?.offered) say(`${question.again ? "Once more for: " : ""}${title(question.offered)}`);
   else say(speaks ? schemeWords(frame) : "");
 }
 

@@ -2,6 +2,7 @@
 
 /** @import { Frame } from "messages" */
 import { ask, byId, notice, setText } from "./dom.js";
+import { soundIsReady } from "./sound.js";
 import { isTheScreen, known } from "./state.js";
 
 /** @param {Frame} frame */
@@ -19,7 +20,7 @@ export function showRole(frame) {
   byId("role").classList.toggle("needed", frame.drive.screen === null && frame.drive.lights.wanted);
   byId("claim").hidden = frame.drive.screen_is_in_use;
   byId("is-screen").hidden = !isTheScreen(frame);
-  setText("role-text", roleOf(frame));
+  setText("role-text", roleOf(frame) + (soundIsReady() ? "" : " Touch it once, so that it can sound a call for help."));
 }
 
 byId("claim").onclick = () => {

@@ -1,5 +1,5 @@
 // @ts-nocheck
-// Sounds and speech. A browser makes none until the page has been touched once.
+// Sounds and speech. Most browsers make none until the page has been touched once.
 
 import { byId } from "./dom.js";
 
@@ -11,17 +11,20 @@ const SOUNDS = {
   armed: { notes: [392, 523, 659] },
   fault: { notes: [196, 0, 196, 0, 196], type: "square" },
   cue: { notes: [660, 660] },
+  call: { notes: [988, 784, 988, 784, 0, 988, 784, 988, 784], type: "triangle", gain: 0.9 },
 };
+const ALWAYS = ["cue", "call"];
 const NOTE = 0.11; // seconds
-let audio = null;
+const audio = new AudioContext(); // one in kiosk mode lets it run at once
 let spoken = "";
 
-export const soundIsReady = () => audio?.state === "running";
+export const soundIsReady = () => audio.state === "running";
+export const tryTheSound = () => audio.resume();
 
 export function play(name) {
-  if (!audio || (name !== "cue" && !byId("aloud").checked)) return;
-  const { notes, type = "sine" } = SOUNDS[name];
-  const volume = new GainNode(audio, { gain: 0.3 });
+  if (!soundIsReady() || !(ALWAYS.includes(name) || byId("aloud").checked)) return;
+  const { notes, type = "sine", gain = 0.3 } = SOUNDS[name];
+  const volume = new GainNode(audio, { gain });
   volume.connect(audio.destination);
   notes.forEach((frequency, i) => {
     if (!frequency) return;
@@ -41,5 +44,5 @@ export function say(words) {
 }
 
 for (const input of ["click", "keydown"]) {
-  addEventListener(input, () => (audio ??= new AudioContext()).resume(), { capture: true });
+  addEventListener(input, tryTheSound, { capture: true });
 }

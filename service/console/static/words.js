@@ -74,7 +74,7 @@ export const withArrow = (name) => (Object.hasOwn(ARROWS, name) ? ARROWS[name] :
 export const isBroken = (fault) => !["ok", "blink", "muscle"].includes(fault);
 
 /** @type {Record<Choice, string>} */
-export const CHOICES = {
+const CHOICES = {
   "not-now": "Not now",
   drive: "Start driving",
   start: "Yes, start",
@@ -90,7 +90,29 @@ export const CHOICES = {
   "use-model": "Use this model",
   "check-in": "Check in",
   practise: "Practise the course",
+  help: "Call for help",
+  "no-help": "Take the call back",
+  standby: "Standby",
+  wake: "Wake",
 };
+
+/** @param {string | undefined} scheme */
+export const isForALimb = (scheme) => scheme === "grip" || scheme === "joints";
+
+/** @type {Partial<Record<Choice, string>>} */
+const FOR_A_LIMB = { practise: "Practise with the arm", drive: "Start the hand" };
+
+/** @type {(choice: Choice, scheme: string | undefined) => string} */
+export const titleOf = (choice, scheme) => (isForALimb(scheme) && FOR_A_LIMB[choice]) || CHOICES[choice];
+
+/**
+ * The few words that say what is the matter, and what else there is to say.
+ * @param {string} text
+ */
+export function firstSentence(text) {
+  const [, first = text, rest = ""] = /^(.+?[.?]) (.*)$/s.exec(text.trim()) ?? [];
+  return [first.trim(), rest];
+}
 
 export const SCHEMES = {
   direct: "A command lasts for as long as you ask for it.",
