@@ -143,6 +143,8 @@ def page(needs):
         "--disable-component-update",
         "--host-resolver-rules=MAP betz-*.local 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         "--no-proxy-server",
+        "--use-fake-device-for-media-stream",
+        "--use-fake-ui-for-media-stream",
     ]
     with (
         sync_playwright() as playwright,

@@ -161,7 +161,7 @@ def test_a_page_that_loses_the_unit_goes_dark_by_itself(page, with_console, mode
         assert page.evaluate(LAST_FLASH) < 1000
         page.evaluate("cutAt = Infinity")
         expect(page.locator("#show-lights")).to_be_visible()
-        expect(page.locator("#is-screen")).to_be_visible()
+        expect(page.locator("#role")).to_be_hidden()
         expect(page.locator("#lights")).to_be_hidden()
 
 

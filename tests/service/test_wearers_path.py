@@ -26,6 +26,7 @@ from tests.support.browser import (
     fetch,
     look_over,
     second_page,
+    snap,
 )
 
 RECORD_SOUNDS = """
@@ -56,6 +57,16 @@ def blank_unit(tmp_path, signal_time):
     return load_config(etc / "betz.toml"), address, device.broker.broker()
 
 
+def the_next_step_leads(page, result, step):
+    for width, height in ((390, 844), (1024, 768)):
+        page.set_viewport_size({"width": width, "height": height})
+        expect(page.locator("#next strong")).to_contain_text(result)
+        expect(page.locator("#next strong")).to_be_in_viewport(ratio=1)
+        expect(page.locator(".primary:visible")).to_have_text([step])
+        expect(page.locator(".primary:visible")).to_be_in_viewport(ratio=1)
+        snap(page, f"next-{step}-{width}")
+
+
 @pytest.mark.timeout(600)
 def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(page, blank_unit):
     config, address, device_login = blank_unit
@@ -82,10 +93,12 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
         expect(page.locator("#screening-result li")).to_have_count(8)
         expect(page.locator("#screening-result")).to_contain_text("Gentle lights at")
         expect(page.locator("#lights")).to_be_hidden()
+        the_next_step_leads(page, "Steer with the lights", "Go on with this")
         click(page, "Go on with this")
         click(page, "Calibrate now")
         agree(page)
         expect(page.locator("#path-verdict")).to_contain_text("commands in 10 get through", **LONG)
+        the_next_step_leads(page, "Ready to drive", "Use this model")
         click(page, "Use this model")
         expect(page.locator("#path-verdict")).to_contain_text("In use", **LONG)
         click(page, "Practise the course")
@@ -235,7 +248,7 @@ def test_the_switch_alone_works_the_wearers_screen_and_no_other(page, with_conso
         until(lambda: not wearer.picks and service._loop.decoders.t > wearer.free_at)
         assert not service.status()["armed"]
         wearer.picks += [None, "drive", "start"]
-        expect(page.locator("#panel-state")).to_have_text("Armed")
+        expect(page.locator("#state")).to_contain_text("Armed")
         expect(page.locator("#panel")).to_be_visible()
         expect(page.locator("#offered")).to_be_hidden()
         assert "Press for: Not now" in page.evaluate("[...offers]")
@@ -259,7 +272,7 @@ def test_on_a_later_day_the_check_in_comes_first(page, with_console):
         click(page, "Start", "link")
         click(page, "Check in")
         expect(page.locator("#whose")).to_contain_text("checked in on", **LONG)
-        expect(page.locator("#new-day")).to_be_hidden()
+        expect(page.locator("#next-title")).to_have_text("Next: practise")
 
 
 def test_on_an_installed_unit_all_but_looking_and_stopping_needs_the_token(

@@ -15,6 +15,21 @@ _STICKING_OUT = """() => [...document.querySelectorAll("body *")]
   .filter((node) => !node.closest("svg > *") && node.getBoundingClientRect().right > innerWidth + 1)
   .map((node) => node.id || node.tagName)"""
 
+_OUT_OF_PLACE = """() => {
+  const layer = question.hidden ? "main" : "#question";
+  const parts = "button, .button, p, h2, .target, .picture";
+  const boxes = [...document.querySelectorAll(`:is(header, ${layer}) :is(${parts}), #offered`)]
+    .filter((node) => node.checkVisibility({ visibilityProperty: true }) && node.getBoundingClientRect().height)
+    .map((node) => [node.id || node.textContent, node.getBoundingClientRect()]);
+  const meet = (a, b) => Math.min(a.right - b.left, b.right - a.left, a.bottom - b.top, b.bottom - a.top) > 1;
+  const { scrollWidth, scrollHeight } = document.documentElement;
+  return [
+    ...(scrollWidth > innerWidth || scrollHeight > innerHeight ? ["it scrolls"] : []),
+    ...boxes.filter(([, b]) => Math.min(b.left, b.top, innerWidth - b.right, innerHeight - b.bottom) < -1).map(([name]) => name),
+    ...boxes.flatMap(([name, a], n) => boxes.slice(n + 1).filter(([, b]) => meet(a, b)).map(([other]) => `${name} meets ${other}`)),
+  ];
+}"""
+
 
 def snap(page, name):
     if folder := os.environ.get("BETZ_SCREENSHOTS"):
@@ -34,6 +49,19 @@ def look_over(page, name):
             assert [(v["id"], v["nodes"][0]["html"]) for v in found] == [], (name, size)
 
 
+def look_over_the_wearers(page, name, *needed, axe=True):
+    """At its present size nothing scrolls, is cut off or is covered, and `needed` are on show."""
+    size = "{width}x{height}".format(**page.viewport_size)
+    for selector in ("#estop", "#call", "#state", *needed):
+        expect(page.locator(selector).first).to_be_in_viewport(ratio=1)
+    snap(page, f"{name}-{size}")
+    out_of_place = page.evaluate(_OUT_OF_PLACE)
+    assert not out_of_place, (name, size, out_of_place)
+    if axe:
+        found = Axe().run(page).response["violations"]
+        assert [(v["id"], v["nodes"][0]["html"]) for v in found] == [], (name, size)
+
+
 def add_person(page, url, name=NAME):
     page.goto(f"{url}#calibrate")
     page.get_by_label("Or add someone").fill(name)
@@ -49,7 +77,7 @@ def click(page, name, role="button"):
 
 def claim(page):
     click(page, "Make this the wearer's screen")
-    expect(page.locator("#is-screen")).to_be_visible()
+    expect(page.locator("#role")).to_be_hidden()
 
 
 def agree(page):

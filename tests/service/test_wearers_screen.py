@@ -1,0 +1,251 @@
+"""The wearer's screen in real Chromium, beside a carer's phone. The wearer is simulated."""
+
+import re
+from functools import partial
+
+import pytest
+from playwright.sync_api import expect
+
+from betz.firmware_bridge.boards import simulated
+from betz.models import train
+from betz.recordings.simulate import SimulatedSubject, perform
+from betz.service.simulation import rehearsal
+from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR
+from tests.support import until
+from tests.support.browser import (
+    LONG,
+    add_person,
+    agree,
+    ask,
+    claim,
+    click,
+    look_over,
+    look_over_the_wearers,
+    second_page,
+)
+from tests.support.wearer import HandsFree
+
+CAP = ("Oz", "O1", "O2", "PO3", "POz", "PO7", "PO8", "PO4", "C3", "Cz", "C4")
+LIGHTS = {"13Hz": "left", "17Hz": "forward", "21Hz": "right"}
+SIZES = (1024, 768), (768, 1024), (390, 844), (844, 390)
+WATCH = """
+window.touches = 0; window.notes = [];
+for (const input of ["pointerdown", "keydown"]) addEventListener(input, () => touches++, true);
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (at) { notes.push(this.frequency.value); start.call(this, at); };
+"""
+CALL_NOTE = 988
+
+
+@pytest.fixture(scope="module")
+def models(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cap")
+    looks = perform(SimulatedSubject(CAP, seed=3), [(cue, 5.0) for cue in ("rest", *LIGHTS)] * 6)
+    train([looks], options={"lights": "console"}).save(folder / "lights.betz")
+    train([perform(SimulatedSubject(CAP), [("rest", 4), ("press", 2)] * 10)]).save(
+        folder / "jaw.betz"
+    )
+    return folder
+
+
+@pytest.fixture
+def chair(with_console, models, monkeypatch):
+    """Lights, an assisted chair and a cap that reaches the back of the head."""
+    monkeypatch.setattr(simulated, "SimulatedSubject", partial(SimulatedSubject, CAP))
+
+    def start(speed, *, switch=True, **changes):
+        rehearsal.warm_up()
+        own = {
+            "model": models / "lights.betz",
+            "commands": LIGHTS,
+            "armed": False,
+            "scheme": {"name": "assisted"},
+            "lidar": USUAL_LIDAR.model_dump(),
+            "chair": USUAL_CHAIR.model_dump(),
+            "decoders": {"jaw": {"model": models / "jaw.betz"}} if switch else {},
+        }
+        return with_console(speed, **own | changes)
+
+    return start
+
+
+class Flat(rehearsal.Rehearsal):
+    """Its scripted wearer keeps still until told to set off."""
+
+    sets_off = False
+
+    def __init__(self, loop):
+        super().__init__(loop)
+        labels = {command: light for light, command in LIGHTS.items()}
+        self.track.script(labels, 10, switch=loop.decoders.has_switch)
+
+    def published(self, message, leaf):
+        if self.sets_off and not self.track.finished:
+            super().published(message, leaf)
+        elif leaf == "command":
+            self._board.imagine("rest")
+            self.track.hear(message, min(message["t"] - self.t, 0.5))
+            self.t = message["t"]
+
+
+def resize(page, width, height):
+    page.set_viewport_size({"width": width, "height": height})
+
+
+def at_every_size(page, name, *needed):
+    for n, size in enumerate(SIZES):
+        resize(page, *size)
+        look_over_the_wearers(page, name, *needed, axe=n == 0)
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(
+    ("size", "switch"), [((1024, 768), True), ((390, 844), True), ((844, 390), False)]
+)
+def test_from_standby_through_a_drive_and_a_call_to_standby_with_no_touch(
+    page, chair, size, switch
+):
+    page.add_init_script(WATCH)
+    resize(page, *size)
+    with chair(6, switch=switch) as service:
+        flat, wearer = Flat(service._loop), HandsFree(service._loop)
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        carer = second_page(page, f"{service.console_url}#drive")
+        carer.evaluate(f"() => {{ {WATCH} }}")
+        click(carer, "Standby")
+        page.goto(service.console_url)
+        expect(page.locator("#panel")).to_have_class("standby")
+        look_over_the_wearers(page, "standby", "#switch-hint")
+
+        wearer.rests(0 if switch else 20)
+        wearer.gives_the_pattern()
+        for choice in ("drive", "start", "agree"):
+            wearer.picks(choice)
+        expect(page.locator(".target")).to_have_count(3)
+        look_over_the_wearers(page, "lit", "#map", "#panel-reason", "#panel-command")
+        centre = page.locator("#map").bounding_box()
+        left, forward, right = (page.locator(f"[data-name='{n}']").bounding_box() for n in LIGHTS)
+        assert left["x"] < forward["x"] < right["x"] and forward["y"] < centre["y"]
+
+        flat.sets_off = True
+        page.wait_for_function(
+            "() => [...lights.children].some((own) => own.style.getPropertyValue('--evidence') === '1')",
+            **LONG,
+        )
+        until(lambda: flat.track.finished, timeout=150)
+        assert flat.track.collisions == 0
+        stood_at = flat.track.view()["pose"]
+
+        if switch:
+            wearer.presses(7)
+        else:
+            wearer.gives_the_pattern()
+            wearer.picks("help")
+        expect(page.locator("#calling")).to_contain_text("1 other page sounding it")
+        expect(carer.locator("#calling")).to_contain_text("is calling for help")
+        look_over_the_wearers(page, "calling", "#calling", "#panel-reason")
+        for own in (page, carer):
+            own.wait_for_function(f"() => notes.filter((note) => note === {CALL_NOTE}).length > 4")
+        click(carer, "I am coming")
+        expect(page.locator("#calling")).to_contain_text("has answered")
+
+        if switch:
+            wearer.presses()
+        else:
+            wearer.gives_the_pattern()
+        wearer.picks("standby")
+        expect(page.locator("#panel")).to_have_class("standby")
+        expect(page.locator("#lights")).to_be_hidden()
+        assert not service.status()["armed"] and flat.track.view()["pose"] == stood_at
+        assert page.evaluate("touches") == 0 and carer.locator(".lamp").count() == 0
+
+
+def test_every_state_fits_in_either_orientation(page, chair):
+    with chair(1, safety={"disarm_after": 0}) as service:
+        loop = service._loop
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        expect(page.locator("#listeners")).to_contain_text("Nobody is listening")
+        at_every_size(page, "disarmed", "#start-driving", "#listeners")
+        click(page, "☎ Call for help")
+        expect(page.locator("#calling")).to_contain_text("Nobody is listening")
+        HandsFree(loop).presses(3.2)
+        at_every_size(page, "menu", "#menu", "#offered", "#brief")
+        click(page, "Start driving")
+        click(page, "Yes, start")
+        at_every_size(page, "consent", "#consent", "#offered")
+        agree(page)
+        at_every_size(page, "no-scan", ".target", "#way-picture", "#panel-reason")
+        click(page, "I am coming")
+        ask(service, "practise")
+        agree(page)
+        at_every_size(page, "practice", ".target", "#practice-map", "#cue", "#hint")
+        page.keyboard.press("Escape")
+        at_every_size(page, "practice-paused", "#go-on", "#hint")
+        click(page, "End")
+        at_every_size(page, "latched", "#clear", "#panel-reason")
+
+
+def test_after_a_reload_the_wearer_gets_back_with_no_hands(page, chair):
+    with chair(8, switch=False, scheme={}, lidar=None, armed=True) as service:
+        wearer = HandsFree(service._loop)
+        page.goto(f"{service.console_url}#monitor")
+        claim(page)
+        agree(page)
+        expect(page.locator("#lights")).to_be_visible()
+        page.goto(f"{service.console_url}?again#start")
+        expect(page.locator("#switch-hint")).to_be_in_viewport()
+        expect(page.locator("#lights")).to_be_hidden()
+        wearer.rests(15)
+        wearer.gives_the_pattern()
+        for choice in ("drive", "start", "agree"):
+            wearer.picks(choice)
+        expect(page.locator("#panel-reason")).to_contain_text("at rest")
+        expect(page.locator("#lights")).to_be_visible()
+
+
+@pytest.mark.parametrize(("scheme", "switch"), [("grip", True), ("grip", False), ("joints", True)])
+def test_a_hand_has_its_own_view_and_practice(page, with_console, jaw, scheme, switch):
+    decoders = {"jaw": {"model": jaw}} if switch else {}
+    with with_console(15, armed=False, scheme={"name": scheme}, decoders=decoders) as service:
+        service._loop.feed.board._subject.drift = 0
+        add_person(page, service.console_url, "Zoë")
+        claim(page)
+        click(page, "Drive", "link")
+        look_over_the_wearers(page, scheme, "#limb")
+        click(page, "Back to the steps", "link")
+        click(page, "Practise with the arm")
+        expect(page.locator("#hint")).to_contain_text("Hold it, and rest", **LONG)
+        look_over_the_wearers(page, f"{scheme}-practice", "#practice-limb", axe=False)
+        expect(page.locator("#next")).to_contain_text("held it for a minute and let go", **LONG)
+
+
+def test_the_camera_shows_the_way_until_it_fails(page, with_console):
+    with with_console(armed=False) as service:
+        page.goto(f"{service.console_url}#setup")
+        claim(page)
+        page.get_by_label("Show the way ahead through").check()
+        page.goto(f"{service.console_url}?again#drive")
+        look_over_the_wearers(page, "camera", "#camera")
+        page.evaluate("camera.srcObject.getTracks()[0].stop()")
+        expect(page.locator("#camera")).to_be_hidden()
+
+
+def test_the_assistant_is_offered_what_suits_the_wearer(page, with_console):
+    with with_console(model=None) as service:
+        add_person(page, service.console_url, "Zoë")
+        ask(service, "driving", input="lights", scheme="direct")
+        expect(page.locator("#calibrate .primary")).to_have_text(["Record with the lights"])
+        expect(page.get_by_role("button", name="Start calibration")).to_be_hidden()
+        look_over(page, "calibrate-lights")
+        click(page, "Start", "link")
+        expect(page.locator("#step-electrodes p").first).to_contain_text("mains power")
+        expect(page.locator("#path-placement")).to_contain_text(re.compile("Oz: In the middle"))
+        look_over(page, "placement")
+        click(page, "Set-up", "link")
+        expect(page.locator("optgroup[label=OpenBCI] [value=cyton-daisy]")).to_have_text(
+            "Cyton and Daisy"
+        )
+        page.locator("#board-form [name=name]").select_option("cyton")
+        expect(page.get_by_label("Serial port", exact=True)).to_have_value("")
