@@ -22,11 +22,12 @@ class Call:
         self.on = True
         self._answered_at = -math.inf
 
-    def hear_hold(self, began: float, t: float) -> None:
-        """The press that `began` then is still held. It calls once at most."""
-        if t - began >= HOLD and began != self._press:
+    def hear_hold(self, began: float, t: float) -> bool:
+        """The press that `began` then is still held. Returns whether it calls, as it does once."""
+        calls = t - began >= HOLD and began != self._press
+        if calls:
             self._press = began
-            self.begin()
+        return calls
 
     def answer(self, now: float) -> None:
         """Someone is coming."""

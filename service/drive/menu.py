@@ -37,7 +37,7 @@ class Question(str, Enum):
 ANSWERS = {
     Question.CONFIRM: (Choice.NOT_NOW, Choice.START),
     Question.CONSENT: (Choice.DECLINE, Choice.AGREE),
-    Question.PAUSED: (Choice.GO_ON, Choice.END, Choice.HELP),
+    Question.PAUSED: (Choice.GO_ON, Choice.END),
     Question.RESTART: (Choice.CARRY_ON, Choice.RESTART),
 }
 

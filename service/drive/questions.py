@@ -35,8 +35,9 @@ def settle(state: DriveState) -> None:
     """Draw the consequences of the latest event, and of the time that has passed."""
     if state.activity:
         state.activity.watch(state.screens, state.now)
-    if state.gestures.is_held:
-        state.call.hear_hold(state.gestures.began, state.t)
+    if state.gestures.is_held and state.call.hear_hold(state.gestures.began, state.t):
+        state.call_for_help()
+        state.menu = None  # which the same press opened, and which offers the call
     if state.standby.on and state.standby.wakes_at(state.t) and state.screen is not None:
         open_question(state, Question.MENU, state.screen)
     if state.flicker.page is not None:
@@ -55,6 +56,8 @@ def settle(state: DriveState) -> None:
 def open_question(state: DriveState, question: Question, page: int) -> None:
     """In place of any other."""
     answers = ANSWERS.get(question) or _menu_answers(state)
+    if question is Question.PAUSED:
+        answers = (*answers, Choice.NO_HELP if state.call.on else Choice.HELP)
     by_signs = state.t < state.signs_until and page == state.screen
     state.menu = Menu(question, answers, page, state.now, state.t, by_signs)
 
@@ -100,7 +103,7 @@ def choose(state: DriveState, choice: Choice, page: int) -> Answered:
         case Choice.STANDBY:
             return _stand_by(state)
         case Choice.WAKE:
-            state.standby.on = False
+            _wake(state)
         case _:
             return Answered(errand=choice)
     return Answered()
@@ -171,6 +174,12 @@ def _start(state: DriveState) -> Answered:
         state.pause.lift()
         state.motion.intent.note_press(state.t)  # what answered must not go on to drive
     return Answered(refusal)
+
+
+def _wake(state: DriveState) -> None:
+    if state.standby.on:
+        state.standby.on = False
+        state.interlock.why_disarmed = None
 
 
 def _stand_by(state: DriveState) -> Answered:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from betz.core.names import STOP
 from betz.service.drive.events import EyesChanged
 from betz.service.drive.menu import Menu, Question
 from betz.service.drive.questions import STARTING, Answered, choose, open_question
@@ -12,6 +13,7 @@ from betz.service.drive.state import DriveState
 _IN_CHARGE = 20.0  # after a pattern or a pick, in which the next question is for signs too
 _IDLE_CHAIR = 60.0
 _IDLE_HAND = 120.0  # which may be holding something
+_SET_BACK = 1.25  # by each decision that moves: a false command must not begin the wait anew
 
 
 def commands_are_signs(state: DriveState) -> bool:
@@ -38,23 +40,28 @@ def on_command(state: DriveState, objections: tuple[str, ...]) -> Answered:
     return _on_sign(state, sign) if sign else Answered()
 
 
-def _pause_when_idle(state: DriveState) -> None:
+def pauses_when_idle(state: DriveState) -> bool:
     """While commands drive they are no signs. So keeping still is this wearer's long press."""
-    pilot = state.motion.pilot
-    longest = _IDLE_CHAIR if pilot.scheme.drives else _IDLE_HAND
-    if pilot.is_moving(state.t) or not _has_no_way_to_the_menu(state):
-        state.idle_since = state.t
-    elif state.t - state.idle_since >= longest and state.activity:
-        state.activity.pause("It paused, since nothing moved for a while.")
-    elif state.t - state.idle_since >= longest:
-        state.pause_driving()
-
-
-def _has_no_way_to_the_menu(state: DriveState) -> bool:
-    if state.screen is None or state.signs.by_eyes or state.needed_lights:
+    signs = state.signs
+    if signs.by_eyes or not signs.by_commands or state.needed_lights:
         return False
+    has_a_screen = state.screens.browser is not None  # or had: a lost one must not trap them
     is_in_control = state.interlock.armed or state.motion.practising
-    return is_in_control and state.fit.scheme.pause and not commands_are_signs(state)
+    may_pause = has_a_screen and state.fit.scheme.pause
+    return is_in_control and may_pause and not commands_are_signs(state)
+
+
+def _pause_when_idle(state: DriveState) -> None:
+    pilot = state.motion.pilot
+    if not pauses_when_idle(state):
+        state.idle_since = state.t
+    elif pilot.command != STOP:
+        state.idle_since = min(state.idle_since + _SET_BACK, state.t)
+    elif state.t - state.idle_since >= (_IDLE_CHAIR if pilot.scheme.drives else _IDLE_HAND):
+        if state.activity:
+            state.activity.pause("It paused, since nothing moved for a while.")
+        else:
+            state.pause_driving()
 
 
 def _on_sign(state: DriveState, sign: Sign) -> Answered:

@@ -85,7 +85,8 @@ def _on_long_press(state: DriveState, event: Pressed) -> None:
     if state.activity:
         state.activity.pause("You paused it with the switch.")
     elif not interlock.armed:
-        if not (interlock.latched or state.standby.on or event.doubtful or screen is None):
+        has_answers = state.call.on if interlock.latched else not state.standby.on
+        if has_answers and not (event.doubtful or screen is None):
             open_question(state, Question.MENU, screen)
     elif is_the_second and screen is not None:  # with no screen, the switch could not arm again
         state.disarm("The wearer disarmed it with the switch.", lasting=True)

@@ -13,7 +13,7 @@ from betz.service.drive.call import HOLD
 from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
 from betz.service.drive.ranks import FAULTS
-from betz.service.drive.signing import commands_are_signs
+from betz.service.drive.signing import commands_are_signs, pauses_when_idle
 from betz.service.drive.state import DriveState
 from betz.service.drive.surroundings_view import SurroundingsView, surroundings_of
 from betz.service.drive.switching import scanned_menu
@@ -87,6 +87,7 @@ class DriveView(TypedDict):
     lights: LightsView
     switch: SwitchView | None
     signs: SignsView | None
+    pauses_when_idle: bool
     call: CallView
     surroundings: NotRequired[SurroundingsView]
 
@@ -105,6 +106,7 @@ def view_of(state: DriveState) -> DriveView:
         },
         "switch": _switch(state) if state.fit.has_switch else None,
         "signs": _signs(state),
+        "pauses_when_idle": pauses_when_idle(state),
         "call": _call(state),
     }
     lookout = state.motion.pilot.lookout

@@ -7,7 +7,16 @@ from betz.service.drive import events
 from betz.service.drive.events import Choice
 from betz.service.drive.machine import Drive
 from betz.service.drive.presses import Press
-from tests.support.world import IMAGERY, LIGHTS, PHONE, SWITCH, TABLETS_OTHER_TAB, World, fit
+from tests.support.world import (
+    IMAGERY,
+    LIGHTS,
+    PHONE,
+    SWITCH,
+    TABLET,
+    TABLETS_OTHER_TAB,
+    World,
+    fit,
+)
 
 WEARERS = {
     "a switch": fit("scan", SWITCH),
@@ -127,6 +136,35 @@ def test_a_unit_with_no_screen_never_pauses_for_idling():
     world = World(WEARERS["imagery alone"])
     world.does("rest", 200)
     assert world.does("left", 1) == ["left"]
+
+
+def test_neither_a_lost_screen_nor_false_commands_keep_an_idle_wearer_from_calling():
+    world = World(fit("direct", IMAGERY, switch=False))
+    world.claims()
+    world.closes(TABLET)
+    for _ in range(3):
+        world.does("rest", 40)
+        world.does("left", 1.5)
+    world.does("rest", 16)
+    assert world.gives_the_pattern_of_signs() == {"stop"} and world.view["call"]["on"]
+
+
+def test_steady_driving_never_pauses_for_idling():
+    world = World(fit("direct", IMAGERY, switch=False))
+    world.claims()
+    for _ in range(20):
+        world.does("rest", 15)
+        assert world.does("left", 3) == ["left"]
+
+
+@pytest.mark.parametrize("state", ["disarmed", "latched", "practising"])
+def test_the_switch_can_end_its_own_call(state):
+    world = at_the_screen("a switch", state)
+    world.presses(7)
+    world.does("rest", 4)
+    world.presses(3)
+    world.picks(Choice.NO_HELP)
+    assert not world.view["call"]["on"] and not world.view["call"]["answered"]
 
 
 def test_a_second_closure_ends_a_motion():
