@@ -3,7 +3,7 @@
 /** @import { Choice, Overview } from "messages" */
 /** @import { Sitting } from "./state.js" */
 import { courseResult } from "./course.js";
-import { byId, html, setText } from "./dom.js";
+import { allOf, byId, html, setText } from "./dom.js";
 import { screeningBox, verdictBox } from "./results.js";
 import { known } from "./state.js";
 import { titleOf } from "./words.js";
@@ -19,6 +19,7 @@ const TITLES = {
   screen: "Next: find what works, below",
 };
 const CHECK_IN = "A minute of rest and cues fits your model to today's signal, and says whether you are ready.";
+let shownId = ""; // of the sitting
 
 /**
  * @param {Overview} overview
@@ -56,7 +57,8 @@ function buttonFor(next) {
 /** @type {(overview: Overview, next: string | null) => void} */
 export function showNext({ today, calibration_text: calibration }, next) {
   const [last] = known.sittings;
-  const isNews = last?.started.startsWith(today) || next === "accept" || next === "use-model";
+  const isOfAnotherInput = next === "calibrate" && !last?.screening && !last?.problem && last?.model?.verdict?.level !== "unusable";
+  const isNews = (last?.started.startsWith(today) && !isOfAnotherInput) || next === "accept" || next === "use-model";
   const result = last && isNews ? resultOf(last) : null;
   setText("menu-result", result?.firstElementChild?.textContent ?? "");
   byId("next").hidden = !next || (next === "screen" && !result);
@@ -66,4 +68,7 @@ export function showNext({ today, calibration_text: calibration }, next) {
   const action = html("p", { class: "action" }, buttonFor(next), about ?? "");
   result?.firstElementChild?.after(action); // above the details, which can be long
   byId("next-body").replaceChildren(result ?? action);
+  if (!result && about) action.before(allOf(".power")[0].cloneNode(true));
+  if (result && last.id !== shownId && !byId("start").hidden) scrollTo(0, 0);
+  shownId = last?.id;
 }
