@@ -3,6 +3,7 @@
 import re
 from functools import partial
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -177,7 +178,7 @@ def test_every_state_fits_in_either_orientation(page, chair):
         at_every_size(page, "consent", "#consent", "#offered")
         agree(page)
         at_every_size(page, "no-scan", ".target", "#way-picture", "#panel-reason")
-        click(page, "I am coming")
+        click(page, "End the call")
         ask(service, "practise")
         agree(page)
         at_every_size(page, "practice", ".target", "#practice-map", "#cue", "#hint")
@@ -185,6 +186,37 @@ def test_every_state_fits_in_either_orientation(page, chair):
         at_every_size(page, "practice-paused", "#go-on", "#hint")
         click(page, "End")
         at_every_size(page, "latched", "#clear", "#panel-reason")
+
+
+def test_four_lights_leave_room_for_the_words_and_the_way(page, chair, tmp_path):
+    cues = [(cue, 5.0) for cue in ("rest", *LIGHTS, "15Hz")] * 3
+    train([perform(SimulatedSubject(CAP), cues)], options={"lights": "console"}).save(
+        tmp_path / "four.betz"
+    )
+    own = {"model": tmp_path / "four.betz", "commands": LIGHTS | {"15Hz": "back"}}
+    with chair(1, armed=True, safety={"disarm_after": 0}, **own) as service:
+        page.goto(service.console_url)
+        claim(page)
+        agree(page)
+        ask(service, "call")
+        expect(page.locator(".target")).to_have_count(4)
+        at_every_size(page, "four", "#way-picture", "#panel-reason", "#calling")
+
+
+def test_a_call_is_sent_until_it_arrives_and_a_dead_cap_is_told_of(page, with_console):
+    with with_console(armed=False) as service:
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        click(page, "Standby")
+        subject = service._loop.feed.board._subject
+        subject.read = lambda n: np.zeros((len(subject.channels), n))
+        expect(page.locator("#switch-hint")).to_contain_text("may not be heard")
+        page.route("**/api/call", lambda route: route.abort())
+        with page.expect_event("requestfailed"):
+            click(page, "☎ Call for help")
+        page.unroute("**/api/call")
+        expect(page.locator("#calling")).to_contain_text("Calling for help")
+    expect(page.locator("#calling")).to_contain_text("it may sound only here")
 
 
 def test_after_a_reload_the_wearer_gets_back_with_no_hands(page, chair):

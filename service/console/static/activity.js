@@ -144,7 +144,6 @@ export function showActivity(frame) {
   byId("end").hidden = !view;
   byId("pause").hidden = !view || Boolean(view.paused);
   byId("go-on").hidden = !view?.paused;
-  byId("activity-help").hidden = !view?.paused || !frame.drive.question?.scanning || !isTheScreen(frame);
   byId("answers").hidden = view?.kind !== "flanker";
   byId("offer").hidden = view?.waiting !== "restart";
 }

@@ -1,10 +1,9 @@
 // Arm, disarm, stop and clear. Each has a button of its own, so no repeated input can arm.
 
 /** @import { Status } from "messages" */
-import { ask, buttonById, byId, html, notice, setText } from "./dom.js";
+import { ask, buttonById, byId, html, notice, reaches, setText } from "./dom.js";
 
 const PAUSE_MS = 1000; // after any stop, before Arm or Clear stop can be pressed
-const PATIENCE_MS = 1000;
 const RETRY_MS = 100;
 const STATES = { latched: "■ Stop latched", armed: "▶ Armed", standby: "☾ Standby", disarmed: "○ Disarmed" };
 /** @type {Status | null} */
@@ -36,11 +35,10 @@ async function stop(action) {
   while (unsent && !isSending) {
     /** @type {string} */
     const sending = unsent;
-    const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ action: sending }) };
-    const response = await fetch("/api/control", { ...request, signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
-    if (response?.ok && unsent === sending) unsent = null;
-    byId("unsent").hidden = !unsent || Boolean(response?.ok);
-    if (!response?.ok) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    const hasArrived = await reaches("control", { action: sending });
+    if (hasArrived && unsent === sending) unsent = null;
+    byId("unsent").hidden = !unsent || hasArrived;
+    if (!hasArrived) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
 }
 

@@ -2,6 +2,8 @@
 
 /** @typedef {Record<string, string | number>} Attributes */
 
+const PATIENCE_MS = 1000;
+
 /** @param {string} id */
 export function byId(id) {
   const node = document.getElementById(id);
@@ -71,6 +73,17 @@ export async function ask(action, body = {}) {
   } catch {
     notice("The service did not answer. If a device is moving, use its own stop.");
   }
+}
+
+/**
+ * One try at a request that must get through, which gives up in time for the next.
+ * @param {string} action
+ * @param {object} body
+ */
+export async function reaches(action, body = {}) {
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(`/api/${action}`, { ...request, signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
+  return Boolean(response?.ok);
 }
 
 export const headOutline = () => [

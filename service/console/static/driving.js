@@ -48,7 +48,7 @@ function showPanel(mode, command, cue, reason, isPractice = false) {
   const sound = soundFor(mode, command);
   shown = { mode, command };
   const isInView = !byId("drive").hidden || isPractice; // which sounds as driving does
-  if (sound && isInView) play(sound);
+  if (sound && (isInView || mode === "lost")) play(sound);
 }
 
 /** @type {(status: Status, drive: DriveView, isOffering: boolean) => string} */

@@ -1,15 +1,25 @@
 // What a wearer can do now without hands, in a line.
 
 /** @import { DriveView, Frame, SignsView } from "messages" */
+import { isBroken } from "./words.js";
 
 const HOLDING = 0.3; // of the way to a call, from which a press is plainly a long one
+const BAD_FOR_MS = 2000; // a spike passes
 const TO_CALL = "Hold for 6 s to call for help.";
+let goodAt = performance.now();
+
+/** @param {Frame} frame */
+function hasLostTheWearer({ status }) {
+  if (!Object.values(status.quality).some(isBroken) && status.board.streaming) goodAt = performance.now();
+  return performance.now() - goodAt > BAD_FOR_MS;
+}
 
 /** @param {Frame} frame */
 function withTheSwitch({ status, drive, activity }) {
   const calmIn = drive.switch?.calm_in ?? 0;
   if (drive.call.held > HOLDING && !drive.call.on) return "Keep holding to call for help, or let go.";
   if (drive.mode === "latched") return `The switch cannot clear an emergency stop. ${TO_CALL}`;
+  if (activity?.paused) return TO_CALL;
   if (activity) return `A long press pauses. ${TO_CALL}`;
   if (drive.screen === null && !status.armed) return `The switch opens its menu only on the wearer's screen. ${TO_CALL}`;
   if (drive.mode === "standby") return `To wake: one long press, two short ones, and keep still. ${TO_CALL}`;
@@ -17,6 +27,7 @@ function withTheSwitch({ status, drive, activity }) {
   if (calmIn > 1) return `Relax for ${Math.ceil(calmIn)} s: until then a press only stops.`;
   if (drive.mode === "paused") return `A short press opens the menu, to end the drive. ${TO_CALL}`;
   if (status.needs_lights && !drive.lights.wanted) return `A short press asks for the lights. ${TO_CALL}`;
+  if (status.scheme === "direct" && status.model?.recipe === "muscle-switch") return `A press is the command. ${TO_CALL}`;
   return `Any press stops, and a long one pauses. ${TO_CALL}`;
 }
 
@@ -30,11 +41,11 @@ function withSigns({ pattern, n_given: nGiven, picks }, hasAScreen) {
 /** @param {Frame} frame */
 export function handsFree(frame) {
   const { drive, status, activity } = frame;
+  if (hasLostTheWearer(frame) && (drive.switch || drive.signs)) return "⚠ The signal is bad, so a call for help may not be heard. Check the cap.";
   if (drive.switch) return withTheSwitch(frame);
   if (drive.signs) return withSigns(drive.signs, drive.screen !== null);
-  if (!status.model || (activity && activity.kind !== "practice") || drive.screen === null) return "";
-  if (status.needs_lights) return "With no switch, and no electrode at the back of the head, the menu needs a hand.";
-  return status.armed || activity ? "For the menu, or for help: keep still until it pauses." : "";
+  if (drive.pauses_when_idle) return "For the menu, or for help: keep still until it pauses.";
+  return drive.screen !== null && (status.model || activity) ? "There is no switch, so the menu and a call for help need a hand just now." : "";
 }
 
 /** @param {DriveView} drive */

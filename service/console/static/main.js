@@ -4,7 +4,7 @@
 import { showActivity } from "./activity.js";
 import { keepAwake } from "./awake.js";
 import "./calibrate.js";
-import { showCall } from "./calling.js";
+import { showCall, showLostCall } from "./calling.js";
 import { connect } from "./connection.js";
 import { showControls, showLostConnection } from "./controls.js";
 import { allOf, byId, notice, setText } from "./dom.js";
@@ -90,10 +90,11 @@ function show(frame, askedAt) {
 function showLost() {
   endLights();
   hideQuestion();
-  byId("role").hidden = byId("switch-hint").hidden = true;
+  for (const id of ["role", "switch-hint", "activity-hint"]) byId(id).hidden = true;
   setText("command", "?");
   setText("reason", "The console has lost the service.");
   showLostConnection();
+  showLostCall();
   showLostDriving();
   showLostWay();
   showLostLidar();

@@ -33,8 +33,8 @@ function showPanel(question) {
 /** @param {QuestionView | null} question */
 function showOffer(question) {
   const offered = question?.offered;
-  for (const button of allOf("[data-choice]")) {
-    const isOffered = button.dataset.choice === offered && !button.closest("[inert]");
+  for (const button of allOf("[data-choice], [data-offers]")) {
+    const isOffered = (button.dataset.choice ?? button.dataset.offers) === offered && !button.closest("[inert]");
     button.classList.toggle("offered", isOffered);
   }
   byId("offered").hidden = !question?.scanning;

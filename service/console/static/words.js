@@ -91,7 +91,7 @@ const CHOICES = {
   "check-in": "Check in",
   practise: "Practise the course",
   help: "Call for help",
-  "no-help": "Take the call back",
+  "no-help": "End the call",
   standby: "Standby",
   wake: "Wake",
 };
