@@ -1,12 +1,21 @@
-"""Whose a recording is and what it was for, where it lies in a profile that the console made."""
+"""Whose a recording is and what it was for, if the console made it.
+
+The recording says so itself, in annotations. One of an earlier release does not, so the same
+facts are read from the `sitting.json` beside it.
+"""
 
 from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel, Field, ValidationError
+
+NOTE = "betz-sitting"  # each annotation is this, a number, and a piece of the facts' JSON
+_PIECE = 150  # characters
 _ID = re.compile(r"[0-9a-f]{12}")
 _MOST_BYTES = 2**24
 _TASKS = {
@@ -22,12 +31,16 @@ _TASKS = {
 
 
 class Origin(NamedTuple):
-    """`person` is the profile's id. What its files do not say is None."""
+    """`person` is the profile's id. What its files do not say is None, or empty."""
 
     person: str
     name: str | None
     task: str | None
     started: str | None
+    kind: str | None = None  # the sitting's
+    channels: tuple[str, ...] = ()  # those that its model is to use
+    frequencies: Mapping[str, float] = {}  # of its lights, by class
+    strength: float = 1.0  # of those
 
     @property
     def who(self) -> str:
@@ -35,23 +48,73 @@ class Origin(NamedTuple):
         return self.name or f"the profile {self.person}"
 
 
-def _text_in(path: Path, key: str) -> str | None:
+class _Lights(BaseModel):
+    strength: float = Field(default=1.0, gt=0, le=1)
+
+
+class _Facts(BaseModel):
+    """The part of a sitting that training needs."""
+
+    person: str = Field(pattern=f"^{_ID.pattern}$")
+    kind: str | None = None
+    started: str | None = None
+    channels: tuple[str, ...] = ()
+    frequencies: dict[str, float] = {}
+    lights: _Lights | None = None
+
+
+def notes_for(person: str, sitting: Mapping[str, Any]) -> list[str]:
+    """The annotations for a sitting's recording. They hold the profile's id, and never a name."""
+    facts = _Facts.model_validate({**sitting, "person": person}).model_dump()
+    text = json.dumps(facts, separators=(",", ":")).replace(" ", "\\u0020")
+    starts = range(0, len(text), _PIECE)
+    return [f"{NOTE} {n:03} {text[at : at + _PIECE]}" for n, at in enumerate(starts)]
+
+
+def _table(content: str | bytes) -> dict[str, Any]:
+    try:
+        value = json.loads(content)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _table_in(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            value: Any = json.loads(file.read(_MOST_BYTES))[key]
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return None
-    return value if isinstance(value, str) else None
+            return _table(file.read(_MOST_BYTES))
+    except OSError:
+        return {}
 
 
-def origin_of(path: Path) -> Origin | None:
-    """For `<person>/<sitting>/recording-001.bdf`, as `fetch` and the console's export leave it."""
+def _first_sound(*tables: Mapping[str, Any]) -> _Facts | None:
+    for table in tables:
+        try:
+            return _Facts.model_validate(table)
+        except ValidationError:
+            continue
+    return None
+
+
+def origin_of(path: Path, notes: Iterable[str] = ()) -> Origin | None:
+    """By its `notes`, or by its place in `<person>/<sitting>/`, as `fetch` and exports leave it."""
     sitting = path.absolute().parent
-    if not (_ID.fullmatch(sitting.name) and _ID.fullmatch(sitting.parent.name)):
+    tables = [_table("".join(note.rpartition(" ")[2] for note in sorted(notes)))]
+    if _ID.fullmatch(sitting.name) and _ID.fullmatch(sitting.parent.name):
+        whose = {"person": sitting.parent.name}
+        tables += [_table_in(sitting / "sitting.json") | whose, whose]
+    facts = _first_sound(*tables)
+    if facts is None:
         return None
+    is_at_home = facts.person == sitting.parent.name
+    name = _table_in(sitting.parent / "profile.json").get("name") if is_at_home else None
     return Origin(
-        sitting.parent.name,
-        _text_in(sitting.parent / "profile.json", "name"),
-        _TASKS.get(_text_in(sitting / "sitting.json", "kind") or ""),
-        _text_in(sitting / "sitting.json", "started"),
+        facts.person,
+        name if isinstance(name, str) else None,
+        _TASKS.get(facts.kind or ""),
+        facts.started,
+        facts.kind,
+        facts.channels,
+        facts.frequencies,
+        (facts.lights or _Lights()).strength,
     )

@@ -25,7 +25,7 @@ from betz.recordings.formats.sorting import hint_at_labels
 from betz.recordings.formats.text import read_zip
 from betz.recordings.formats.through_mne import from_mne, read_through_mne
 from betz.recordings.formats.xdf import read_xdf
-from betz.recordings.origin import origin_of
+from betz.recordings.origin import NOTE, origin_of
 from betz.recordings.plausibility import check_plausible
 from betz.recordings.recording import Event, Gap, Recording, join
 
@@ -88,7 +88,7 @@ def read_recording(
     if isinstance(source, Recording):
         return _amend(source, options)
     if isinstance(source, str | os.PathLike):
-        recording = replace(_from_path(Path(source), options), origin=origin_of(Path(source)))
+        recording = _with_its_origin(_from_path(Path(source), options), Path(source))
     elif hasattr(source, "get_channel_types"):
         recording = from_mne(source, options, type(source).__name__)
     else:
@@ -107,6 +107,12 @@ def each_recording(sources: Sequence[Source]) -> list[Source]:
         is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
         found += (bids.runs_in(Path(source)) if is_folder else []) or [source]
     return found
+
+
+def _with_its_origin(recording: Recording, path: Path) -> Recording:
+    notes = [event.label for event in recording.events if event.label.startswith(f"{NOTE} ")]
+    events = [event for event in recording.events if event.label not in notes]
+    return replace(recording, events=events, origin=origin_of(path, notes))
 
 
 def _reader_for(path: Path) -> Reader:

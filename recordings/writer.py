@@ -19,7 +19,7 @@ from betz.core.errors import BetzError
 from betz.core.files.writing import require_writable, sync_folder
 from betz.recordings.brainflow_library import CYTON_RANGE
 from betz.recordings.formats.events import GAP_LABEL, PADDING_LABEL
-from betz.recordings.formats.own_bdf import FORMAT_VERSION, MISSING
+from betz.recordings.formats.own_bdf import FORMAT_VERSION, MISSING, WITHOUT_NOTES
 from betz.recordings.recording import Recording
 
 _TOP = 2**23 - 1
@@ -51,13 +51,15 @@ def _fields(width: int, *values: object) -> bytes:
     return b"".join(str(v).encode("ascii", "replace")[:width].ljust(width) for v in values)
 
 
-def _header(channels: Sequence[str], sfreq: float, length: int, full_scale: float) -> bytes:
+def _header(
+    channels: Sequence[str], sfreq: float, length: int, full_scale: float, version: int
+) -> bytes:
     n, now, top = len(channels), datetime.now(), f"{full_scale:.0f}"
     date = f"{now.day:02}-{_MONTHS[now.month - 1]}-{now.year}"
     return b"".join(
         [
             b"\xffBIOSEMI",
-            _fields(80, "X X X X", f"Startdate {date} X X betz_{FORMAT_VERSION}"),
+            _fields(80, "X X X X", f"Startdate {date} X X betz_{version}"),
             _fields(8, f"{now:%d.%m.%y}", f"{now:%H.%M.%S}", 256 * (n + 2)),
             _fields(44, "BDF+C"),
             _fields(8, 0, f"{length / sfreq:.7g}"),
@@ -75,10 +77,18 @@ def _header(channels: Sequence[str], sfreq: float, length: int, full_scale: floa
 
 
 class BdfWriter:
-    """Appends `(n_channels, n_times)` microvolts to a new file, which only its owner can read."""
+    """Appends `(n_channels, n_times)` microvolts to a new file, which only its owner can read.
+
+    `notes` say whose it is and what it is for.
+    """
 
     def __init__(
-        self, path: Path, channels: Sequence[str], sfreq: float, full_scale: float
+        self,
+        path: Path,
+        channels: Sequence[str],
+        sfreq: float,
+        full_scale: float,
+        notes: Sequence[str] = (),
     ) -> None:
         require_writable(path)
         if path.suffix.lower() != ".bdf":
@@ -94,7 +104,10 @@ class BdfWriter:
             self._file = open(path, "xb", opener=lambda p, flags: os.open(p, flags, 0o600))  # noqa: SIM115
         except FileExistsError:
             raise BetzError(f"{path} exists already.", fix="Choose another name.") from None
-        self._file.write(_header(channels, sfreq, self._length, full_scale))
+        for note in notes:
+            self.mark(note, 0.0)
+        version = FORMAT_VERSION if notes else WITHOUT_NOTES
+        self._file.write(_header(channels, sfreq, self._length, full_scale, version))
         self._file.flush()
         sync_folder(path.parent)
 

@@ -18,6 +18,7 @@ from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.models.inference.bundle import Bundle
 from betz.recordings.channels import find
+from betz.recordings.origin import notes_for
 from betz.recordings.recording import Event
 from betz.recordings.writer import BdfWriter
 from betz.service.drive.events import ActivityChanged
@@ -87,7 +88,8 @@ class Recorded(Activity):
     def __init__(self, feed: Feed, folder: Path, sitting: Sitting) -> None:
         self.folder, self.sitting, self._feed = folder, sitting, feed
         path = folder / f"recording-{len(list(folder.glob('*.bdf'))) + 1:03}.bdf"
-        self._writer = BdfWriter(path, feed.channels, feed.sfreq, feed.board.full_scale)
+        notes = notes_for(folder.parent.name, sitting.model_dump(exclude={"learner"}))
+        self._writer = BdfWriter(path, feed.channels, feed.sfreq, feed.board.full_scale, notes)
         self._disk = Worker("recording")
         self._n_samples, self._origin, self._cue, self._cue_t = 0, 0.0, "", 0.0
         self._missed: float | None = None  # seconds that have passed in a pause
