@@ -21,6 +21,7 @@ from betz.models.data.labels import Dataset, as_list, load_dataset
 from betz.models.data.mixtures import refuse_mixed_tasks, sole_person
 from betz.models.data.montage import best_channels, choose_channels
 from betz.models.data.overlap import is_in_sketch
+from betz.models.data.sittings import Terms, as_the_console_would, events_for, labels_in
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import SKETCH, Bundle, load_bundle
 from betz.models.recipes.base import Recipe
@@ -33,6 +34,7 @@ from betz.models.training.signature import Wearer, guard_over, learn_wearer
 from betz.models.training.untrained import from_rest, rest_alone
 from betz.models.training.validation import Unseen, Validated, validate
 from betz.recordings.read import Source, read_recording
+from betz.recordings.recording import Recording
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 
@@ -58,19 +60,24 @@ def train(
 
     Flickering targets also train on rest alone, given their `frequencies` among the `options`.
     `events` maps labels to classes, as in `{"T0": "rest", "T1": "left"}`; without it the labels
-    are the classes. `options` are the recipe's. `init` is a model to fine-tune, and `trials`
-    uses only that many. `idle` recordings count as rest from start to end. `person` says whose
+    are the classes, and the console's recordings are trained as on their unit. `options` are the
+    recipe's. `init` is a model to fine-tune, and `trials` uses only that many.
+    `idle` recordings count as rest from start to end. `person` says whose
     model it is. Recordings of several of the console's people need `pool`. The same arguments
     give the same bundle.
     """
     recordings = [read_recording(source) for source in as_list(recordings)]
     wearer = sole_person(recordings, pool=pool)
+    start = load_bundle(init) if init else None
+    was_told = bool(events or labels_from_names)
+    given = Terms(events, options or {}, channels)
+    events, options, channels = given if labels_from_names else terms_for(recordings, given, start)
     plan = Plan(
         recipe=recipe,
-        options=options or {},
+        options=options,
         channels=channels,
         false_per_min=false_per_min,
-        init=load_bundle(init) if init else None,
+        init=start,
         trials=trials,
         seed=seed,
         person=person or wearer,
@@ -82,12 +89,22 @@ def train(
         if resting := rest_alone(recordings, idle, events, plan.options["frequencies"]):
             return from_rest(resting, plan)
     dataset = load_dataset(recordings, events, labels_from_names, idle)
-    if not (events or labels_from_names):
+    if not was_told:
         refuse_mixed_tasks(dataset)
     bundle = train_on(dataset, plan, progress)
     warn_of_weakness(bundle, false_per_min)
     labels = {str(label): name for label, name in events.items()} if events else None
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"events": labels}))
+
+
+def terms_for(recordings: Sequence[Recording], given: Terms, init: Bundle | None) -> Terms:
+    """A model that is continued keeps its own classes, whatever the console called the lights."""
+    is_lit = any(own.origin and own.origin.frequencies for own in recordings)
+    if init is None:
+        return as_the_console_would(recordings, given)
+    if is_lit and not given.events:
+        return given._replace(events=events_for(init.manifest, labels_in(recordings)) or None)
+    return given
 
 
 def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
