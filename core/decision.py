@@ -19,6 +19,7 @@ import numpy as np
 from pydantic import Field
 
 from betz.core.arrays import Array, any_bool, bind, inline, kernel
+from betz.core.prompted import LEAST_LEAD
 from betz.core.reasons import Reason
 from betz.core.spec import Spec
 
@@ -92,6 +93,7 @@ class DecisionSettings(Spec):
     longest: float = Field(default=10.0, ge=0, le=3600)  # seconds of one command; 0 is no limit
     direct: bool = False  # whether a person goes from one command to another with no rest between
     usual_leaning: float | None = None  # the mean in training; with None, leaning costs nothing
+    least_lead: float = Field(default=LEAST_LEAD, gt=0, le=4)  # that wins a prompted choice
     as_given: bool = False  # whether the probabilities already hold all the evidence so far
 
 

@@ -7,14 +7,16 @@ from collections.abc import Sequence
 
 _SETTLE = 1.25  # seconds after the prompt in which a window still holds mostly what came before
 # The lead that wins, in log-odds times seconds. Early on, waiting costs little, so it takes more.
-_LEAD_AT_FIRST, _LEAD_AT_LAST = 4.0, 1.2
+_LEAD_AT_FIRST = 4.0
+LEAST_LEAD = 1.2  # at the limit, unless training has found that less will do
 _LEAST = 1e-4
 
 
 class PromptedChoice:
     """Gathers evidence between `n` commands for up to `limit` seconds after a prompt."""
 
-    def __init__(self, n: int, limit: float) -> None:
+    def __init__(self, n: int, limit: float, least_lead: float = LEAST_LEAD) -> None:
+        self._least_lead = least_lead
         self._evidence, self._limit = [0.0] * n, limit
 
     def hear(self, elapsed: float, hop: float, probabilities: Sequence[float]) -> int | None:
@@ -25,5 +27,5 @@ class PromptedChoice:
             self._evidence[k] += hop * math.log(probability + _LEAST)
         second, first = sorted(self._evidence)[-2:]
         time_left = max(self._limit - elapsed, 0.0) / (self._limit - _SETTLE)
-        needed = _LEAD_AT_LAST + time_left * (_LEAD_AT_FIRST - _LEAD_AT_LAST)
+        needed = self._least_lead + time_left * (_LEAD_AT_FIRST - self._least_lead)
         return self._evidence.index(first) if first - second >= needed else None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from onnx import helper
+from scipy.optimize import nnls
 
 from betz.core.arrays import Array
 from betz.core.lda import fit_lda
@@ -17,6 +18,7 @@ from betz.models.classifiers.coupling import PairwiseCoupling, constant, seriali
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.classifier import INPUT
 
+_TRIALS_TO_WEIGH = 60, 240  # from equal weights, to those that the trials give
 # Takes two classes' features and returns weights and a bias that are positive for the second.
 Separator = Callable[[Array, Array], tuple[Array, float]]
 
@@ -116,12 +118,15 @@ def fit_linear(
 
     `y` is each row's class or -1, `(n_rows,)`.
     """
-    trial = training_set.trials()[y >= 0]
+    trial, take = training_set.trials()[y >= 0], training_set.take[y >= 0]
     x, y = training_set.features(features, y >= 0).astype(float), y[y >= 0]
     every = pairs(training_set.n_classes)
+    aligns = training_set.follows and share_to_weigh(training_set) > 0  # else it only adds noise
     matrix, bias = np.zeros((x.shape[1], len(every))), np.zeros(len(every))
     for p, (i, j) in enumerate(every):
         first, second = x[y == i], x[y == j]
+        if aligns and training_set.table.dataset.rest not in (i, j):
+            first, second = _aligned(first, second, (take[y == i], take[y == j]))
         own = columns(p, first, second) if columns else np.arange(x.shape[1])
         shift = np.zeros(x.shape[1])
         if contrast:
@@ -130,6 +135,56 @@ def fit_linear(
         spread = (np.vstack([first, second])[:, own] @ weights).std() or 1.0
         matrix[own, p], bias[p] = weights / spread, offset / spread
     return LinearFit(features, matrix, bias)
+
+
+def _aligned(first: Array, second: Array, takes: tuple[Array, Array]) -> tuple[Array, Array]:
+    """With the point between the two classes the same in every take that has both.
+
+    Live, the drift between commands is followed. So here it must not pass for noise.
+    """
+    first, second = first.copy(), second.copy()
+    middle = (first.mean(axis=0) + second.mean(axis=0)) / 2
+    for take in np.intersect1d(*takes):
+        of_first, of_second = (own == take for own in takes)
+        drift = (first[of_first].mean(axis=0) + second[of_second].mean(axis=0)) / 2 - middle
+        first[of_first] -= drift
+        second[of_second] -= drift
+    return first, second
+
+
+def share_to_weigh(training_set: TrainingSet) -> float:
+    """From 0 to 1: a few trials cannot tell which of several good classifiers is the best."""
+    y, rest = training_set.labels(), training_set.table.dataset.rest
+    n_trials = len(np.unique(training_set.trials()[(y >= 0) & (y != rest)]))
+    return float(np.interp(n_trials, _TRIALS_TO_WEIGH, (0, 1)))
+
+
+def weighed(training_set: TrainingSet, fits: Sequence[LinearFit]) -> list[LinearFit]:
+    """For `blend`: each pair's margins times how much they add to the others (Breiman 1996)."""
+    share = share_to_weigh(training_set)
+    if not share:
+        return list(fits)
+    y, rest = training_set.labels(), training_set.table.dataset.rest
+    every = pairs(training_set.n_classes)
+    margins = np.stack(
+        [fit.margins(training_set.features(fit.features, y >= 0)) for fit in fits], 2
+    )
+    take, y = training_set.take[y >= 0], y[y >= 0]
+    weights = np.ones((len(fits), len(every)))
+    for p, (i, j) in enumerate(every):
+        if rest in (i, j):
+            continue  # the short windows are there for a quick start and stop
+        first, second = _aligned(
+            margins[y == i, p], margins[y == j, p], (take[y == i], take[y == j])
+        )
+        x, side = np.vstack([first, second]), np.repeat([-1.0, 1.0], [len(first), len(second)])
+        best = nnls(x - x.mean(axis=0), side - side.mean())[0]
+        if best.any():
+            weights[:, p] = 1 - share + share * best / best.mean()
+    return [
+        replace(fit, matrix=fit.matrix * own, bias=fit.bias * own)
+        for fit, own in zip(fits, weights, strict=True)
+    ]
 
 
 def blend(fits: Sequence[LinearFit]) -> LinearFit:

@@ -35,6 +35,7 @@ class TrainingSet:
     tmax: float | None
     min_clean: float
     seed: int
+    follows: bool = False  # whether the model will follow each day's drift between its commands
     cache: dict[Any, Array] = field(default_factory=dict, repr=False)  # shared by all folds
 
     @property

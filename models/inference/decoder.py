@@ -15,6 +15,7 @@ from betz.core.decision import STOP_REASONS, DecisionSettings, Policy
 from betz.core.errors import BetzError
 from betz.core.features.burst import QUIET
 from betz.core.features.tones import Tones
+from betz.core.following import Following
 from betz.core.looks.clock import Tuning
 from betz.core.looks.lines import NO_LINE
 from betz.core.looks.running import LookFilter
@@ -108,6 +109,8 @@ class Decoder:
             )
         anchor = manifest.anchor if recentre else None
         self._recentring = None if anchor is None else Recentring(anchor, hop)
+        balance = None if recentre else manifest.balance
+        self._following = None if balance is None else Following(balance, manifest.rest, hop)
         bounds, self._markers = manifest.bounds, list[int]()
         self._is_familiar = None if bounds is None else familiarity(bounds, self._path.features)
         self._seen = self._start = 0  # input samples in all, and before the last gap
@@ -175,6 +178,8 @@ class Decoder:
         self._policy.interrupt(True)
         if self._guard:
             self._guard.reset()
+        if self._following:
+            self._following.interrupt()
         if self._looks:
             self._looks.reset()
         return broken
@@ -221,6 +226,8 @@ class Decoder:
         self._classifier.run()
         line = self._looks.step(not quality.fault) if self._looks else NO_LINE
         values = self._values
+        if self._following:
+            self._following.correct(values)
         numbers = values.tolist()
         probabilities = dict(zip(self._classes, numbers, strict=True))
         if quality.fault:
@@ -238,6 +245,10 @@ class Decoder:
                 objection = Reason.REST  # much alpha is a part of ordinary rest
             return Decision(t, STOP, objection, probabilities)
 
+        if self._following:
+            if corrected is not None:
+                self._following.correct(corrected)
+            self._following.learn(values)
         if corrected is not None:
             values = more_cautious(values, corrected, self.bundle.manifest.rest)
         choice = self._policy.step(values)

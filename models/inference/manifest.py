@@ -19,7 +19,13 @@ _INPUT_BEFORE_3 = {
     "muscle-switch": "switch",
     **dict.fromkeys(["state-lda", "state-cnn", "erp-lda", "erp-riemann"]),
 }
-_NEW_IN_3: Any = {"input": True, "events": True, "path": {"looks"}, "decision": {"as_given"}}
+_NEW_IN_3: Any = {
+    "input": True,
+    "events": True,
+    "balance": True,
+    "path": {"looks"},
+    "decision": {"as_given", "least_lead"},
+}
 MAX_CLASSES = 16
 
 
@@ -67,6 +73,7 @@ class Manifest(Spec):
     events: dict[str, str] | None = None  # the class of each label, where training was told
     person: str | None = None  # whose it is, where training was told
     anchor: Numbers | None = None  # the mean features at rest, for re-centring
+    balance: Numbers | None = None  # between the commands in training, if it follows the day
     bounds: Numbers | None = None  # the features outside which it gives no command
     signature: Signature | None = None  # what the wearer's signal is like
     correlated: bool | None = None  # whether its channels were, so that noise can be told from it
@@ -88,6 +95,8 @@ class Manifest(Spec):
             raise ValueError("the looks must have a light for each class but rest")
         if self.anchor is not None and self.anchor.shape != (sum(self.path.sizes),):
             raise ValueError("the anchor must have one value a feature")
+        if self.balance is not None and self.balance.shape != self.priors.shape:
+            raise ValueError("the balance must have one value a class")
         if self.bounds is not None and self.bounds.shape != (2, sum(self.path.sizes)):
             raise ValueError("the bounds must have two values a feature")
         if self.signature and self.signature.spatial.shape[2] != len(self.path.channels):

@@ -7,13 +7,16 @@ cue give the class away.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from betz.core.decision import DecisionSettings
 from betz.core.reference import reference_matrix
 from betz.models.classifiers.base import Fit
 from betz.models.classifiers.contrast_shrinkage import mirror_of
-from betz.models.classifiers.linear import blend, lda
+from betz.models.classifiers.linear import blend, lda, share_to_weigh, weighed
+from betz.models.data.labels import Dataset
 from betz.models.data.training_set import TrainingSet
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.fbcsp_lda import NARROW_BANDS
@@ -28,13 +31,22 @@ from betz.recordings.channels import grid_positions
 
 _MU_AND_BETA = ((8.0, 14.0), (14.0, 30.0))
 _OVERLAPPING = ((7.0, 11.0), (10.0, 14.0), (13.0, 19.0), (18.0, 26.0), (24.0, 36.0))
+_FINE = tuple((float(low), low + 3.0) for low in range(8, 30, 2))
 
 
 class MotorBlend(Recipe):
     """The mean of five linear classifiers, each on a short and a long window."""
 
+    follow: bool = True  # the day's drift between the commands
+
     # Rest's own swings are brief, so a long dwell costs fewer hits than a high threshold does.
     decision = DecisionSettings(dwell=0.75, gain=2.0)
+
+    def prepare(self, dataset: Dataset, seed: int) -> TrainingSet:
+        """With fewer than two commands, or hard votes, there are no log-odds to follow."""
+        n_commands = len(dataset.classes) - (dataset.rest >= 0)
+        follows = self.follow and n_commands > 1 and self.vote == "soft"
+        return replace(super().prepare(dataset, seed), follows=follows)
 
     def fit(self, training_set: TrainingSet) -> Fit:
         wide, narrow, overlapping = (
@@ -65,4 +77,11 @@ class MotorBlend(Recipe):
                 )
                 for filters, twins in spatial
             ]
-        return blend(members)
+        if share_to_weigh(training_set):  # only many trials can tell so many bands apart
+            fine = self.bank(training_set, _FINE, 2)
+            members.append(
+                csp_member(
+                    training_set, fine, lda(0.6), window=self.window, n_pairs=1, relative=False
+                )
+            )
+        return blend(weighed(training_set, members))

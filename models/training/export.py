@@ -52,6 +52,7 @@ def export_bundle(
         classes=dataset.classes,
         decision=found.settings,
         held_out=found.held_out,
+        balance=found.balance,
         trained_on=(*(init.manifest.trained_on if init else ()), *dataset.fingerprints()),
         own_recordings=dataset.fingerprints()[: dataset.n_cued],
         bounds=familiar_bounds(examples) if recipe.log_features else None,

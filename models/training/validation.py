@@ -10,6 +10,7 @@ import numpy as np
 
 from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings, leaning_of
+from betz.core.following import Following, usual_balance
 from betz.core.wearer.guard import more_cautious
 from betz.models.classifiers.coupling import PairwiseCoupling
 from betz.models.data.epochs import EpochTrainingSet
@@ -22,7 +23,7 @@ from betz.models.metrics.trace import Trace
 from betz.models.recipes.base import Recipe
 from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.training.probabilities import scale
-from betz.models.training.thresholds import replay, tune
+from betz.models.training.thresholds import replay, tune, tune_lead
 
 # Measured at the threshold that they set, the commands' metrics flatter the model a little.
 _DETAILS = ("trial_accuracy", "window_accuracy", "auc", *COMMAND_METRICS)
@@ -34,6 +35,7 @@ class Validated(NamedTuple):
     coupling: PairwiseCoupling
     settings: DecisionSettings
     held_out: HeldOut | None
+    balance: Array | None = None  # for a model that follows the day
 
 
 def scored_by_window(dataset: Dataset, event_locked: bool) -> bool:
@@ -75,9 +77,13 @@ def validate(
     )
 
     covered, split = np.any(unseen.folds, axis=0), unseen.split
-    traces = _traces(training_set, fair, covered)
+    believed = training_set.clean & ~unseen.stopped & ~np.isnan(fair[:, 0])
+    balance = None
+    if training_set.follows and believed.any():
+        balance = usual_balance(coupling(unseen.margins[believed]), rest)
+    traces = _traces(training_set, _followed(training_set, fair, believed, balance), covered)
     if not event_locked:
-        guarded = _guarded(coupling, unseen, rest)
+        guarded = _followed(training_set, _guarded(coupling, unseen, rest), believed, balance)
         usable = training_set.clean & ~np.isnan(guarded[:, 0])
         if rest >= 0 and usable.any() and not recipe.gives_odds:
             cued = usable & (training_set.take < dataset.n_cued)
@@ -88,6 +94,9 @@ def validate(
         as_live = _traces(training_set, guarded, covered)
         if not switch:  # whose level is a part of its fit
             settings = tune(as_live, settings, priors, rest, hop, budget, recipe.typical_rest)
+        if balance is not None:
+            lead = tune_lead(traces, training_set.n_classes, rest)
+            settings = settings.model_copy(update={"least_lead": lead})
         given = [replay(trace, clean, settings, priors, rest, hop) for trace, clean in as_live]
         traces = [
             (replace(trace, commands=replayed.commands), clean)
@@ -101,7 +110,21 @@ def validate(
     )
     details = {key: scores[key] for key in _DETAILS}
     held_out = HeldOut(metric=metric, value=value, chance=chance, n=n, split=split, details=details)
-    return Validated(coupling, settings, held_out)
+    return Validated(coupling, settings, held_out, balance)
+
+
+def _followed(
+    training_set: TrainingSet, probabilities: Array, believed: Array, balance: Array | None
+) -> Array:
+    """As a decoder that starts afresh on each take would give them."""
+    if balance is None:
+        return probabilities
+    table, out = training_set.table, probabilities.copy()
+    for take in np.unique(training_set.take):
+        rows = training_set.take == take
+        following = Following(balance, table.dataset.rest, table.hop / table.sfreq)
+        out[rows] = following.run(probabilities[rows], believed[rows])
+    return out
 
 
 def _guarded(coupling: PairwiseCoupling, unseen: Unseen, rest: int) -> Array:
