@@ -12,7 +12,8 @@ from betz.models.metrics.trace import Trace
 
 
 def _choose(trace: Trace, cue: Cue, commands: Sequence[int]) -> tuple[int, float] | None:
-    choice, rows = PromptedChoice(len(commands), cue.duration), trace.rows(cue.onset, cue.end)
+    choice = PromptedChoice(len(commands), cue.duration, trace.least_lead)
+    rows = trace.rows(cue.onset, cue.end)
     for row in range(rows.start, rows.stop):
         if trace.believed is None or trace.believed[row]:
             elapsed = float(trace.t[row] - cue.onset)

@@ -43,5 +43,6 @@ def trace_of(
         path.window,
         path.epochs is not None,
         np.array([d.reason not in BAD_SIGNAL for d in decisions], dtype=bool),
+        bundle.manifest.decision.least_lead,
     )
     return trace, np.array([not _is_held_back(d.reason) for d in decisions], dtype=bool)

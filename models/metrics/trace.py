@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from betz.core.arrays import Array
+from betz.core.prompted import LEAST_LEAD
 from betz.models.data.labels import Cue
 
 
@@ -24,6 +25,7 @@ class Trace:
     window: float
     event_locked: bool = False
     believed: Array | None = None  # the rows whose signal was good, where that is known
+    least_lead: float = LEAST_LEAD  # the model's, for a prompted choice
 
     @cached_property
     def hop(self) -> float:

@@ -27,6 +27,7 @@ from betz.models.data.labels import Dataset, load_dataset
 from betz.models.inference.bundle import Bundle, load_bundle, make_sample
 from betz.models.inference.verdict import CHECK_IN
 from betz.models.metrics.commands import COMMAND_METRICS, commands
+from betz.models.metrics.prompted import prompted
 from betz.models.metrics.replay import trace_of
 from betz.models.metrics.scoring import trials
 from betz.models.metrics.trace import Trace
@@ -39,6 +40,8 @@ LEAST_SECONDS, LEAST_REST, FEWEST_CUES = 30.0, 6.0, 4
 _LEAST_CLEAN = 0.7
 _LEAST_RIGHT = 0.7  # of the cues
 _LEAST_DELIVERED = 0.15
+_LEAST_CHOSEN = 0.5  # of the cues, if each were a prompt
+_MOST_MISCHOSEN = 0.2
 _MOST_UNASKED = 0.1
 _ALPHA_DRIFT = 0.25  # one minute shows less of the wearer's range than a whole training
 
@@ -86,11 +89,14 @@ def check_in(
     scores = commands(traces, dataset.rest).scores() | {
         "n_trials": len(judged),
         "n_right": sum(trial.chosen == trial.target for trial in judged),
+        "prompted": prompted(traces, len(dataset.classes), dataset.rest),
     }
     if (problem := _decoding_problem(adapted, scores)) is not None:
         return CheckIn(False, f"Not ready. {problem}", adapted, scores)
     delivered = round(scores["delivery_rate"] * len(judged))
     message = f"Ready. {delivered} of {len(judged)} cues gave their command."
+    if scores["delivery_rate"] < _LEAST_DELIVERED:
+        message = "Ready for the prompted scheme alone: the cues are too faint for free commands."
     return CheckIn(True, message, _with_scores(adapted, scores), scores)
 
 
@@ -201,6 +207,8 @@ def _decoding_problem(bundle: Bundle, scores: Mapping[str, Any]) -> str | None:
         return "It would move while you rest. Check the cap, keep still, and try again."
     if n_right < _LEAST_RIGHT * n:
         return f"Only {n_right} of {n} cues were told apart. Check the cap, or train again."
-    if scores["delivery_rate"] < _LEAST_DELIVERED:
+    chosen = scores["prompted"]
+    can_choose = chosen and chosen["right"] >= _LEAST_CHOSEN and chosen["wrong"] <= _MOST_MISCHOSEN
+    if scores["delivery_rate"] < _LEAST_DELIVERED and not can_choose:
         return f"{n_right} of {n} cues were told apart, but too faintly for commands. Try again."
     return None

@@ -11,7 +11,9 @@ from scipy.special import expit, logit
 
 from betz.core.arrays import Array
 from betz.core.decision import DecisionSettings, Policy
+from betz.core.prompted import LEAST_LEAD
 from betz.models.metrics.commands import commands
+from betz.models.metrics.prompted import prompted
 from betz.models.metrics.trace import Trace
 from betz.models.recipes.base import TypicalRest
 
@@ -20,6 +22,8 @@ _USUAL_LENGTH = 2.0  # seconds of motion that count as one false command
 # A few minutes prove little. So their count is raised by a part of its error, and pooled with some
 # minutes of a typical person's rest, whose false commands fall with the threshold's odds.
 _STANDARD_ERRORS = 0.5
+_LESSER_LEADS = 0.9, 0.6, 0.45, 0.3
+_MOST_WRONG = 0.1  # of prompted choices, as for a verdict of ready
 
 
 def replay(
@@ -62,6 +66,21 @@ def tune(
     if threshold is None:
         threshold = 1.0 if _lowest_within(np.array(seen), budget) is None else THRESHOLDS[-1]
     return settings.model_copy(update={"threshold": float(threshold)})
+
+
+def tune_lead(held_out: Sequence[tuple[Trace, Array]], n_classes: int, rest: int) -> float:
+    """The least lead that keeps wrong prompted choices rare, for traces as `tune` takes them.
+
+    A faint signal has small log-odds, and at the usual lead it would seldom choose at all.
+    """
+    least = LEAST_LEAD
+    for lead in _LESSER_LEADS:
+        traces = [replace(trace, believed=clean, least_lead=lead) for trace, clean in held_out]
+        chosen = prompted(traces, n_classes, rest)
+        if chosen is None or (chosen["wrong"] or 0) > _MOST_WRONG:
+            break
+        least = lead
+    return least
 
 
 def _lowest_within(rates: Array, budget: float) -> float | None:

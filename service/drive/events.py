@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from betz.core.prompted import LEAST_LEAD
 from betz.core.reasons import Reason
 from betz.models.inference.decoder import Decision
 from betz.service.assist.assistant import Survey
@@ -61,6 +62,7 @@ class Model:
     is_switch: bool = False
     targets: Targets = field(default_factory=dict)
     trained_at_console: bool = False  # under its lights, and not under LEDs
+    least_lead: float = LEAST_LEAD  # that wins a prompted choice
 
 
 @dataclass(frozen=True)

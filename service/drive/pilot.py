@@ -7,6 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 from betz.core.names import REST, STOP
+from betz.core.prompted import LEAST_LEAD
 from betz.core.reasons import Reason
 from betz.firmware_bridge.devices.wire import MOTIONS
 from betz.models.inference.decoder import Decision
@@ -47,7 +48,8 @@ class Pilot:
         classes = fit.model.classes if fit.model else ()
         self._commands = {name: fit.commands.get(name, name) for name in classes if name != REST}
         moving = tuple(own for own in self._commands.values() if own != STOP)
-        self.scheme.means = Means(fit.has_switch, moving)
+        lead = fit.model.least_lead if fit.model else LEAST_LEAD
+        self.scheme.means = Means(fit.has_switch, moving, lead)
 
     def reset(self) -> None:
         """End any motion for good, and drop any input that has not been acted on."""

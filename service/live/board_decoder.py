@@ -71,6 +71,7 @@ class BoardDecoder:
             is_switch=self.presses is not None,
             targets=self.watch.targets,
             trained_at_console=self.watch.at_console,
+            least_lead=manifest.decision.least_lead,
         )
 
 

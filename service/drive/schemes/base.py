@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from betz.core.names import STOP
+from betz.core.prompted import LEAST_LEAD
 from betz.core.reasons import Reason
 from betz.service.assist.assistant import Survey
 from betz.service.config import SchemeConfig
@@ -34,6 +35,7 @@ class Means(NamedTuple):
 
     has_switch: bool = False
     commands: tuple[str, ...] = ()  # in the order of the model's classes
+    least_lead: float = LEAST_LEAD  # that wins a prompted choice
 
 
 class Scheme:
@@ -74,6 +76,10 @@ class Scheme:
     def rolling(self) -> bool:
         """Whether a turn is made on the move."""
         return False
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """What a device may get, from a wearer who has these commands."""
+        return commands
 
     def halted(self, t: float) -> None:
         """The next `step`'s command is held back for a blink, or for a click's own clench."""

@@ -38,7 +38,9 @@ class Prompted(BoundedMoves):
             return Reason.LOW_CONFIDENCE
         if moment.odds is None:
             return Reason.CHOOSING
-        self._choice = self._choice or PromptedChoice(len(moment.odds), self.config.patience)
+        if self._choice is None:
+            lead = self.means.least_lead
+            self._choice = PromptedChoice(len(moment.odds), self.config.patience, lead)
         winner = self._choice.hear(elapsed, hop, list(moment.odds.values()))
         if winner is None:
             return Reason.CHOOSING
