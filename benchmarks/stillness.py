@@ -7,15 +7,18 @@ there and used again: that is how another release's bundles are put through the 
 import os
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.accuracy import EXECUTED, SUBJECTS, TASKS, each
 from benchmarks.common import header, row, run
+from betz.core.decision import DecisionSettings
 from betz.models import decode, load_bundle, train
 from betz.models.data.labels import load_dataset
 from betz.models.metrics.commands import commands
 from betz.models.metrics.replay import trace_of
+from betz.models.recipes.motor_blend import MotorBlend
 from betz.recordings import read_recording
 from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, noise_like, runs
@@ -29,13 +32,12 @@ def model(subject, numbers, channels, recipe, idle=()):
     kept = Path(folder, name) if (folder := os.environ.get("BETZ_MODELS")) else None
     if kept and kept.exists():
         return load_bundle(kept)
-    bundle = train(
-        runs(subject, *numbers),
-        events=EVENTS,
-        channels=channels,
-        recipe=recipe,
-        idle=runs(subject, *idle),
-    )
+    terms = {"events": EVENTS, "channels": channels, "idle": runs(subject, *idle)}
+    if recipe == "sequential":
+        with patch.object(MotorBlend, "decision", DecisionSettings(dwell=0, gain=2.0)):
+            bundle = train(runs(subject, *numbers), options={"window": 1.0}, **terms)
+    else:
+        bundle = train(runs(subject, *numbers), recipe=recipe, **terms)
     if kept:
         bundle.save(kept)
     return bundle
@@ -114,6 +116,11 @@ def auto():
     )
 
 
+def sequential():
+    """The lesson of the lights: windows of half the length, and the filter in place of a dwell."""
+    table({"Windows of 0.5 and 1 s, no dwell": (TASKS, MOTOR_CHANNELS, "sequential")})
+
+
 def with_idle():
     """Trained on the eyes-closed minute too, so only eyes open, strangers and noise are held out."""
     table({"`auto`, `--idle` eyes closed": (TASKS, None, "auto", (2,))})
@@ -125,4 +132,4 @@ def other_recipes():
 
 
 if __name__ == "__main__":
-    run(auto, with_idle, other_recipes)
+    run(auto, sequential, with_idle, other_recipes)
