@@ -111,6 +111,7 @@ def evaluate(
     recipe: Annotated[
         list[str] | None, Option(help="One, or several to compare: auto,csp-svm. [default: auto]")
     ] = None,
+    model: Annotated[Path | None, Option(help="Score this model as it is, and train none.")] = None,
     as_json: AsJson = False,
     report: Annotated[Path | None, Option(help="Write an HTML page here.")] = None,
     split: Annotated[
@@ -153,6 +154,7 @@ def evaluate(
             reading.read_all(files, board),
             recipe=names(",".join(recipe or ["auto"])) or [],
             idle=reading.read_all(idle or [], board),
+            model=model,
             split=split,
             group=group,
             learning_curve=[int(size) for size in names(learning_curve) or []],

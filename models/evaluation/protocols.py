@@ -4,31 +4,27 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
-import numpy as np
 
-from betz.core.errors import BetzError, BetzWarning, missing_extra, warn
+from betz.core.errors import BetzError, BetzWarning, warn
 from betz.models.data.labels import Dataset, Take, as_list, load_dataset
 from betz.models.data.mixtures import refuse_mixed_tasks
+from betz.models.data.sittings import Terms
 from betz.models.evaluation.checks import artifact_accuracy, paired_test, shuffled_accuracy
+from betz.models.evaluation.existing import dataset_for, knows, outcomes_of
 from betz.models.evaluation.outcome import Outcome
 from betz.models.evaluation.splits import Fold, make_folds
+from betz.models.evaluation.summary import caveats, idle_scores, summarise, traces_in, verdict_on
+from betz.models.evaluation.workers import workers
 from betz.models.inference.bundle import Bundle, load_bundle
-from betz.models.inference.verdict import judge
-from betz.models.metrics.commands import commands
-from betz.models.metrics.prompted import prompted
 from betz.models.metrics.replay import trace_of
-from betz.models.metrics.scoring import headline, score
-from betz.models.metrics.trace import Trace
 from betz.models.recipes.catalogue import configure, resolve
-from betz.models.training.pipeline import Progress, train_on
+from betz.models.training.pipeline import Progress, terms_for, train_on
 from betz.models.training.plan import Plan
-from betz.models.training.validation import scored_by_window
 from betz.recordings.read import Source, read_recording
 
 
@@ -68,6 +64,7 @@ def evaluate(
     scheduler: str | None = None,
     progress: Progress | None = None,
     idle: Sequence[Source] = (),
+    model: Bundle | str | os.PathLike[str] | None = None,
 ) -> Evaluation:
     """Held-out scores, with `train`'s arguments. Several recipes are compared with the first.
 
@@ -76,17 +73,31 @@ def evaluate(
     `learning_curve` lists numbers of training trials. `shuffled` adds the leaking figure that
     papers give. `scheduler` is the address of a Dask cluster. `idle` recordings, in which the
     person wanted nothing, are never trained on: every fold's model is scored on all of them.
+    With a `model`, nothing is trained, and that one is scored on every recording.
     """
-    dataset = load_dataset(recordings, events, labels_from_names)
-    if not (events or labels_from_names):
+    read = [read_recording(source) for source in as_list(recordings)]
+    if model is not None:
+        of_training = options, channels, init, trials, split, group, learning_curve, shuffled
+        if any(of_training) or recipe not in ("auto", ["auto"]):
+            raise BetzError(
+                "--model scores a model as it is.", fix="Leave out the options for training."
+            )
+        existing = load_bundle(model)
+        dataset = dataset_for(existing, read, events, labels_from_names)
+        return _of_a_model(existing, dataset, idle, recentre)
+    start = load_bundle(init) if init else None
+    was_told = bool(events or labels_from_names)
+    given = Terms(events, options or {}, channels)
+    events, options, channels = given if labels_from_names else terms_for(read, given, start)
+    dataset = load_dataset(read, events, labels_from_names)
+    if not was_told:
         refuse_mixed_tasks(dataset)
     split = split or ("group" if group else "file" if len(dataset.takes) > 1 else "trial")
     folds = make_folds(dataset, split, group)
     resting = dataset.with_idle([read_recording(source) for source in as_list(idle)])
     idle_takes = resting.takes[resting.n_cued :]
-    start = load_bundle(init) if init else None
     base = Plan(
-        options=options or {},
+        options=options,
         channels=channels,
         false_per_min=false_per_min,
         init=start,
@@ -103,7 +114,7 @@ def evaluate(
         joblib.delayed(_run)(fold, idle_takes, plan, recentre) for plan in plans for fold in folds
     ]
     outcomes: list[Outcome] = []
-    with _workers(jobs, scheduler) as run:
+    with workers(jobs, scheduler) as run:
         for outcome in run(tasks):
             outcomes.append(outcome)
             if progress:
@@ -112,12 +123,12 @@ def evaluate(
         warn(message)
 
     by_plan = [outcomes[i : i + len(folds)] for i in range(0, len(tasks), len(folds))]
-    first, *others = (_summary(dataset, own) for own in by_plan)
+    first, *others = (summarise(dataset, own) for own in by_plan)
     scores = {**first, "split": split, "classes": list(dataset.classes)}
-    scores["folds"] = [{"held_out": o.fold, **_summary(dataset, [o])} for o in by_plan[0]]
-    scores["idle"] = _idle_scores(by_plan[0])
+    scores["folds"] = [{"held_out": o.fold, **summarise(dataset, [o])} for o in by_plan[0]]
+    scores["idle"] = idle_scores(by_plan[0])
     scores["compared"] = [
-        {**summary, **paired_test(_traces(by_plan[0]), _traces(own), dataset.rest)}
+        {**summary, **paired_test(traces_in(by_plan[0]), traces_in(own), dataset.rest)}
         for summary, own in zip(others[: len(names) - 1], by_plan[1:], strict=False)
     ]
     curve = zip(learning_curve, others[len(names) - 1 :], strict=True)
@@ -129,36 +140,30 @@ def evaluate(
         scores["artifact_accuracy"] = artifact_accuracy(
             [(f.training, f.held_out) for f in folds], channels
         )
-    scores["warnings"] = _caveats(scores)
-    top = scores["headline"]
-    scores["verdict"] = judge(
-        by_plan[0][0].bundle.manifest,
-        scores,
-        n_cues=scores["n_trials"],
-        beats_chance=top["value"] > top["chance"],
-    ).summary()
+    scores["warnings"] = caveats(scores)
+    scores["verdict"] = verdict_on(by_plan[0][0].bundle, scores).summary()
     return Evaluation(scores, dataset, by_plan[0])
 
 
-@contextmanager
-def _workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
-    if jobs == 0:
-        raise BetzError("--jobs is 0.", fix="Give 1 or more, or -1 for every core.")
-    if scheduler is None:
-        yield joblib.Parallel(jobs, return_as="generator")
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise missing_extra("--scheduler needs Dask", "cluster") from error
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise BetzError(
-            f"No Dask scheduler answers at {scheduler}.", fix="Check the address."
-        ) from error
-    with client, joblib.parallel_config(backend="dask"):
-        yield joblib.Parallel(-1)
+def _of_a_model(
+    model: Bundle, dataset: Dataset, idle: Sequence[Source], recentre: bool
+) -> Evaluation:
+    resting = dataset.with_idle([read_recording(source) for source in as_list(idle)])
+    outcomes = outcomes_of(model, dataset, resting.takes[resting.n_cued :], recentre=recentre)
+    scores: dict[str, Any] = summarise(dataset, outcomes) | {
+        "model": model.id,
+        "split": None,
+        "classes": list(dataset.classes),
+        "folds": [{"held_out": own.fold, **summarise(dataset, [own])} for own in outcomes],
+        "idle": idle_scores(outcomes[:1]),
+        "compared": [],
+        "learning_curve": [],
+    }
+    scores["warnings"] = caveats(scores)
+    if knows(model, dataset):
+        scores["warnings"].insert(0, "The model has seen some of this signal, so the scores leak.")
+    scores["verdict"] = verdict_on(model, scores).summary()
+    return Evaluation(scores, dataset, outcomes)
 
 
 def _run(fold: Fold, idle: Sequence[Take], plan: Plan, recentre: bool) -> Outcome:
@@ -171,60 +176,3 @@ def _run(fold: Fold, idle: Sequence[Take], plan: Plan, recentre: bool) -> Outcom
     said = [str(w.message) for w in caught if w.category is BetzWarning]
     idled = [trace_of(bundle, take, fold.held_out.classes, recentre)[0] for take in idle]
     return Outcome(fold.name, bundle, [r[0] for r in replays], [r[1] for r in replays], said, idled)
-
-
-def _traces(outcomes: Sequence[Outcome]) -> list[Trace]:
-    return [trace for outcome in outcomes for trace in outcome.traces]
-
-
-def _rest_of(idle: Trace) -> int:
-    """Where the model has no rest class, an idle recording's lies just past its classes."""
-    return idle.cues[0].target
-
-
-def _idle_scores(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
-    found = []
-    for own in zip(*(outcome.idle for outcome in outcomes), strict=True):
-        scores = commands(own, _rest_of(own[0])).scores()
-        keys = ("unasked_share", "longest_unasked", "false_per_min")
-        found.append({"name": own[0].name, **{key: scores[key] for key in keys}})
-    return found
-
-
-def _summary(dataset: Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    traces, clean = _traces(outcomes), np.concatenate([c for o in outcomes for c in o.clean])
-    scores = score(traces, dataset.classes, dataset.rest)
-    if idle := [trace for outcome in outcomes for trace in outcome.idle]:
-        at_rest = commands([*traces, *idle], _rest_of(idle[0])).scores()
-        scores |= {key: at_rest[key] for key in ("unasked_share", "longest_unasked")}
-    metric, value, chance, _ = headline(
-        scores,
-        by_window=scored_by_window(dataset, traces[0].event_locked),
-        by_press=outcomes[0].bundle.manifest.path.switch is not None,
-    )
-    return {
-        "recipe": outcomes[0].bundle.manifest.recipe,
-        "headline": {"metric": metric, "value": value, "chance": chance},
-        "prompted": prompted(traces, len(dataset.classes), dataset.rest),
-        "rejected": float(1 - clean.mean()) if len(clean) else 0.0,
-        **scores,
-    }
-
-
-def _caveats(scores: Mapping[str, Any]) -> list[str]:
-    found, top = [], scores["headline"]
-    if top["value"] <= top["chance"]:
-        found.append(
-            f"No better than chance: {top['metric']} is {top['value']:.2f}, and guessing reaches "
-            f"{top['chance']:.2f}. Check the labels and channels, and record more trials."
-        )
-    by_artifact = scores.get("artifact_accuracy")
-    if by_artifact and by_artifact["accuracy"] > by_artifact["chance"]:
-        found.append(
-            f"Artifact level alone (blinks, muscle, mains) tells the classes apart "
-            f"{by_artifact['accuracy']:.0%} of the time, where guessing reaches "
-            f"{by_artifact['chance']:.0%}. A high score may not come from the brain."
-        )
-    if "shuffled_window_accuracy" in scores:
-        found.append("The shuffled figure leaks: its test windows overlap its training windows.")
-    return found

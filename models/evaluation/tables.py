@@ -18,6 +18,15 @@ _METRICS += (
     "shuffled_window_accuracy",
 )
 _BRIEF = ("trial_accuracy", "window_accuracy", "auc", "hit_rate", "wrong_rate", "false_per_min")
+_COMPARED = (
+    "delivery_rate",
+    "misdelivery_rate",
+    "unasked_share",
+    "false_per_min",
+    "time_to_command",
+    "time_to_stop",
+    "rejected",
+)
 
 
 def number(value: float | None) -> str:
@@ -42,9 +51,8 @@ def tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
         ]
         return [[first.replace("_", " "), *short, *more], *body]
 
-    found = {
-        f"{scores['recipe']}, held out by {scores['split']}: {scores['n_trials']} trials": main
-    }
+    how = f"held out by {scores['split']}" if scores["split"] else f"the model {scores['model']}"
+    found = {f"{scores['recipe']}, {how}: {scores['n_trials']} trials": main}
     if scores["n_windows"]:
         keys = ("precision", "recall", "f1")
         by_class = [
@@ -57,7 +65,7 @@ def tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
         keys = ("unasked_share", "longest_unasked", "false_per_min")
         idle = [[own["name"], *(number(own[key]) for key in keys)] for own in scores["idle"]]
         found["Idle recordings, under every fold's model"] = [["recording", *keys], *idle]
-    found["By fold"] = rows("held_out", scores["folds"])
+    found["By fold" if scores["split"] else "By recording"] = rows("held_out", scores["folds"])
     if scores["compared"]:
         found["Recipes, with a paired test against the first"] = rows(
             "recipe", [scores, *scores["compared"]], "p_value"
@@ -65,3 +73,35 @@ def tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
     if scores["learning_curve"]:
         found["Learning curve"] = rows("trials", scores["learning_curve"])
     return found
+
+
+def comparison_tables(scores: Mapping[str, Any]) -> dict[str, Rows]:
+    """The same for a retraining, with the running and the new model side by side."""
+    both = scores["running"], scores["new"]
+    uses = {"trained on": "trained_on", "scored on": "scored_on", "left out": "left_out"}
+    used = [[use, name] for use, key in uses.items() for name in scores[key]]
+    found = {"Recordings": [["use", "recording"], *used]}
+    if len(scores["recipes"]) > 1:
+        tried = [
+            [own["recipe"], own["verdict"], *(number(own.get(key)) for key in _COMPARED[:3])]
+            for own in scores["recipes"]
+        ]
+        found["Recipes, by training's own held-out cues"] = [
+            ["recipe", "verdict", *_COMPARED[:3]],
+            *tried,
+        ]
+    sides = [
+        ["", "running", "new"],
+        ["model", *(f"{own['recipe']} {own['id']}" for own in both)],
+        ["verdict", *(own["verdict"]["title"] for own in both)],
+    ]
+    if not scores["paired"]:
+        return found | {"The two models, each by its own training": sides}
+    measured = [key for key in _COMPARED if any(own.get(key) is not None for own in both)]
+    sides += [[key, *(number(own.get(key)) for own in both)] for key in measured]
+    top = both[0]["headline"]
+    sides += [
+        [top["metric"], *(number(own["headline"]["value"]) for own in both)],
+        ["guessing reaches", *(number(own["headline"]["chance"]) for own in both)],
+    ]
+    return found | {"The two models, on recordings that neither has seen": sides}
