@@ -1,5 +1,6 @@
 from .estimators import CSP, Covariances, FilterBankCSP, ShrinkageLDA, TangentSpace
 from .evaluation.protocols import evaluate
+from .evaluation.retraining import Retraining, retrain
 from .inference.bundle import Bundle, load_bundle
 from .inference.decoder import Decision, Decoder, decode
 from .training.check_in import CheckIn, check_in
@@ -13,11 +14,13 @@ __all__ = [
     "Decision",
     "Decoder",
     "FilterBankCSP",
+    "Retraining",
     "ShrinkageLDA",
     "TangentSpace",
     "check_in",
     "decode",
     "evaluate",
     "load_bundle",
+    "retrain",
     "train",
 ]

@@ -22,14 +22,19 @@ from betz.models.training.plan import Plan
 from betz.recordings.summary import survey_recording
 
 
+def mcnemar(first: Array, second: Array) -> tuple[int, int, float]:
+    """How often only the first of two `(n,)` is right, and only the second; then the p-value."""
+    only_first, only_second = int(np.sum(first & ~second)), int(np.sum(second & ~first))
+    n = only_first + only_second
+    return only_first, only_second, float(stats.binomtest(only_first, n).pvalue) if n else 1.0
+
+
 def paired_test(first: Sequence[Trace], second: Sequence[Trace], rest: int) -> dict[str, Any]:
-    """McNemar's exact test on the trials that only one of two recipes gets right."""
+    """McNemar's test on the trials that only one of two recipes gets right."""
     a, b = (
         np.array([t.chosen == t.target for t in trials(own, rest)], bool) for own in (first, second)
     )
-    only_first, only_second = int(np.sum(a & ~b)), int(np.sum(b & ~a))
-    n = only_first + only_second
-    p_value = float(stats.binomtest(only_first, n).pvalue) if n else 1.0
+    only_first, only_second, p_value = mcnemar(a, b)
     return {"only_first_right": only_first, "only_this_right": only_second, "p_value": p_value}
 
 

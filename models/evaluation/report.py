@@ -14,7 +14,7 @@ from betz.core.files.writing import write_atomically
 from betz.models.data.labels import Dataset
 from betz.models.evaluation import figures
 from betz.models.evaluation.outcome import Outcome
-from betz.models.evaluation.tables import Rows, tables
+from betz.models.evaluation.tables import Rows, comparison_tables, tables
 
 _STYLE = """
 body { max-width: 72rem; margin: 2rem auto; padding: 0 1rem; }
@@ -28,8 +28,14 @@ td, th { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #d5dd
 td:first-child, th:first-child { padding-left: 0; text-align: left; }
 header { padding: .1rem 1.2rem; background: #f2f5f7; border-left: 10px solid #b81d1d; }
 header.ready { border-color: #17704a; } header.practise { border-color: #9a5500; }
+main > header { flex: 1 1 20rem; }
 .warning { padding: .6rem 1rem; background: #ffeccb; border-left: 4px solid #9a5500; }
 """
+
+
+def _opening(title: str) -> str:
+    start = '<!doctype html><html lang="en"><meta charset="utf-8">'
+    return f"{start}<title>betz {title}</title><style>{_STYLE}</style>"
 
 
 def _table(title: str, rows: Rows) -> str:
@@ -42,10 +48,10 @@ def _table(title: str, rows: Rows) -> str:
     return f"<section><h2>{escape(title)}</h2><table>{body}</table></section>"
 
 
-def _verdict(verdict: Mapping[str, Any]) -> str:
+def _verdict(verdict: Mapping[str, Any], whose: str = "") -> str:
     facts = "".join(f"<li>{escape(fact)}</li>" for fact in verdict["facts"])
     return (
-        f'<header class="{verdict["level"]}"><h1>{verdict["title"]}</h1>'
+        f'<header class="{verdict["level"]}"><h1>{whose}{verdict["title"]}</h1>'
         f"<p>{escape(verdict['reason'])}</p><ul>{facts}</ul></header>"
     )
 
@@ -96,8 +102,7 @@ def write_report(
     ]
     top = scores["headline"]
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><title>betz '
-        f"evaluation</title><style>{_STYLE}</style>",
+        _opening("evaluation"),
         _verdict(scores["verdict"]),
         f"<h2>{escape(scores['recipe'])}: {top['metric']} {top['value']:.3f}</h2>",
         f"<p>Guessing would pass {top['chance']:.3f} one time in twenty. Every figure "
@@ -108,6 +113,20 @@ def write_report(
         "<main>",
         *(_table(title, rows) for title, rows in tables(scores).items()),
         *(_picture(*picture) for picture in pictures if picture[2]),
+        "</main></html>",
+    ]
+    write_atomically(Path(path), "\n".join(parts))
+
+
+def write_comparison(scores: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Save a retraining's conclusion, its two verdicts side by side, and its tables."""
+    parts = [
+        _opening("retraining"),
+        f'<p class="warning">{escape(scores["conclusion"])}</p>',
+        "<main>",
+        _verdict(scores["running"]["verdict"], "Running: "),
+        _verdict(scores["new"]["verdict"], "New: "),
+        *(_table(title, rows) for title, rows in reversed(comparison_tables(scores).items())),
         "</main></html>",
     ]
     write_atomically(Path(path), "\n".join(parts))
