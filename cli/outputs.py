@@ -27,13 +27,17 @@ def output(
     """Drive GPIO switch lines, ROS 2 or a serial line with a unit's commands."""
     from betz.firmware_bridge.devices.client import CommandClient
     from betz.firmware_bridge.devices.serial_bridge import SerialBridge
+    from betz.firmware_bridge.devices.wire import MOTIONS
     from betz.service.config import RosConfig
 
     if kind not in _KINDS:
         raise unknown("output", kind, _KINDS)
     config, stop = login.load(unit=unit), stop_signal()
     outputs, broker = config.outputs, config.broker.broker()
-    client = CommandClient(lambda _: None, broker=broker, unit=config.unit, name=kind)
+    known = outputs.gpio.lines if kind == "gpio" and outputs.gpio else MOTIONS
+    client = CommandClient(
+        lambda _: None, broker=broker, unit=config.unit, name=kind, commands=list(known)
+    )
     if kind == "serial" and outputs.serial:
         SerialBridge(outputs.serial.port, outputs.serial.baud, broker, config.unit).run(stop)
     elif kind == "gpio" and outputs.gpio:

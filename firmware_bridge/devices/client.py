@@ -36,7 +36,8 @@ class CommandClient:
     The first and the last call are "stop". Calls come from one thread of the client's own, and
     a slow callback only ever gets the newest command. A "stop" that raises is repeated until it
     does not. Use it in a `with` block, or call `run`. It tells the unit once a second that the
-    device `name` is listening.
+    device `name` is listening, and which `commands` it knows, so that a model with others is named
+    as a problem.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class CommandClient:
         broker: Broker | str = DEFAULT_URL,
         unit: str = wire.DEFAULT_UNIT,
         name: str | None = None,
+        commands: Collection[str] | None = None,
     ) -> None:
         self._on_command, self._unit, self._receiver = on_command, unit, Receiver()
         self._changed, self._closing, self._stopping = threading.Condition(), False, False
@@ -56,6 +58,8 @@ class CommandClient:
         self._give_up_at = math.inf
         self._newest: dict[str, Any] = {}  # the last message that was accepted
         self._report: dict[str, Any] = {"v": wire.VERSION, "id": name or socket.gethostname()}
+        if commands is not None:
+            self._report["commands"] = [commands] if isinstance(commands, str) else list(commands)
         self._reported_at = -math.inf
 
     @property

@@ -1,4 +1,4 @@
-"""What devices say of themselves: that they are there, their battery, and blocked directions."""
+"""What devices say of themselves: that they are there, their battery, commands and obstacles."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from betz.service.live.status import Status
 
 _MOST_DEVICES = 16
 _MOST_BLOCKED = 32
+_MOST_COMMANDS = 256
 _MOST_BYTES = 16 * wire.MAX_MESSAGE_BYTES
 _LONGEST_NAME = 64
 # In seconds. A device reports once a second.
@@ -24,6 +25,7 @@ class _Report(NamedTuple):
     heard_at: float
     battery: float | None
     blocked: frozenset[str]
+    commands: tuple[str, ...] | None  # that it knows, if it says
     n_in_a_row: int  # reports that came in time
 
 
@@ -44,6 +46,15 @@ def read_blocked(given: object) -> frozenset[str]:
     return frozenset(filter(None, names))
 
 
+def read_commands(given: object) -> tuple[str, ...] | None:
+    """A list of names, or names with commas between. Anything else says nothing."""
+    names = re.split("[,;]", given) if isinstance(given, str) else given
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        return None
+    known = (name.strip()[:_LONGEST_NAME] for name in names[:_MOST_COMMANDS])
+    return tuple(filter(None, known)) or None
+
+
 class Devices:
     """A direction stays blocked until its device says otherwise: silence clears no obstacle."""
 
@@ -56,6 +67,11 @@ class Devices:
     def blocked(self) -> Blocked:
         """For `Drive`."""
         return Blocked(frozenset(name.casefold() for name in self._blocked))
+
+    @property
+    def commands(self) -> dict[str, tuple[str, ...]]:
+        """Those that each device has said it knows, even if it is switched off just now."""
+        return {name: own.commands for name, own in self._reports.items() if own.commands}
 
     def receive(self, message: Any) -> bool:
         """Take in a message on the device topic. Returns whether it asks for a prompt."""
@@ -103,4 +119,8 @@ def _next_report(last: _Report | None, fields: dict[str, Any]) -> _Report:
     if fields.get("blocked") is not None:
         blocked = read_blocked(fields["blocked"])
     in_time = last is not None and now - last.heard_at < _MISSED_A_REPORT
-    return _Report(now, battery, blocked, last.n_in_a_row + 1 if last and in_time else 1)
+    n_in_a_row = last.n_in_a_row + 1 if last and in_time else 1
+    commands = last.commands if last else None
+    if "commands" in fields:
+        commands = read_commands(fields["commands"])
+    return _Report(now, battery, blocked, commands, n_in_a_row)

@@ -6,7 +6,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
@@ -20,6 +20,7 @@ from betz.firmware_bridge.devices import wire
 from betz.models.inference.bundle import Bundle
 from betz.models.inference.decoder import Decision
 from betz.recordings.recording import Event
+from betz.service.config import Config
 from betz.service.drive import events
 from betz.service.drive.machine import Outcome
 from betz.service.drive.presses import Press
@@ -31,6 +32,7 @@ from betz.service.live.health import Health
 from betz.service.live.keeper import Keeper
 from betz.service.live.observers import LoopObserver
 from betz.service.live.status import Status
+from betz.service.live.vocabulary import Mismatches, commands_of, mismatches
 from betz.service.runtime.systemd import notify
 from betz.service.transport.link import Link
 
@@ -294,6 +296,12 @@ class Loop:
         self.decoders = decoders
         self.keeper.take(events.Fitted(decoders.fit, decoders.t, afresh=True))
 
+    def mismatches(self, classes: Sequence[str], config: Config | None = None) -> Mismatches:
+        """What would be amiss with a model of these classes. Any thread may call this."""
+        main, present = self.decoders.main, self.decoders.config
+        running = commands_of(present, main.decoder.bundle.classes) if main else None
+        return mismatches(commands_of(config or present, classes), running, self.devices.commands)
+
     def status(self) -> Status:
         """The status message. Any thread may call this."""
         feed, link, main = self.feed, self.link, self.decoders.main
@@ -301,6 +309,8 @@ class Loop:
         streaming = feed.streaming(time.monotonic())
         problems = [feed.problem or feed.off_rate, self.keeper.problem, link.connection.problem]
         problems += [*(watch() for watch in self.watches), *self.decoders.concerns()]
+        if main and self.devices.commands:
+            problems += self.mismatches(main.decoder.bundle.classes).unknown
         with self.keeper.reading() as state:
             interlock = state.interlock
             armed, latched, why = interlock.armed, interlock.latched, interlock.why_disarmed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from betz.core.reasons import Reason
@@ -81,6 +82,10 @@ class Assisted(Scheme):
             return self._end(Reason.OBSTACLE if survey.steering else Reason.NO_WAY)
         self._top = survey.surroundings.body.top
         return self._steer(survey.steering or Velocity())
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """A manoeuvre may need any of them."""
+        return tuple(MOTIONS)
 
     def halted(self, t: float) -> None:
         """A blink is no stall, and does not end one either."""

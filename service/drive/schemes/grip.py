@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from betz.core.reasons import Reason
@@ -46,6 +47,10 @@ class Grip(BoundedMoves):
             self._quiet_at = moment.t + _QUIET
         self._offering = self._awaits_the_second(moment.t)
         return move or Reason.WAITING
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """Whatever the wearer's are."""
+        return "close", "open"
 
     def sent(self, command: str) -> None:
         """Only a move that went out changes the grip."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from betz.core.reasons import Reason
@@ -26,6 +27,11 @@ class Joints(Scheme):
         if self._held_over or moment.command == "next":
             return Reason.REST_FIRST
         return f"{self.config.joints[self._index]}_{moment.command}"
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """Each for each joint."""
+        moving = [name for name in commands if name != "next"]
+        return [f"{joint}_{name}" for joint in self.config.joints for name in moving]
 
     def view(self) -> dict[str, Any]:
         """The joint that commands go to."""

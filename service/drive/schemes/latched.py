@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from betz.core.reasons import Reason
 from betz.service.drive.schemes.base import FORWARD, TURNS, Moment, Scheme
 
@@ -22,6 +24,10 @@ class Latched(Scheme):
     def rolling(self) -> bool:
         """For as long as forward is latched."""
         return self.under_way
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """A click gives forward, and is no command itself."""
+        return FORWARD, *(name for name in commands if name != "press")
 
     def step(self, moment: Moment) -> str | None:
         """Forward, unless the wearer steers or its time is up."""

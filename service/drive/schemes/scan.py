@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from betz.core.reasons import Reason
@@ -48,6 +49,10 @@ class Scan(BoundedMoves):
     def _offered_at(self, t: float) -> str:
         choices = self.config.choices
         return choices[int((t - (self._started or 0.0)) / self.config.step) % len(choices)]
+
+    def can_send(self, commands: Sequence[str]) -> Sequence[str]:
+        """The choices."""
+        return self.config.choices
 
     def view(self) -> dict[str, Any]:
         """The choice on offer, if any."""
