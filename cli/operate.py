@@ -128,6 +128,9 @@ def push(
     without_signal: Annotated[
         bool, Option("--without-signal", help="Go on though the first unit has no live signal.")
     ] = False,
+    force: Annotated[
+        bool, Option("--force", help="Push though a device does not know its commands.")
+    ] = False,
     *,
     login: Login,
 ) -> None:
@@ -151,6 +154,7 @@ def push(
         key=key,
         soak=soak,
         without_signal=without_signal,
+        force=force,
         on_active=lambda name: print(f"{name}: {bundle.id} is active", flush=True),
     )
 
@@ -178,7 +182,7 @@ def fetch(
     *,
     login: Login,
 ) -> None:
-    """Copy a unit's recordings to this machine."""
+    """Copy a unit's recordings and models to this machine."""
     from betz.service.remote.workstation import fetch
 
     broker, name = login.target(unit)
@@ -188,6 +192,8 @@ def fetch(
         note(f"  {_whose_and_what(path)}")
     if not paths:
         note(f"{name} has no new recordings.")
+    if (folder / "models").is_dir():
+        note(f"Its models are in {folder / 'models'}, by the ids that betz fleet shows.")
 
 
 def _whose_and_what(path: Path) -> str:

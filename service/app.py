@@ -72,7 +72,8 @@ class Service:
         if config.trusted_keys:
             from betz.service.remote.unit import RequestHandler
 
-            stack.callback(RequestHandler(config, setup.models, loop).close)
+            handler = RequestHandler(config, setup.models, loop, lambda: setup.setup.wearer)
+            stack.callback(handler.close)
         link.open(handlers, timed=setup.feed.speed != 0)
         stack.callback(link.close)
         self._listen(config, broker)

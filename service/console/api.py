@@ -192,6 +192,15 @@ def actions(
     def use_as(request: UseAs) -> None:
         runner.wearers.use_as(request.helper, request.profile, request.sitting, request.states)
 
+    def sittings(request: OfProfile) -> list[dict[str, Any]]:
+        """Each model that could drive comes with what would be amiss if it did."""
+        found = runner.wearers.sittings(request.profile)
+        for sitting in found:
+            model = sitting["model"] or {}
+            if model.get("input") and sitting["kind"] != "screening":
+                sitting["mismatches"] = runner.wearers.mismatches(request.profile, model)
+        return found
+
     def driving(request: Driving) -> None:
         runner.wearers.choose_driving(request.input, request.movements, request.scheme)
 
@@ -206,7 +215,7 @@ def actions(
         "profiles": (Nothing, lambda _: list(runner.wearers.profiles.names().items())),
         "create-profile": (NewProfile, lambda r: runner.wearers.profiles.create(r.name)),
         "delete-profile": (OfProfile, changing(lambda r: runner.wearers.delete(r.profile))),
-        "sittings": (OfProfile, lambda r: runner.wearers.sittings(r.profile)),
+        "sittings": (OfProfile, sittings),
         "overview": (Nothing, lambda _: overview(runner.wearers)),
         "boards": (Nothing, lambda _: offers()),
         "board": (BoardChoice, changing(lambda r: runner.wearers.setup.change_board(r))),

@@ -16,6 +16,7 @@ from betz.core.files.reading import read_text
 from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
 
+UNKNOWN_REQUEST = "The unit does not know this request."  # as every release words it
 CHUNK_BYTES = 128 * 1024
 MAX_ENVELOPE_BYTES = CHUNK_BYTES + 4096
 SIGNATURE_BYTES = 64

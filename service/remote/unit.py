@@ -29,19 +29,28 @@ log = logging.getLogger(__name__)
 Reply = tuple[dict[str, Any], bytes]
 _RECORDINGS = ("black-box/*/part-*", "profiles/*/*/*.bdf")
 _NOTES = ("profiles/*/profile.json", "profiles/*/*/sitting.json")  # whose and what they are
+_MODELS = ("models/*.betz", "profiles/*/*/model.betz")
 _PAGE = 500
 
 
 class RequestHandler:
     """Answers signed requests one at a time, off the decoding loop."""
 
-    def __init__(self, config: Config, manager: ModelManager, loop: Loop) -> None:
+    def __init__(
+        self,
+        config: Config,
+        manager: ModelManager,
+        loop: Loop,
+        wearer: Callable[[], str | None] = lambda: None,
+    ) -> None:
         self._keys = [keys.load_public(path) for path in config.trusted_keys]
         self._unit, self._state, self._manager = config.unit, config.state, manager
+        self._loop, self._wearer = loop, wearer
         self._challenge, self._upload = secrets.token_hex(16), bytearray()
         self._last: tuple[bytes, bytes] | None = None
         self._worker = Worker("request handler", room=8)
         self._actions: dict[str, Callable[[dict[str, Any], bytes], Reply]] = {
+            "about": self._about,
             "chunk": self._chunk,
             "activate": self._activate,
             "rollback": self._rollback,
@@ -83,7 +92,7 @@ class RequestHandler:
         reply["challenge"] = self._challenge = secrets.token_hex(16)
         try:
             if header.get("v") != 1 or header.get("action") not in self._actions:
-                raise BetzError("The unit does not know this request.", fix="Upgrade betz on it.")
+                raise BetzError(keys.UNKNOWN_REQUEST, fix="Upgrade betz on it.")
             result, content = self._actions[header["action"]](header, content)
             packed = keys.pack(reply | result, content)
         except Exception as error:
@@ -95,6 +104,12 @@ class RequestHandler:
     def _refuse(reply: dict[str, Any], why: str) -> bytes:
         log.warning("A request was refused. %s", why)
         return keys.pack(reply | {"error": why})
+
+    def _about(self, header: dict[str, Any], _: bytes) -> Reply:
+        """Who wears it, with which model, and what would be amiss with one of these classes."""
+        chosen, classes = self._manager.chosen, header.get("classes")
+        facts = {"wearer": self._wearer(), "model": chosen.id if chosen else None}
+        return facts | (self._loop.mismatches(classes)._asdict() if classes else {}), b""
 
     def _chunk(self, header: dict[str, Any], content: bytes) -> Reply:
         if header["offset"] == 0:
@@ -115,13 +130,17 @@ class RequestHandler:
     def _rollback(self, header: dict[str, Any], _: bytes) -> Reply:
         return {"model": self._manager.rollback(header.get("model")).id}, b""
 
-    def _files(self, *, notes: bool = True) -> dict[str, Path]:
-        patterns = (*_RECORDINGS, *_NOTES) if notes else _RECORDINGS
+    def _files(self, *, notes: bool = True, models: bool = True) -> dict[str, Path]:
+        patterns = (*_RECORDINGS, *(_NOTES if notes else ()), *(_MODELS if models else ()))
         found = (path for pattern in patterns for path in self._state.glob(pattern))
-        return {path.relative_to(self._state).as_posix(): path for path in sorted(found)}
+        files = {path.relative_to(self._state).as_posix(): path for path in found}
+        configured = self._manager.configured_file
+        if models and configured:  # which is stored only once another has replaced it
+            files.setdefault(f"models/{configured[0]}.betz", configured[1])
+        return dict(sorted(files.items()))
 
     def _list(self, header: dict[str, Any], _: bytes) -> Reply:
-        files = self._files(notes=header.get("notes") is True)
+        files = self._files(notes=header.get("notes") is True, models=header.get("models") is True)
         page = [(name, path) for name, path in files.items() if name > header["after"]][:_PAGE]
         return {"files": {name: path.stat().st_size for name, path in page}}, b""
 

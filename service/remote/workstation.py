@@ -25,7 +25,8 @@ from betz.service.remote import keys
 KeyPath = str | os.PathLike[str] | None
 _RESEND = 5.0  # seconds
 _AT_ONCE = 4
-_SAFE_NAME = re.compile(r"(black-box|profiles)(/\w[\w.-]*)+", re.ASCII)
+_BESIDE = (".json", ".betz")  # what comes with recordings, and is none
+_SAFE_NAME = re.compile(r"(black-box|profiles|models)(/\w[\w.-]*)+", re.ASCII)
 
 
 class _Caller:
@@ -73,10 +74,22 @@ class _Caller:
                 "fleet shows its model.",
                 in_console="",
             )
+        self._challenges[unit] = reply[0].get("challenge", "")
         if error := reply[0].get("error"):
             raise BetzError(f"{unit} refused. {error}")
-        self._challenges[unit] = reply[0].get("challenge", "")
         return reply
+
+    def about(self, unit: str, classes: Sequence[str] = ()) -> dict[str, Any]:
+        """Its wearer and its model, and what would be amiss with one of these classes."""
+        try:
+            return self.ask(unit, "about", classes=list(classes))[0]
+        except BetzError as error:
+            if keys.UNKNOWN_REQUEST not in str(error):
+                raise
+        running = self.statuses.live[unit].get("model") or {}  # all that an earlier betz tells
+        theirs = running.get("classes") or classes
+        changed = f"This model has {', '.join(classes)}, and the running one {', '.join(theirs)}."
+        return {"model": running.get("id"), "changed": [changed] * ({*theirs} != {*classes})}
 
 
 @contextmanager
@@ -95,11 +108,15 @@ def push(
     soak: float = 60.0,
     without_signal: bool = False,
     on_active: Callable[[str], None] | None = None,
+    force: bool = False,
+    in_place_of: str | None = None,
 ) -> None:
     """Sign a model and make it active on each unit.
 
     Of several units, the first must decode live signal with it for `soak` seconds before the others
     get it. With `without_signal` it need only keep running.
+    It warns if the commands would change, and without `force` refuses any that a device says it
+    does not know. With `in_place_of`, the model of that id must still be the one that runs.
     The first failure halts the push; the error says which units have the model by then.
     """
     bundle, names = (
@@ -120,6 +137,7 @@ def push(
         if errors:
             return
         try:
+            _check(unit, caller.about(unit, bundle.classes), force, in_place_of)
             for offset in range(0, len(content), keys.CHUNK_BYTES):
                 chunk = content[offset : offset + keys.CHUNK_BYTES]
                 caller.ask(unit, "chunk", chunk, offset=offset, size=len(content))
@@ -139,6 +157,23 @@ def push(
     if errors:
         reached = f" The push halted; it is active on {', '.join(done) or 'no unit'}."
         raise BetzError(f"{errors[0]}{reached if len(names) > 1 else ''}")
+
+
+def _check(unit: str, about: dict[str, Any], force: bool, in_place_of: str | None) -> None:
+    if in_place_of and about["model"] != in_place_of:
+        raise BetzError(
+            f"{unit} has another model by now, so nothing was pushed.", fix="Try again."
+        )
+    unknown = list(map(str, about.get("unknown", ())))
+    if unknown and not force:
+        raise BetzError(
+            f"{unit} did not get the model. {' '.join(unknown)}",
+            fix="Name the classes as the device does, or map them under [commands]. --force "
+            "overrules this.",
+            in_console="",
+        )
+    for problem in (*unknown, *about.get("changed", ())):
+        warn(f"{unit}: {problem}")
 
 
 _LEAST_SIGNAL = 0.8  # of the first unit's statuses
@@ -196,25 +231,62 @@ def fetch(
 ) -> list[Path]:
     """Copy a unit's recordings into `folder`, and return those that were new or had grown.
 
-    Each profile's `profile.json` and `sitting.json` come too, and say whose and what they are.
+    Each profile's `profile.json` and `sitting.json` come too, and say whose and what they are. So
+    do the sittings' models, and in `models` those that the unit runs or keeps.
     """
-    fetched, after = [], ""
     with _calling(broker, [unit], key) as caller:
-        while files := caller.ask(unit, "list", after=after, notes=True)[0]["files"]:
-            for after, size in files.items():
-                if not _SAFE_NAME.fullmatch(after):
-                    raise BetzError(
-                        f"{unit} offered a file named {after[:80]!r}.",
-                        fix="Check who can publish as it.",
-                    )
-                target = Path(folder, after)
-                if target.suffix == ".json":  # a note can change and keep its size
-                    _copy(caller, unit, after, size, target)
-                    continue
-                is_here = target.exists() and target.stat().st_size == size
-                if not is_here and _copy(caller, unit, after, size, target):
-                    fetched.append(target)
-    return fetched
+        fetched = _mirror(caller, unit, Path(folder), "")
+    return [path for path, is_new in fetched.items() if is_new and path.suffix not in _BESIDE]
+
+
+def fetch_wearer(
+    unit: str, folder: Path, *, broker: Broker | str, key: KeyPath
+) -> tuple[Bundle, list[Path]]:
+    """The unit's running model, and all the recordings that it has of its wearer."""
+    with _calling(broker, [unit], key) as caller:
+        about = caller.about(unit)
+        if "wearer" not in about:
+            raise BetzError(f"{unit} runs an earlier betz.", fix="Upgrade it, or use betz fetch.")
+        if not about["model"]:
+            raise BetzError(f"{unit} has no model to improve on.", fix="Calibrate at its console.")
+        model = f"models/{about['model']}.betz"
+        running = load_bundle(_only(_mirror(caller, unit, folder, model), unit))
+        person = about["wearer"] or running.manifest.person
+        paths = _mirror(caller, unit, folder, f"profiles/{person}/")
+    recordings = [path for path in paths if path.suffix == ".bdf"]
+    if not recordings:
+        raise BetzError(
+            f"{unit} has no sittings of its wearer.",
+            fix="At its console, say who is wearing it, and calibrate.",
+        )
+    return running, recordings
+
+
+def _only(paths: dict[Path, bool], unit: str) -> Path:
+    if len(paths) != 1:
+        raise BetzError(f"The file of the model that runs on {unit} is gone.", fix="Push it again.")
+    return next(iter(paths))
+
+
+def _mirror(caller: _Caller, unit: str, folder: Path, start: str) -> dict[Path, bool]:
+    """Each file whose name has this `start`, and whether it had to be copied."""
+    found, after = {}, ""
+    while files := caller.ask(unit, "list", after=after, notes=True, models=True)[0]["files"]:
+        for after, size in files.items():
+            if not _SAFE_NAME.fullmatch(after):
+                raise BetzError(
+                    f"{unit} offered a file named {after[:80]!r}.",
+                    fix="Check who can publish as it.",
+                )
+            target = folder / after
+            if not after.startswith(start):
+                continue
+            # A note can change and keep its size.
+            if target.suffix != ".json" and target.exists() and target.stat().st_size == size:
+                found[target] = False
+            elif _copy(caller, unit, after, size, target):
+                found[target] = True
+    return found
 
 
 def _copy(caller: _Caller, unit: str, name: str, size: int, target: Path) -> bool:

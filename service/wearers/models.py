@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from pathlib import Path
 
 from betz.core.errors import BetzError, describe, unknown
 from betz.models.inference.bundle import Bundle, load_bundle, parse_bundle
@@ -52,6 +53,14 @@ class ModelManager:
         """The active model."""
         running = self._running()
         return running.decoder.bundle if running else None
+
+    @property
+    def configured_file(self) -> tuple[str, Path] | None:
+        """The id and the place of the configuration's model, while that file is there."""
+        path = self._config.model
+        return (
+            (self._configured_id, path) if self._configured_id and path and path.exists() else None
+        )
 
     @property
     def has_chosen(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -137,6 +137,14 @@ class Wearers:
             resumable = is_resumable(self.profiles.folder(profile, key), sitting)
             found.append({"id": key, **sitting.summary(), "resumable": resumable})
         return found
+
+    def mismatches(self, profile: str, model: Mapping[str, Any]) -> list[str]:
+        """What would be amiss for the devices, if a sitting's model were to drive."""
+        source = input_named(model["input"])
+        choices = self.choices if self.wearer in (None, profile) else self.profiles.choices(profile)
+        movements = source.movements_for(model["classes"], choices.movements)
+        chosen = choices.model_copy(update={"input": source.name, "movements": movements})
+        return self.setup.mismatches(chosen, model["classes"])
 
     def own_sittings(self) -> dict[str, Sitting]:
         """The wearer's by id, the newest first."""

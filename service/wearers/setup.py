@@ -186,6 +186,13 @@ class SetupManager:
         helper = make_helper(name, config, bundle, stream, self._base.provider)
         self._loop.call(lambda: self._loop.add_helper(name, helper)).result(10)
 
+    def mismatches(self, choices: Choices, classes: Sequence[str]) -> list[str]:
+        """What would be amiss for the devices, with these choices and a model of these classes."""
+        config = self._applied(self.setup.model_copy(update={"choices": choices}))
+        config = config.model_copy(update={"commands": choices.commands | config.commands})
+        unknown, changed = self._loop.mismatches(classes, config)
+        return [*unknown, *changed]
+
     def require_usable(
         self, classes: Sequence[str], source: Input | None, choices: Choices | None = None
     ) -> None:

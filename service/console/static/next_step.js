@@ -4,7 +4,7 @@
 /** @import { Sitting } from "./state.js" */
 import { courseResult } from "./course.js";
 import { allOf, byId, html, setText } from "./dom.js";
-import { screeningBox, verdictBox } from "./results.js";
+import { mismatchesOf, screeningBox, verdictBox } from "./results.js";
 import { known } from "./state.js";
 import { titleOf } from "./words.js";
 
@@ -55,7 +55,7 @@ function buttonFor(next) {
 }
 
 /** @type {(overview: Overview, next: string | null) => void} */
-export function showNext({ today, calibration_text: calibration }, next) {
+export function showNext({ today, calibration_text: calibration, newest }, next) {
   const [last] = known.sittings;
   const isOfAnotherInput = next === "calibrate" && !last?.screening && !last?.problem && last?.model?.verdict?.level !== "unusable";
   const isNews = (last?.started.startsWith(today) && !isOfAnotherInput) || next === "accept" || next === "use-model";
@@ -68,6 +68,9 @@ export function showNext({ today, calibration_text: calibration }, next) {
   const action = html("p", { class: "action" }, buttonFor(next), about ?? "");
   result?.firstElementChild?.after(action); // above the details, which can be long
   byId("next-body").replaceChildren(result ?? action);
+  const mismatches = next === "use-model" ? mismatchesOf(known.sittings.find(({ id }) => id === newest)) : [];
+  action.before(...mismatches);
+  byId("menu-result").append(...mismatches.map((/** @type {HTMLElement} */ own) => ` ${own.textContent}`));
   if (!result && about) action.before(allOf(".power")[0].cloneNode(true));
   if (result && last.id !== shownId && !byId("start").hidden) scrollTo(0, 0);
   shownId = last?.id;

@@ -4,7 +4,7 @@
 import { courseResult } from "./course.js";
 import { actionButton, ask, byId, counted, html, percent } from "./dom.js";
 import { blockChart, scalpMap } from "./plots.js";
-import { screeningBox, verdictBox } from "./results.js";
+import { mismatchesOf, screeningBox, verdictBox } from "./results.js";
 import { known, nameOf, onRefresh, refresh, wearer } from "./state.js";
 
 const TITLES = {
@@ -81,6 +81,7 @@ function describe(sitting, n) {
     html("h2", {}, `${sitting.number}. ${TITLES[kind] ?? kind} `, html("small", {}, sitting.started)),
     screening ? screeningBox(screening) : model?.verdict ? verdictBox(model.verdict) : "",
     html("p", {}, sentences(sitting).join(" ")),
+    ...mismatchesOf(sitting),
     html("div", { class: "row" }, ...mainControl(sitting, n === 0), ...helperControls(sitting)),
     html("div", { class: "figures" }, ...charts(sitting)),
     html("div", { class: "figures" }, ...maps.map(([title, values]) => scalpMap(title, values, places))),

@@ -12,6 +12,8 @@ export const verdictBox = ({ level, title, reason, facts }) =>
     ...(facts.length ? [html("ul", {}, ...facts.map((fact) => html("li", {}, fact)))] : []),
   );
 
+export const mismatchesOf = (sitting) => (sitting?.mismatches ?? []).map((text) => html("p", { class: "mismatch" }, `⚠ ${text}`));
+
 const titleOf = ({ title, input, classes }) => title ?? `${input} (${classes.join(", ")})`; // earlier sittings have no title
 
 export const screeningBox = ({ trials, recommendation }) =>
