@@ -177,6 +177,36 @@ def _board(config: Config) -> Iterator[Finding]:
         )
 
 
+def _is_elsewhere(config: Config) -> bool:
+    """Whether this is only a login, as an operator's is, and the unit runs on another machine."""
+    has_a_unit = config.model or config.board.name or config.board.replay or config.stand_alone
+    is_a_units_login = (config.broker.username or "").startswith("unit-")
+    has_run_here = (config.state / "estop.json").exists()
+    return bool(config.broker.url) and not (has_a_unit or is_a_units_login or has_run_here)
+
+
+def _remote_models(config: Config) -> Iterator[Finding]:
+    from betz.firmware_bridge.devices.operator import fleet
+    from betz.firmware_bridge.devices.statuses import problems_in
+
+    units = fleet(config.broker.broker())
+    named = {name: own for name, own in units.items() if name == config.unit}
+    if "unit" not in config.model_fields_set:
+        named = units
+    if not named:
+        yield Finding("warn", "model", "No such unit is on this broker. betz fleet lists them.")
+    for name, status in named.items():
+        model = status.get("model") or {}
+        if not status.get("online"):
+            yield Finding("warn", "model", f"{name} is offline, so its model is not known.")
+        elif not model:
+            yield Finding("skip", "model", f"{name} has none yet. Calibrate in its console.")
+        else:
+            facts = f"{name} runs {model.get('id')} ({model.get('recipe')})."
+            problems = problems_in(status)
+            yield Finding("warn" if problems else "ok", "model", " ".join([facts, *problems]))
+
+
 def _broker(config: Config) -> Iterator[Finding]:
     from betz.firmware_bridge.devices.mqtt import Connection
 
@@ -186,7 +216,7 @@ def _broker(config: Config) -> Iterator[Finding]:
         )
         return
     with Connection(config.broker.broker(), {}):
-        refused = _may_not_publish(config)
+        refused = not _is_elsewhere(config) and _may_not_publish(config)
     if refused:
         raise BetzError(
             f"This login may not publish for {config.unit}.",
@@ -223,6 +253,9 @@ def _model(config: Config) -> Iterator[Finding]:
     from betz.service.wearers.preflight import preflight
     from betz.service.wearers.store import ModelStore
 
+    if _is_elsewhere(config):
+        yield from _remote_models(config)
+        return
     configured, store = (
         load_bundle(config.model) if config.model else None,
         ModelStore(config.state / "models"),
