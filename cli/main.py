@@ -11,7 +11,18 @@ from typing import Annotated, Any
 
 import typer
 
-from betz.cli import check_in, course, demo, deploy, live, models, operate, outputs, signals
+from betz.cli import (
+    check_in,
+    course,
+    demo,
+    deploy,
+    live,
+    models,
+    operate,
+    outputs,
+    retrain,
+    signals,
+)
 from betz.cli.hints import with_login
 from betz.cli.options import with_groups
 from betz.cli.output import note, plain
@@ -30,7 +41,7 @@ deploy_app = typer.Typer(help="Install betz, set up a broker, or prepare a card.
 for command in (
     *(demo.demo, models.train, models.evaluate, models.decode, signals.inspect, signals.record),
     *(live.serve, live.calibrate, operate.watch, operate.arm, operate.disarm, operate.estop),
-    *(operate.resume, operate.bridge),
+    *(operate.resume, operate.bridge, retrain.retrain),
     *(operate.keygen, operate.push, operate.rollback, operate.fetch, operate.fleet),
     *(check_in.check_in, course.course, outputs.output, signals.boards, deploy.doctor),
 ):

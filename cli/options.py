@@ -79,6 +79,11 @@ def assignments(items: Sequence[str], flag: str, example: str) -> dict[str, str]
     return out
 
 
+def settings_in(items: Sequence[str] | None) -> dict[str, Any]:
+    given = assignments(items or [], "--set", "window=1.5")
+    return {name.replace("-", "_"): _value(value) for name, value in given.items()}
+
+
 def _value(text: str) -> Any:
     try:
         return json.loads(text)
@@ -186,10 +191,7 @@ class Learning:
 
     def arguments(self) -> dict[str, Any]:
         """As `train` and `evaluate` take them."""
-        options = {
-            k.replace("-", "_"): _value(v)
-            for k, v in assignments(self.option or [], "--set", "window=1.5").items()
-        }
+        options = settings_in(self.option)
         if self.frequencies is not None:
             options["frequencies"] = _frequencies(self.frequencies)
         if self.keep_channels is not None:

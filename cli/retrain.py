@@ -1,0 +1,117 @@
+"""`retrain`: fetch, train, compare, and push when told to."""
+
+from __future__ import annotations
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from betz.cli.hints import with_login
+from betz.cli.models import require_output
+from betz.cli.operate import Key
+from betz.cli.options import AsJson, Login, Unit, names, settings_in
+from betz.cli.output import note, plain, print_json, print_table, progress_bar
+from betz.core.errors import BetzError, warn
+
+if TYPE_CHECKING:
+    from betz.recordings.recording import Recording
+
+
+def retrain(
+    unit: Unit = None,
+    push: Annotated[
+        bool, Option("--push", help="Make the new model active, unless it is worse.")
+    ] = False,
+    force: Annotated[
+        bool, Option("--force", help="With --push: even if it is worse, or not proven.")
+    ] = False,
+    out: Annotated[Path | None, Option(help="Keep the new model here, as new.betz.")] = None,
+    report: Annotated[Path | None, Option(help="Write an HTML page here.")] = None,
+    folder: Annotated[
+        Path | None, Option(help="Keep what is fetched here, so that the next run is quicker.")
+    ] = None,
+    recipe: Annotated[
+        list[str] | None, Option(help="One, or several to try: auto,eegnet. [default: auto]")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="An option of each recipe.")
+    ] = None,
+    false_per_min: Annotated[float, Option(help="False commands a minute to allow.")] = 1.0,
+    jobs: Annotated[int, Option(help="Recipes to train at once; -1 is one a core.")] = 1,
+    scheduler: Annotated[str | None, Option(help="Train them on this Dask cluster.")] = None,
+    key: Key = None,
+    as_json: AsJson = False,
+    *,
+    login: Login,
+) -> None:
+    """Train on a wearer's sittings, and hold the result against the unit's running model."""
+    from betz.service.remote import workstation
+
+    if force and not push:
+        raise BetzError("--force only overrules a refusal to push.", fix="Add --push.")
+    for path, suffix in ((out, ".betz"), (report, ".html")):
+        if path:
+            require_output(path, suffix)
+    options = settings_in(settings)
+    broker, name = login.target(unit)
+    with ExitStack() as stack:
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        note(f"Fetching from {name}.")
+        running, paths = workstation.fetch_wearer(name, folder, broker=broker, key=key)
+        with progress_bar("Training") as progress:
+            from betz.models.evaluation.retraining import retrain
+
+            retrained = retrain(
+                running,
+                _readable(paths),
+                recipe=names(",".join(recipe or ["auto"])) or ["auto"],
+                options=options,
+                false_per_min=false_per_min,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+    if out:
+        retrained.model.save(out)
+    if report:
+        retrained.save_report(report)
+    if as_json:
+        print_json(retrained.scores)
+    else:
+        _print(retrained.scores)
+
+    if push and retrained.objection and not force:
+        raise BetzError(f"Nothing was pushed. {retrained.objection}", fix="--force overrules this.")
+    if push:
+        target: dict[str, Any] = {"broker": broker, "key": key}
+        workstation.push(retrained.model, name, in_place_of=running.id, force=force, **target)
+        note(f"{name}: {retrained.model.id} is active.")
+    elif not retrained.objection:
+        how = with_login(f"betz push {out} --unit {name}") if out else "add --push"
+        note(f"Nothing was pushed. To use it: {how}")
+
+
+def _readable(paths: list[Path]) -> list[Recording]:
+    """A sitting that a power cut left empty must not hold up the others."""
+    from betz.recordings.read import read_recording
+
+    recordings = []
+    for path in paths:
+        try:
+            recordings.append(read_recording(path))
+        except BetzError as error:
+            warn(f"A recording is left out. {error}")
+    return recordings
+
+
+def _print(scores: dict[str, Any]) -> None:
+    from betz.models.evaluation.tables import comparison_tables
+
+    for title, rows in comparison_tables(scores).items():
+        print(f"{title}\n")
+        print_table(rows)
+        print()
+    print(plain(scores["conclusion"]))
