@@ -57,6 +57,13 @@ def test_a_recording():
     assert recording.events == ((0, 4, "rest"), (4, 2.04, "left"))
 
 
+def test_a_consoles_recording_says_whose_it_is_and_names_its_lights():
+    recording = read_recording(FIRST.with_name("6") / "recording.bdf")
+    assert (recording.origin.person, recording.origin.strength) == ("0123456789ab", 0.4)
+    assert recording.origin.frequencies == {"left": 13, "go on": 17.5}
+    assert recording.event_counts() == {"13Hz": 1}
+
+
 def test_a_configuration_and_a_state_folder(tmp_path):
     config = load_config(FIRST / "betz.toml")
     assert (config.unit, config.decoders["mistakes"].veto) == ("chair", "error")
