@@ -234,6 +234,7 @@ def card(
 ) -> None:
     """Make a Raspberry Pi OS Lite card install betz, offline, at its first boot."""
     from betz.deploy.card import prepare_card
+    from betz.firmware_bridge.boards.needs import POWER_RULE
     from betz.service.config import load_config
     from betz.service.remote.keys import default_key, keygen
 
@@ -255,6 +256,7 @@ def card(
         brainflow_wheel=brainflow_wheel,
         kit=kit,
     )
+    print(POWER_RULE)
     print(
         f"Flash {out} and boot it." if out else "Eject the card and boot it.",
         "It installs betz by itself, and logs to betz/install.log on the boot partition.",

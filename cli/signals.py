@@ -23,7 +23,7 @@ from betz.cli.options import (
     Unit,
     list_left_out,
 )
-from betz.cli.output import print_json, print_table, stop_signal
+from betz.cli.output import note, print_json, print_table, stop_signal
 from betz.core.errors import BetzError
 
 
@@ -121,6 +121,7 @@ def record(
 def boards(as_json: AsJson = False) -> None:
     """List the boards, whether each can work on this machine, and what it needs."""
     from betz.firmware_bridge.boards.catalogue import listings
+    from betz.firmware_bridge.boards.needs import POWER_RULE
 
     if as_json:
         print_json({"boards": [listing._asdict() for listing in listings()]})
@@ -130,3 +131,4 @@ def boards(as_json: AsJson = False) -> None:
         for name, sfreq, n, possible, needs in listings()
     ]
     print_table([("board", "Hz", "channels", "possible here", "needs"), *rows])
+    note(POWER_RULE)

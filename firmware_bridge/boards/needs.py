@@ -4,6 +4,12 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
+POWER_RULE = (
+    "Nothing joined to the wearer may be on mains power. Run the board on a battery. If it is "
+    "wired to a computer, as a PiEEG is to its Pi, run that on a battery too, with no charger, "
+    "monitor, network cable or wire to a chair."
+)
+
 
 class Needs(NamedTuple):
     text: str
@@ -27,7 +33,7 @@ _FAMILIES = {
     "ant-neuro": Needs("access to its USB device, on x86-64", "x86-64"),
     "brainbit": _NO_LINUX,
     "callibri": _NO_LINUX,
-    "pieeg": Needs("a Raspberry Pi with dtparam=spi=on in config.txt"),
+    "pieeg": Needs("a Raspberry Pi on a battery, with dtparam=spi=on in config.txt"),
     **dict.fromkeys(("crown", "notion", "galea", "biolistener"), _NETWORK),
     **dict.fromkeys(("cyton", "freeeeg", "ironbci", "neuropawn"), _SERIAL),
     **dict.fromkeys(("muse", "enophone", "explore", "brainalive", "aavaa"), _BLUETOOTH),

@@ -88,7 +88,8 @@ class PiEegBoard(Board):
             self._spi.transfer([_WRITE | address, 0, value])
             if self._register(address) | 1 != value | 1:  # one register's last bit is a status
                 raise BetzError(
-                    "The PiEEG does not keep its settings.", fix="Check its power supply."
+                    "The PiEEG does not keep its settings.",
+                    fix="Check its battery. Never run it, or its Pi, from the mains.",
                 )
         time.sleep(_REFERENCE_SETTLES)
 

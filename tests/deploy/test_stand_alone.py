@@ -26,6 +26,7 @@ def test_a_card_needs_no_file_edited_and_keeps_its_logins(tmp_path, needs):
         f"http://betz-chair.local:8750/?token={config.console.token_file.read_text()}"
         in first.stdout
     )
+    assert first.stdout.index("mains power") < first.stdout.index("boot it")
     assert "█" in first.stdout and "Next:" in first.stdout and config.trusted_keys
     assert not [path for path in (kit, *kit.rglob("*")) if path.stat().st_mode & 0o077]
     device = load_config(kit / "device.toml").broker

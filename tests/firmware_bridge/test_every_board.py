@@ -149,6 +149,7 @@ def test_a_slow_board_is_given_time_to_disconnect():
 
 
 def test_boards_lists_each_with_its_needs():
+    assert "mains power" in betz("boards").stderr
     listed = {own["name"]: own for own in json.loads(betz("boards", "--json").stdout)["boards"]}
     assert listed.keys() > brainflow_library.layouts().keys()
     assert (listed["cyton-daisy"]["sfreq"], listed["cyton-daisy"]["n_channels"]) == (125, 16)
