@@ -57,8 +57,9 @@ class BrainFlowBoard(Board):
         self._shim: Any = None
 
     def open(self) -> None:
-        if self.name == "cyton-daisy":  # BrainFlow would make 16 channels of a plain Cyton's 8
-            CytonBoard(self._params.serial_port, daisy=True).identify()
+        # BrainFlow would make 16 channels of a plain Cyton's 8, or interleave a Daisy's 16 in 8.
+        if self.name in ("cyton", "cyton-daisy"):
+            CytonBoard(self._params.serial_port, daisy=self.name == "cyton-daisy").identify()
         self._counter = PacketCounter(_COUNTER_STEPS.get(self._layout.name, 0), self.sfreq)
         self._shim = self._library.BoardShim(self._board_id, self._params)
         with brainflow_library.complaints() as last_complaint:

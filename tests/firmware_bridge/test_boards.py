@@ -158,6 +158,12 @@ def test_a_loss_is_accepted_but_a_slowly_draining_backlog_is_not(pace, fresh_aft
     assert step / 10 == pytest.approx(fresh_after, abs=0.4)
 
 
+def test_brainflow_does_not_take_a_daisy_for_a_plain_cyton(eeg, tmp_path):
+    board = make_board("cyton", {"serial_port": str(tmp_path / "port")})
+    with CytonEmulator(eeg, tmp_path / "port"), pytest.raises(BetzError, match="is a cyton-daisy"):
+        board.open()
+
+
 def test_the_own_driver_notices_a_missing_daisy(eeg, tmp_path):
     board = CytonBoard(str(tmp_path / "port"), daisy=True)
     with CytonEmulator(eeg[:8], tmp_path / "port"), pytest.raises(BetzError, match="is a cyton"):
