@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
+
+from betz.core.errors import warn
 
 NOTE = "betz-sitting"  # each annotation is this, a number, and a piece of the facts' JSON
 _PIECE = 150  # characters
@@ -46,6 +48,12 @@ class Origin(NamedTuple):
     def who(self) -> str:
         """The person, for a message."""
         return self.name or f"the profile {self.person}"
+
+    @property
+    def notes(self) -> list[str]:
+        """The annotations that say the same in another file."""
+        lights = {"lights": {"strength": self.strength}}
+        return notes_for(self.person, self._asdict() | lights) if self.kind else []
 
 
 class _Lights(BaseModel):
@@ -96,7 +104,7 @@ def _first_sound(*tables: Mapping[str, Any]) -> _Facts | None:
     return None
 
 
-def origin_of(path: Path, notes: Iterable[str] = ()) -> Origin | None:
+def origin_of(path: Path, notes: Collection[str] = ()) -> Origin | None:
     """By its `notes`, or by its place in `<person>/<sitting>/`, as `fetch` and exports leave it."""
     sitting = path.absolute().parent
     tables = [_table("".join(note.rpartition(" ")[2] for note in sorted(notes)))]
@@ -104,6 +112,12 @@ def origin_of(path: Path, notes: Iterable[str] = ()) -> Origin | None:
         whose = {"person": sitting.parent.name}
         tables += [_table_in(sitting / "sitting.json") | whose, whose]
     facts = _first_sound(*tables)
+    if (notes or (sitting / "sitting.json").exists()) and not (facts and facts.kind):
+        warn(
+            f"What {path.name} was recorded for cannot be read, so only its labels count.",
+            fix="Fetch it again, or name its classes with --events.",
+            in_console="",
+        )
     if facts is None:
         return None
     is_at_home = facts.person == sitting.parent.name

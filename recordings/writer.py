@@ -163,9 +163,10 @@ class BdfWriter:
 
 
 def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
-    """Save a recording, with its events and gaps, as a new BDF+ file."""
+    """Save a recording, with its events, gaps and origin, as a new BDF+ file."""
     scale, sfreq = full_scale_for(recording.data), recording.sfreq
-    writer = BdfWriter(Path(path), recording.channels, sfreq, scale)
+    notes = recording.origin.notes if recording.origin else []
+    writer = BdfWriter(Path(path), recording.channels, sfreq, scale, notes)
     for onset, duration, label in recording.events:
         writer.mark(label, onset, duration)
     for sample, seconds in recording.gaps:
