@@ -88,7 +88,10 @@ def evaluate(
     start = load_bundle(init) if init else None
     was_told = bool(events or labels_from_names)
     given = Terms(events, options or {}, channels)
-    events, options, channels = given if labels_from_names else terms_for(read, given, start)
+    names = [recipe] if isinstance(recipe, str) else list(recipe)
+    if not labels_from_names:
+        given = terms_for(read, given, start, names)
+    events, options, channels = given
     dataset = load_dataset(read, events, labels_from_names)
     if not was_told:
         refuse_mixed_tasks(dataset)
@@ -104,7 +107,6 @@ def evaluate(
         trials=trials,
         seed=seed,
     )
-    names = [recipe] if isinstance(recipe, str) else list(recipe)
     if not start:
         for name in names:  # fail before any long work
             configure(resolve(name, dataset, base.options), base.options).suited_to(dataset)

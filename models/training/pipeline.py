@@ -25,7 +25,7 @@ from betz.models.data.sittings import Terms, as_the_console_would, events_for, l
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import SKETCH, Bundle, load_bundle
 from betz.models.recipes.base import Recipe
-from betz.models.recipes.catalogue import configure, resolve
+from betz.models.recipes.catalogue import RECIPES, configure, resolve
 from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.training import folds
 from betz.models.training.export import export_bundle
@@ -71,7 +71,9 @@ def train(
     start = load_bundle(init) if init else None
     was_told = bool(events or labels_from_names)
     given = Terms(events, options or {}, channels)
-    events, options, channels = given if labels_from_names else terms_for(recordings, given, start)
+    if not labels_from_names:
+        given = terms_for(recordings, given, start, [recipe])
+    events, options, channels = given
     plan = Plan(
         recipe=recipe,
         options=options,
@@ -97,11 +99,14 @@ def train(
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"events": labels}))
 
 
-def terms_for(recordings: Sequence[Recording], given: Terms, init: Bundle | None) -> Terms:
+def terms_for(
+    recordings: Sequence[Recording], given: Terms, init: Bundle | None, recipes: Sequence[str]
+) -> Terms:
     """A model that is continued keeps its own classes, whatever the console called the lights."""
     is_lit = any(own.origin and own.origin.frequencies for own in recordings)
     if init is None:
-        return as_the_console_would(recordings, given)
+        others = {name for name, kind in RECIPES.items() if kind.input != "lights"}
+        return as_the_console_would(recordings, given, knows_lights=others.isdisjoint(recipes))
     if is_lit and not given.events:
         return given._replace(events=events_for(init.manifest, labels_in(recordings)) or None)
     return given
