@@ -168,8 +168,8 @@ def _check(unit: str, about: dict[str, Any], force: bool, in_place_of: str | Non
     if unknown and not force:
         raise BetzError(
             f"{unit} did not get the model. {' '.join(unknown)}",
-            fix="Name the classes as the device does, or map them under [commands]. --force "
-            "overrules this.",
+            fix="Name the classes as the device does, or map them under [commands]. If that "
+            "device is gone, restart the unit or add --force.",
             in_console="",
         )
     for problem in (*unknown, *about.get("changed", ())):

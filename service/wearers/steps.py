@@ -15,7 +15,7 @@ from betz.service.inputs.catalogue import INPUTS, input_of
 from betz.service.wearers.boards import places_of
 from betz.service.wearers.profiles import Sitting
 from betz.service.wearers.roster import Wearers
-from betz.service.wearers.stored import Choices
+from betz.service.wearers.stored import MODEL_NAME, Choices
 
 Sittings = Mapping[str, Sitting]  # by id, the newest first
 
@@ -71,6 +71,8 @@ def overview(wearers: Wearers) -> Overview:
     current = setup.models.current
     model = _describe(wearers, current, sittings) if current else None
     newest = newest_suitable(sittings, choices)
+    if newest and current and _was_pushed_after(wearers, current, newest):
+        newest = None
     is_open = {
         Choice.CHECK_IN: bool(wearers.wearer and current and model and _is_due(current, model)),
         Choice.ACCEPT: untaken_screening(sittings, choices) is not None,
@@ -129,6 +131,15 @@ def _offers() -> list[InputOffer]:
         }
         for own in INPUTS
     ]
+
+
+def _was_pushed_after(wearers: Wearers, current: Bundle, sitting: str) -> bool:
+    """A retrained model is newer than the sittings that it learned from."""
+    if wearers.wearer is None or wearers.made_in(current):
+        return False
+    pushed = wearers.setup.models.store.path(current.id)
+    made = wearers.profiles.folder(wearers.wearer, sitting) / MODEL_NAME
+    return pushed.exists() and made.exists() and pushed.stat().st_mtime > made.stat().st_mtime
 
 
 def _model_id(sitting: Sitting) -> str | None:

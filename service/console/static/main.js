@@ -62,7 +62,7 @@ function pageToTurnTo(frame, before) {
 }
 
 /** @param {Frame | null} frame */
-const stampOf = (frame) => frame && [frame.revision, frame.status.boot, frame.status.model?.id, frame.status.board.name].join();
+const stampOf = (frame) => frame && [frame.revision, frame.status.boot, frame.status.model?.id, frame.status.board.name, ...frame.status.devices.map(({ id }) => id)].join();
 
 /** @type {(frame: Frame, askedAt: number) => void} */
 function show(frame, askedAt) {
