@@ -26,7 +26,7 @@ def retrain(
         bool, Option("--push", help="Make the new model active, unless it is worse.")
     ] = False,
     force: Annotated[
-        bool, Option("--force", help="With --push: even if it is worse, or not proven.")
+        bool, Option("--force", help="With --push: even if worse, unproven or unknown to a device.")
     ] = False,
     out: Annotated[Path | None, Option(help="Keep the new model here, as new.betz.")] = None,
     report: Annotated[Path | None, Option(help="Write an HTML page here.")] = None,
@@ -114,4 +114,7 @@ def _print(scores: dict[str, Any]) -> None:
         print(f"{title}\n")
         print_table(rows)
         print()
+    for name in ("running", "new"):
+        verdict = scores[name]["verdict"]
+        print(f"The {name} model: {verdict['title']}. {verdict['reason']}")
     print(plain(scores["conclusion"]))

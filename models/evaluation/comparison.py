@@ -18,6 +18,7 @@ from betz.models.inference.bundle import Bundle
 from betz.models.inference.verdict import TITLES, Level
 from betz.models.metrics.commands import commands
 
+_FEWEST_CUES = 5
 _SIGNIFICANT = 0.05
 _UNASKED_COST = 3.0  # a hundredth of rest spent moving costs as much as three cues in a hundred
 _JUDGEMENTS = {
@@ -72,13 +73,17 @@ def compare(running: Bundle, new: Bundle, unseen: Dataset | None) -> dict[str, A
     return found | {
         "paired": paired,
         "conclusion": f"{judgement} {_of_chance(paired)}",
-        "objection": judgement if merits[1] < merits[0] else _unfit(new),
+        "objection": judgement if merits[1] < merits[0] else _unproven(new, found["new"], paired),
     }
 
 
-def _unfit(new: Bundle) -> str | None:
-    verdict = new.verdict
-    return f"The new model is not usable. {verdict.reason}" if verdict.level == "unusable" else None
+def _unproven(new: Bundle, scores: Mapping[str, Any], paired: Mapping[str, float]) -> str | None:
+    if paired["n_cues"] < _FEWEST_CUES:
+        return f"{paired['n_cues']} unseen cues are too few to go by. Record another sitting."
+    for verdict in (new.verdict.summary(), scores["verdict"]):
+        if verdict["level"] == "unusable":
+            return f"The new model is not usable. {verdict['reason']}"
+    return None
 
 
 def _successes(outcomes: Sequence[Outcome], rest: int) -> Array:

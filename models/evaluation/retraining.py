@@ -11,6 +11,7 @@ from typing import Any
 import joblib
 
 from betz.core.errors import BetzError, BetzWarning, warn
+from betz.core.frequencies import frequency_in
 from betz.models.data.labels import as_list
 from betz.models.data.mixtures import sole_person
 from betz.models.data.sittings import events_for, labels_in
@@ -69,6 +70,11 @@ def retrain(
         raise BetzError(
             f"There is too little to train on that suits the running model.{reasons}",
             fix="Calibrate at the console, or use betz train for another kind of model.",
+        )
+    if any(map(frequency_in, running.classes)):
+        warn(
+            f"The running model's classes are {', '.join(running.classes)}, and the new one's too.",
+            fix="Unless [commands] names them, calibrate at the console or use betz train.",
         )
     terms = {
         "events": events_for(running.manifest, labels_in(training)),

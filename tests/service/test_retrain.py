@@ -91,7 +91,8 @@ def test_each_input_keeps_its_commands_through_retrain_and_push(
         status = service.status()
         assert status["model"]["id"] == scores["new"]["id"] != own.id
         assert (status["model"]["classes"], status["problems"]) == (own.classes, [])
-        assert ask(service, "overview")["model"]["name"] == "Zoë"
+        overview = ask(service, "overview")
+        assert overview["model"]["name"] == "Zoë" and "use-model" not in overview["steps"]
 
         ask(
             service,
@@ -135,6 +136,10 @@ def test_commands_that_a_device_does_not_know_are_named_before_the_swap(unit, mo
 def test_a_worse_or_unproven_model_is_objected_to(imagery):
     good = train(imagery[:2], recipe="riemann")
     assert "nothing to score" in retrain(good, imagery[:2], recipe="riemann").objection
+    assert (
+        "too few"
+        in retrain(good, [imagery[0], simulate_imagery(2, seed=7)], recipe="riemann").objection
+    )
 
     swapped = {"left": "right", "right": "left", "rest": "rest"}
     mislabelled = simulate_imagery(16, seed=5)
@@ -146,6 +151,15 @@ def test_a_worse_or_unproven_model_is_objected_to(imagery):
     assert "more than chance would explain" in retrained.scores["conclusion"]
     assert len(retrained.scores["recipes"]) == 2 and len(retrained.scores["left_out"]) == 1
     assert not evaluate(sources[-1:], model=retrained.model).scores["warnings"][0].count("leak")
+
+
+def test_hands_are_not_pooled_with_the_fists_that_steer_the_same_way(imagery):
+    events = {"rest": "rest", "fists": "left", "feet": "right"}
+    running = train(
+        [simulate_imagery(12, classes=("fists", "feet"), seed=9)], events=events, recipe="riemann"
+    )
+    with pytest.raises(BetzError, match="too little to train on"):
+        retrain(running, imagery)
 
 
 def test_evaluate_scores_a_model_as_it_is(files, imagery, tmp_path):
@@ -170,8 +184,15 @@ def test_a_sitting_of_a_release_trains_under_its_commands(tmp_path):
     assert model.manifest.options["lights"] == "console"
 
     other = read_recording(sitting / "recording-001.bdf")
+    write_recording(other.crop(0, 20), tmp_path / "copy.bdf")
+    assert read_recording(tmp_path / "copy.bdf").origin.frequencies == facts["frequencies"]
+    told = {"frequencies": {"13Hz": 13, "17Hz": 17}}
+    assert train([other], options=told).classes == ("13Hz", "17Hz", "rest")
     other = replace(
         other, origin=other.origin._replace(frequencies={"left": 17.0, "forward": 13.0})
     )
     with pytest.raises(BetzError, match="not all made under the same lights"):
         train([sitting / "recording-001.bdf", other])
+    (sitting / "sitting.json").write_text('{"kind": "fli')
+    with pytest.warns(BetzWarning, match="was recorded for cannot be read"):
+        read_recording(sitting / "recording-001.bdf")
