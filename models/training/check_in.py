@@ -86,7 +86,7 @@ def check_in(
     adapted = replace(adapted, manifest=adapted.manifest.model_copy(update=whose))
     traces = [trace for trace, _ in _traces(adapted, dataset)]
     judged = trials(traces, dataset.rest)
-    scores = commands(traces, dataset.rest).scores() | {
+    scores: dict[str, Any] = commands(traces, dataset.rest).scores() | {
         "n_trials": len(judged),
         "n_right": sum(trial.chosen == trial.target for trial in judged),
         "prompted": prompted(traces, len(dataset.classes), dataset.rest),
