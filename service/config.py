@@ -165,6 +165,7 @@ class RosConfig(Table):
     topic: str = Field(default="cmd_vel", pattern=r"^/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*$")
     top_speed: float = Field(default=0.25, gt=0, le=5)
     top_turn: float = Field(default=0.26, gt=0, le=5)
+    stamped: bool = False  # `TwistStamped`, which diff_drive_controller takes
 
 
 class SerialConfig(Table):

@@ -88,6 +88,12 @@ def test_a_ros_subscriber_gets_twists_and_zero_when_the_unit_is_killed(files, tm
     assert done.stdout.splitlines() == ["moving 0.0 -0.26", "killed 0.0 0.0"], done.stderr
 
 
+def test_a_controller_that_takes_stamped_twists_is_noticed_and_served(tmp_path):
+    done = run_isolated("tests.support.ros_listener", "stamped", tmp_path)
+    advice = "/cmd_vel takes TwistStamped. Set stamped = true under [outputs.ros]."
+    assert done.stdout.splitlines() == [advice, "stamped True"], done.stderr
+
+
 def test_a_ros_laser_scan_reaches_the_unit(tmp_path):
     done = run_isolated("tests.support.ros_listener", "scan", tmp_path)
     assert "nearest is 0.50 m from the chair, 90° to the left" in done.stdout, done

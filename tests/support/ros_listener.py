@@ -1,12 +1,13 @@
 """A broker, a unit, `betz output ros` and a subscriber. Run it in an empty network namespace."""
 
 import math
+import subprocess
 import sys
 import time
 from pathlib import Path
 
 import rclpy
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from sensor_msgs.msg import LaserScan
 
 from betz.service.transport.embedded_broker import embedded_broker
@@ -34,6 +35,22 @@ def twists(files, folder):
         print("killed", *map(abs, heard[-1]))
 
 
+def stamped(folder):
+    """A controller that takes `TwistStamped` alone, first with the wrong setting."""
+    bring_up_loopback()
+    rclpy.init(args=[])
+    node, heard = rclpy.create_node("chair"), []
+    node.create_subscription(TwistStamped, "cmd_vel", heard.append, 1)
+    with embedded_broker(0) as url:
+        output = *BETZ, "output", "ros", "--broker", url
+        with process(*output, stderr=subprocess.PIPE, text=True) as wrong:
+            print(next(line for line in wrong.stderr if " takes " in line), end="")
+        (config := folder / "betz.toml").write_text("outputs.ros.stamped = true")
+        with process(*output, "--config", config):
+            until(lambda: rclpy.spin_once(node, timeout_sec=0.05) or heard, 60)
+        print("stamped", heard[0].header.stamp.sec > 0)
+
+
 def scan(folder):
     """`betz doctor` must see a `LaserScan` that is published here."""
     bring_up_loopback()
@@ -58,4 +75,4 @@ def scan(folder):
 
 
 if __name__ == "__main__":
-    {"twists": twists, "scan": scan}[sys.argv[1]](*map(Path, sys.argv[2:]))
+    {"twists": twists, "stamped": stamped, "scan": scan}[sys.argv[1]](*map(Path, sys.argv[2:]))
