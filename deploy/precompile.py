@@ -19,6 +19,7 @@ from betz.core.features.power import LogVariance
 from betz.core.features.statistics import Statistics
 from betz.core.features.tones import Tones
 from betz.core.features.waveform import Waveform
+from betz.core.following import Following
 from betz.core.looks.running import LookFilter
 from betz.core.looks.spec import Looks
 from betz.core.quality import Limits, Quality
@@ -66,6 +67,7 @@ def _band_features() -> None:
 def _decisions() -> None:
     Policy(DecisionSettings(), np.full(2, 0.5), 0, 0.125).run(np.zeros((1, 2)), np.ones(1, bool))
     leaning_of(0.5)
+    Following(np.zeros(2), 0, 0.125)
     limits = np.ones((2, 1))
     looks = Looks(
         classes=(1,), harmonics=(1,), hertz=(13,), strengths=limits[0], line_limits=limits
