@@ -70,11 +70,13 @@ def retrain(
         raise BetzError(
             f"There is too little to train on that suits the running model.{reasons}",
             fix="Calibrate at the console, or use betz train for another kind of model.",
+            in_console="",
         )
     if any(map(frequency_in, running.classes)):
         warn(
             f"The running model's classes are {', '.join(running.classes)}, and the new one's too.",
             fix="Unless [commands] names them, calibrate at the console or use betz train.",
+            in_console="",
         )
     terms = {
         "events": events_for(running.manifest, labels_in(training)),

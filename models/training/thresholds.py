@@ -69,7 +69,7 @@ def tune(
 
 
 def tune_lead(held_out: Sequence[tuple[Trace, Array]], n_classes: int, rest: int) -> float:
-    """The least lead that keeps wrong prompted choices rare, for traces as `tune` takes them.
+    """The least lead that keeps wrong prompted choices rare. Each trace has its clean `(n_hops,)`.
 
     A faint signal has small log-odds, and at the usual lead it would seldom choose at all.
     """
