@@ -1,3 +1,4 @@
+import math
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +18,16 @@ from tests.support import DATA, EVENTS, Mosquitto, program, runs
 
 settings.register_profile("betz", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("betz")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Each worker's share begins with some of the longest tests, so that none is left for last."""
+    n_workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    long = [item for item in items if item.get_closest_marker("timeout")]
+    others = [item for item in items if item not in long]
+    size = math.ceil(len(others) / n_workers)
+    shares = (long[n::n_workers] + others[n * size : (n + 1) * size] for n in range(n_workers))
+    items[:] = [item for share in shares for item in share]
 
 
 def lacking(why):
