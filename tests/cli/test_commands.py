@@ -75,7 +75,7 @@ def test_a_model_no_better_than_chance_says_so(data, tmp_path):
         ),
         ("arm --broker mqtt://127.0.0.1:PORT", "Cannot reach the broker"),
         ("record run.bdf --board simulated", "exists already"),
-        ("record new.bdf --board cyton --serial-port /nonexistent", "does not open"),
+        ("record new.bdf --board cyton --serial-port /nonexistent", "Cannot open the serial port"),
         ("push motor.betz --unit a", "betz keygen"),
     ],
 )

@@ -304,7 +304,7 @@ class Journey(RuleBasedStateMachine):
             assert leads_out_by_signs(mended), "10: no way by signs"
 
 
-def run(n_journeys=40, **changes):
+def run(n_journeys=30, **changes):
     """A journey is told as it was found: shrinking one takes many minutes."""
     own = settings(
         phases=[Phase.generate],

@@ -24,7 +24,7 @@ def followed(odds):
 
 
 def cues(n, drift=0.0):
-    rest, left, right = ([2, drift, 0], [0, 2 + drift, 0], [0, drift, 2])
+    rest, left, right = ([4, drift, 0], [0, 2 + drift, 0], [0, drift, 2])
     return np.repeat([rest, left, rest, right] * n, 32, axis=0)
 
 

@@ -38,6 +38,6 @@ def test_nothing_is_overwritten_and_newer_files_are_refused(tmp_path):
     write_recording(recording, path := tmp_path / "a.bdf")
     with pytest.raises(BetzError, match="exists already"):
         write_recording(recording, path)
-    path.write_bytes(path.read_bytes().replace(b"betz_1", b"betz_2"))
+    path.write_bytes(path.read_bytes().replace(b"betz_1", b"betz_3"))
     with pytest.raises(BetzError, match="newer betz"):
         read_recording(path)

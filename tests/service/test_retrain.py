@@ -50,6 +50,11 @@ def sits(service, profile, source):
     return sittings[0]
 
 
+def performed_again(recording):
+    cues = [(event.label, event.duration) for event in recording.events]
+    return replace(perform(SimulatedSubject(seed=1), cues), origin=recording.origin)
+
+
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize(
     ("source", "cue", "command"),
@@ -78,7 +83,9 @@ def test_each_input_keeps_its_commands_through_retrain_and_push(
         own = load_bundle(tmp_path / f"fetched/models/{first['model']['id']}.betz")
         assert train([alone]).to_bytes() == own.to_bytes()
 
-        sits(service, profile, source)
+        # A later sitting, made more quickly: the same cues, and another stretch of signal.
+        later = fetched.relative_to(tmp_path / "fetched").with_name("recording-002.bdf")
+        write_recording(performed_again(read_recording(alone)), service._setup.config.state / later)
         board.speed = 6
         done = betz(
             *("retrain", "--unit=lab", f"--config={login}", "--push", "--force", "--json"),

@@ -32,7 +32,7 @@ def test_a_board_is_tried_before_it_is_kept_and_outlasts_a_restart(with_console,
             for choice, message in (
                 ({"name": "cyton"}, "Choose its port under Set-up"),
                 ({"name": "cyton", "serial_port": "/etc/passwd"}, "no serial port"),
-                ({"name": "cyton", "serial_port": "/dev/null"}, "does not open"),
+                ({"name": "cyton", "serial_port": "/dev/null"}, "Cannot open the serial port"),
                 ({"name": "simulated", "channels": ["C3", "c3"]}, "listed twice"),
                 ({"name": "playback", "options": {"file": "/etc/passwd"}}, "Unknown board option"),
             ):

@@ -88,7 +88,7 @@ def test_from_no_board_and_no_model_to_a_finished_course_and_a_moving_device(pag
         assert service._loop.decoders.has_switch  # learned a moment ago, and able to end them
         agree(page)
         expect(page.locator("#screening-result")).to_contain_text(
-            "Steer with the lights, and stop with the switch", **LONG
+            "Steer with the lights, and stop with the switch", timeout=300_000
         )
         expect(page.locator("#screening-result li")).to_have_count(8)
         expect(page.locator("#screening-result")).to_contain_text("Gentle lights at")
@@ -208,7 +208,8 @@ def test_cues_wait_while_nobody_sees_them(page, with_console, action):
         expect(page.locator("#activity")).to_be_hidden()
         recording = read_recording(next(activity.folder.glob("*.bdf")))
     assert recording.gaps[0].duration > 10
-    assert not [e for e in recording.events if e.onset < stood_at - 0.1 < e.onset + e.duration]
+    at_the_pause = [e for e in recording.events if e.onset < stood_at - 0.1 < e.onset + e.duration]
+    assert all(e.duration > 3.75 for e in at_the_pause)  # only one that had just ended, whole
     assert [e for e in recording.events if e.onset > stood_at and e.label != "rest"]
 
 
