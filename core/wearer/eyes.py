@@ -1,7 +1,7 @@
 """Hearing the eyes close, by the alpha rhythm that then grows at the back of the head.
 
 It needs no training: the rhythm is held against its own usual size, over the last two minutes.
-Kirkup et al. (1997) first made a switch of this. About one person in ten has too little alpha.
+Kirkup et al. (1997) first made a switch of this. Some people have too little alpha for it.
 """
 
 from __future__ import annotations
