@@ -117,6 +117,13 @@ def test_a_question_that_a_hand_opened_is_not_answered_by_chance():
     assert not world.state.interlock.armed
 
 
+def test_signs_answer_nothing_on_a_page_that_is_no_longer_the_wearers():
+    world = at_the_screen("imagery alone")
+    wakes(world)
+    world.claims(PHONE)
+    assert world.question is None
+
+
 def test_one_sign_does_not_start():
     world = at_the_screen("imagery alone")
     wakes(world)
