@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from betz.core.errors import warn
 
@@ -67,7 +67,7 @@ class _Facts(BaseModel):
     kind: str | None = None
     started: str | None = None
     channels: tuple[str, ...] = ()
-    frequencies: dict[str, float] = {}
+    frequencies: dict[str, FiniteFloat] = {}
     lights: _Lights | None = None
 
 
