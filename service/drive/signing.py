@@ -77,6 +77,7 @@ def _on_sign(state: DriveState, sign: Sign) -> Answered:
 
 def _attend(state: DriveState) -> None:
     """With no screen to choose at, the one thing worth asking for is help."""
+    _vouch_for_the_signal(state)
     screen = state.screen
     if screen is None:
         state.call_for_help()
@@ -95,8 +96,16 @@ def _answer(state: DriveState, menu: Menu, sign: Sign) -> Answered:
     picked = menu.offered_at(sign.meant) if state.signs.picks(sign) else None
     if picked is None:
         return Answered()
+    _vouch_for_the_signal(state)
     if picked in STARTING and menu.awaited is None:
         menu.await_again(picked, sign.t)
         return Answered()
     state.signs_until = state.t + _IN_CHARGE
     return choose(state, picked, menu.page)
+
+
+def _vouch_for_the_signal(state: DriveState) -> None:
+    """Closed eyes can look like bad signal. A sign that counted shows that it was no outage."""
+    lookout = state.motion.real_lookout
+    if state.link_is_up and not (lookout and lookout.objection):
+        state.outage.restart(state.now, state.t)

@@ -233,3 +233,33 @@ def test_standby_and_a_call_outlast_a_restart():
     world.take(events.Called())
     state = Drive(world.rules, world.state.fit, world.state.remembered).state
     assert state.standby.on and state.call.on and not state.interlock.armed
+
+
+def closes_the_eyes_and_looks_unfamiliar(world, seconds=5.5, then=2.5):
+    """Strong alpha is unlike what the model has learned, for as long as its window holds any."""
+    world.take(events.EyesChanged(True, world.t))
+    world.does("unfamiliar", seconds)
+    world.take(events.EyesChanged(False, world.t))
+    world.does("unfamiliar", then)
+
+
+def test_the_closures_that_agree_to_the_lights_do_not_disarm():
+    world = at_the_screen("lights alone", "standby")
+    wakes(world)
+    world.picks(Choice.DRIVE)
+    picks_to_start(world, Choice.START)
+    while world.view["question"]["offered"] is not Choice.AGREE:
+        world.hop()
+    world.does("rest", 1.5)
+    closes_the_eyes_and_looks_unfamiliar(world)
+    closes_the_eyes_and_looks_unfamiliar(world, then=1)
+    assert world.state.interlock.armed and world.lit_on == TABLET
+
+
+def test_the_closures_that_open_the_menu_do_not_close_it():
+    world = at_the_screen("lights alone", "armed")
+    world.does("rest", 6)
+    world.closes_the_eyes()
+    closes_the_eyes_and_looks_unfamiliar(world, seconds=3.5)
+    closes_the_eyes_and_looks_unfamiliar(world, seconds=3.5)
+    assert world.question == "menu"
