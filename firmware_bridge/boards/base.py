@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from betz.core.arrays import Array
@@ -28,6 +28,8 @@ class Board:
     inputs: Sequence[str]
     full_scale = CYTON_RANGE
     labels: Sequence[str] = ()  # of the markers to come, where they are known
+    spare: Collection[int] = ()  # inputs that are no electrodes, unless the user names them
+    battery: float | None = None  # from 0 to 1, where the board tells
     finished = False
     queues = False  # whether a slow link holds samples back unseen, where a radio would drop them
     delay = 0.0  # of the newest sample beyond the usual, where the sender's own stamps tell

@@ -11,7 +11,7 @@ import serial
 
 from betz.core.errors import BetzError
 from betz.firmware_bridge.boards.base import Board, Piece
-from betz.firmware_bridge.boards.counter import PacketCounter
+from betz.firmware_bridge.boards.counter import COUNTINGS, PacketCounter
 from betz.recordings.channels import numbered
 
 BAUD, PACKET_BYTES, START_BYTE = 115_200, 33, 0xA0
@@ -32,7 +32,7 @@ class CytonBoard(Board):
 
     def open(self) -> None:
         self._buffer, self._upper = b"", (-2, [0])
-        self._counter = PacketCounter(2 if self._daisy else 1, self.sfreq)
+        self._counter = PacketCounter(COUNTINGS[self.name], self.sfreq)
         self._greet()
         self._port.write(b"b")
         self._port.timeout = 0

@@ -10,16 +10,15 @@ from typing import Any
 from betz.core.errors import BetzError, unknown
 from betz.core.files.reading import require_file
 from betz.firmware_bridge.boards.base import Board, Piece
-from betz.firmware_bridge.boards.counter import PacketCounter
+from betz.firmware_bridge.boards.counter import COUNTINGS, PacketCounter
 from betz.firmware_bridge.boards.cyton import CytonBoard
 from betz.firmware_bridge.boards.needs import needs_of
 from betz.recordings import brainflow_library
 
 # Boards that pass on another board's samples, with their BrainFlow numbers.
 RELAYS = {"playback": -3, "playback-file": -3, "streaming": -2}
-# Other boards' counters repeat or wrap in ways of their own.
-_COUNTER_STEPS = {"cyton": 1, "cyton-wifi": 1, "cyton-daisy": 2, "synthetic": 1, "unicorn": 1}
 _BUFFER_SECONDS = 30
+_UNICORNS_BATTERY_ROW = 14  # in per cent
 
 
 class BrainFlowBoard(Board):
@@ -60,7 +59,7 @@ class BrainFlowBoard(Board):
         # BrainFlow would make 16 channels of a plain Cyton's 8, or interleave a Daisy's 16 in 8.
         if self.name in ("cyton", "cyton-daisy"):
             CytonBoard(self._params.serial_port, daisy=self.name == "cyton-daisy").identify()
-        self._counter = PacketCounter(_COUNTER_STEPS.get(self._layout.name, 0), self.sfreq)
+        self._counter = PacketCounter(COUNTINGS.get(self._layout.name), self.sfreq)
         self._shim = self._library.BoardShim(self._board_id, self._params)
         with brainflow_library.complaints() as last_complaint:
             try:
@@ -80,6 +79,8 @@ class BrainFlowBoard(Board):
         rows, marker_row = self._shim.get_board_data(), self._layout.marker_row
         if not rows.shape[1]:
             return []
+        if self.name == "unicorn":
+            self.battery = float(rows[_UNICORNS_BATTERY_ROW, -1]) / 100
         marks = None if marker_row is None else rows[marker_row]
         data = rows[self._rows] * self._layout.microvolts
         return self._counter.cut(data, rows[self._layout.counter_row], marks)

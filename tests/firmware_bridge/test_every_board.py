@@ -35,6 +35,8 @@ def test_real_eeg_in_every_boards_layout_reaches_a_decision(data, tmp_path):
         eeg = eeg[: len(layout.eeg_rows), : round(SECONDS * rate)] + OFFSETS.get(name, 0)
         rows, count = np.zeros((facts["num_rows"], eeg.shape[1])), np.arange(eeg.shape[1])
         rows[facts["package_num_channel"]] = count * (2 if name == "cyton-daisy" else 1) % 256
+        if name in ("muse-2016", "muse-2", "muse-s", "ganglion-native"):
+            rows[facts["package_num_channel"]] = count // 12 if "muse" in name else count // 2 % 100
         rows[facts["timestamp_channel"]] = 1.7e9 + count / rate / 20  # it plays by these
         rows[facts["eeg_channels"][:2]] = eeg / (1e6 if "ant-neuro" in name else 1)
         np.savetxt(tmp_path / name, rows.T, fmt="%.16g", delimiter="\t")
