@@ -120,6 +120,9 @@ class Feed:
             return []
         try:
             pieces = self.board.read()
+        except BetzError as error:
+            self._fail(error.problem)
+            return []
         except Exception as error:  # any driver, in any way
             self._fail(f"The {self.board.name} board failed ({error}).")
             return []

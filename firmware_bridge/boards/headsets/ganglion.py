@@ -1,0 +1,100 @@
+"""OpenBCI's Ganglion, by its maker's "Ganglion Data Format".
+
+A packet is an id and two samples of four channels, in 19 bits each, or in 18 with the
+accelerometer on. Firmware 3 sends the top bits of each sample. Firmware 2 sends how far each lies
+below the one before, and once a second a whole sample to count from.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from betz.core.arrays import Array
+from betz.firmware_bridge.boards.counter import Counting
+from betz.firmware_bridge.boards.headsets.base import LowEnergyHeadset
+from betz.recordings.channels import numbered
+
+if TYPE_CHECKING:
+    from bleak import BleakClient
+
+RECEIVE = "2d30c082-f39f-4ce6-923f-3484ea480596"
+SEND = "2d30c083-f39f-4ce6-923f-3484ea480596"
+SOFTWARE_REVISION = "00002a28-0000-1000-8000-00805f9b34fb"
+MICROVOLTS_PER_STEP = 1.2e6 / (8_388_607 * 1.5 * 51)
+_PACKET_BYTES = 20
+_WHOLE_SAMPLE = 0  # firmware 2's id for one
+_N_IDS = 100  # for 18 bits, and as many again for 19
+_LAST_ID = 200  # those above hold impedances and text
+_SAMPLE_BITS = 24
+
+
+def values_in(payload: bytes, n_bits: int) -> Array:
+    """The `(4, 2)` numbers after a packet's id. The lowest bit of each is its sign."""
+    bits = int.from_bytes(payload[:n_bits], "big")
+    values = [bits >> shift & (2**n_bits - 1) for shift in range(7 * n_bits, -1, -n_bits)]
+    signed = [value - 2**n_bits if value & 1 else value for value in values]
+    return np.array(signed).reshape(2, 4).T
+
+
+class Ganglion(LowEnergyHeadset):
+    """It does not tell of its battery. The option `other_info` may say `fw:2` or `fw:3`."""
+
+    sfreq = 200.0
+    inputs = numbered(4)
+    counting = Counting(lap=2**32)
+
+    async def start(self, client: BleakClient) -> None:
+        is_new = await self._firmware(client) >= "3"
+        hear = self._hear_samples if is_new else self._hear_differences
+        self._last: Array | None = None
+        self._n_samples: int | None = None
+
+        def on_packet(_: object, packet: bytearray) -> None:
+            if len(packet) == _PACKET_BYTES and packet[0] <= _LAST_ID:
+                hear(packet[0], bytes(packet[1:]))
+
+        await client.start_notify(RECEIVE, on_packet)
+        await client.write_gatt_char(SEND, b"b", response=False)
+
+    async def stop(self, client: BleakClient) -> None:
+        await client.write_gatt_char(SEND, b"s", response=False)
+
+    async def _firmware(self, client: BleakClient) -> str:
+        """In doubt it is 2: taken for that, firmware 3 gives no samples rather than wrong ones."""
+        said = self.options.get("other_info")
+        if said in ("fw:2", "fw:3"):
+            return str(said[-1])
+        revision = client.services.get_characteristic(SOFTWARE_REVISION)
+        version = await client.read_gatt_char(revision) if revision else b""
+        return chr(version[0]) if version[:1].isdigit() else "2"
+
+    def _hear_samples(self, packet_id: int, payload: bytes) -> None:
+        n_bits = 18 if packet_id < _N_IDS else 19
+        steps = values_in(payload, n_bits) * 2 ** (_SAMPLE_BITS - n_bits)
+        self._take_steps(steps, place=2 * (packet_id % _N_IDS), lap=2 * _N_IDS)
+
+    def _hear_differences(self, packet_id: int, payload: bytes) -> None:
+        """After a lost packet nothing is known until the next whole sample."""
+        lap = 1 + 2 * _N_IDS
+        if packet_id == _WHOLE_SAMPLE:
+            fields = (payload[at : at + 3] for at in range(0, 12, 3))
+            steps = np.array([[int.from_bytes(own, "big", signed=True)] for own in fields])
+            self._take_steps(steps, place=0, lap=lap)
+            return
+        place = 1 + 2 * ((packet_id - 1) % _N_IDS)
+        if self._last is None or place != (self._n_samples or 0) % lap:
+            self._last = None
+            return
+        differences = values_in(payload, 18 if packet_id <= _N_IDS else 19)
+        self._take_steps(self._last - differences.cumsum(axis=1), place=place, lap=lap)
+
+    def _take_steps(self, steps: Array, *, place: int, lap: int) -> None:
+        """`place` is the first sample's among the `lap` of them after which the ids repeat."""
+        due = place if self._n_samples is None else self._n_samples
+        first = due + (place - due) % lap
+        self._n_samples = first + steps.shape[1]
+        self._last = steps[:, -1:]
+        for n, sample in enumerate(steps.T):
+            self.take(first + n, sample[:, None] * MICROVOLTS_PER_STEP)
