@@ -1,0 +1,105 @@
+"""Where the pins of a Raspberry Pi's or a Jetson's 40-pin header are, by their BCM numbers.
+
+A chip's number changes between boards and kernels, so chips are told by their labels.
+"""
+
+from __future__ import annotations
+
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from betz.core.errors import BetzError
+
+DEVICES = Path("/dev")
+COMPATIBLE = Path("/proc/device-tree/compatible")
+_CHIP_INFO, _CHIP_INFO_LAYOUT = 0x8044B401, struct.Struct("32s32sI")  # from linux/gpio.h
+_PI_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+_MAIN, _ALWAYS_ON = "tegra234-gpio", "tegra234-gpio-aon"
+# Each chip's lines by BCM number, as NVIDIA's Jetson.GPIO has them.
+_ON_EVERY_ORIN = {7: 137, 8: 136, 9: 134, 10: 135, 11: 133, 16: 113, 17: 112, 18: 50}
+_ON_EVERY_ORIN |= {19: 53, 20: 52, 21: 51, 22: 85}
+_ORIN_NANO_AND_NX = {4: 144, 5: 105, 6: 106, 12: 41, 13: 43, 23: 126, 24: 125, 25: 123}
+_ORIN_NANO_AND_NX |= {26: 124, 27: 122}
+# By the module's part number. These are all that run JetPack 6.
+_JETSONS = {
+    b"p3767": {_MAIN: _ON_EVERY_ORIN | _ORIN_NANO_AND_NX},
+    b"p3701": {
+        _MAIN: _ON_EVERY_ORIN | {4: 106, 24: 43, 25: 96, 27: 108},
+        _ALWAYS_ON: {5: 1, 6: 0, 12: 8, 13: 2, 23: 9, 26: 3},
+    },
+}
+ON_A_PI = range(28)
+
+
+class Line(NamedTuple):
+    """A gpiochip's device, and an offset in it."""
+
+    chip: str
+    offset: int
+
+
+def _compatible() -> bytes:
+    with suppress(OSError):
+        return COMPATIBLE.read_bytes()
+    return b""
+
+
+def is_a_pi() -> bool:
+    """By the device tree."""
+    return b"raspberrypi" in _compatible()
+
+
+def is_a_jetson() -> bool:
+    """By the device tree."""
+    return b"nvidia,tegra" in _compatible()
+
+
+def chip_info(path: Path) -> tuple[str, int]:
+    """A gpiochip's label, and how many lines it has."""
+    import fcntl  # which Windows lacks
+
+    try:
+        with path.open("rb", buffering=0) as chip:
+            info = fcntl.ioctl(chip, _CHIP_INFO, bytes(_CHIP_INFO_LAYOUT.size))
+    except OSError as error:
+        raise BetzError(
+            f"Cannot open {path} ({error.strerror}).",
+            fix="Check its name, and that this user is in the gpio group.",
+        ) from error
+    _, label, n_lines = _CHIP_INFO_LAYOUT.unpack(info)
+    return label.rstrip(b"\0").decode(errors="replace"), n_lines
+
+
+def _header() -> dict[int, Line]:
+    paths = {chip_info(path)[0]: path for path in sorted(DEVICES.glob("gpiochip*"), reverse=True)}
+    for label in _PI_LABELS:
+        if label in paths:
+            n_lines = chip_info(paths[label])[1]  # a Compute Module has more than the header's
+            return {pin: Line(str(paths[label]), pin) for pin in range(n_lines)}
+    chips = next((own for part, own in _JETSONS.items() if part in _compatible()), {})
+    if chips and chips.keys() <= paths.keys():
+        return {
+            pin: Line(str(paths[label]), offset)
+            for label, offsets in chips.items()
+            for pin, offset in offsets.items()
+        }
+    raise BetzError(
+        "This machine has no pins that betz knows: they need a Raspberry Pi or a Jetson Orin.",
+        fix='For another board, name its chip, as in chip = "/dev/gpiochip0", and give its lines.',
+    )
+
+
+def line_of(pin: int, chip: str | None = None) -> Line:
+    """With a `chip`, the pin is a line of that one and no BCM number."""
+    if chip:
+        lines = {n: Line(chip, n) for n in range(chip_info(Path(chip))[1])}
+    else:
+        lines = _header()
+    if pin not in lines:
+        raise BetzError(
+            f"{chip or 'This board'} has no GPIO {pin}.",
+            fix=f"Choose one from {min(lines)} to {max(lines)}.",
+        )
+    return lines[pin]
