@@ -1,23 +1,78 @@
 """The PiEEG driver against an emulated chip."""
 
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 
 import numpy as np
 import periphery
 import pytest
 
 from betz.core import BetzError
-from betz.firmware_bridge.boards.catalogue import make_board
+from betz.firmware_bridge.boards.catalogue import listings, make_board
 from tests.support import until
 from tests.support.ads1299 import Ads1299
+from tests.support.gpiochip import Gpiochips
+
+
+class Select(AbstractContextManager):
+    """The second chip hears the bus only while this line is low."""
+
+    def __init__(self, chip):
+        self.chip, self.level = chip, True
+
+    def write(self, level):
+        self.level = level
+
+    def transfer(self, sent):
+        return [0] * len(sent) if self.level else self.chip.transfer(sent)
+
+    def __exit__(self, *_):
+        pass
 
 
 @pytest.fixture
-def chip(monkeypatch):
-    chip = Ads1299(np.random.default_rng(0).uniform(-180_000, 180_000, (8, 100)))
-    for device in ("SPI", "GPIO"):
-        monkeypatch.setattr(periphery, device, lambda *_, **__: chip)
-    return chip
+def chips(monkeypatch, tmp_path):
+    """On a Pi 5 whose header is not its first gpiochip."""
+    first, second = map(Ads1299, np.random.default_rng(0).uniform(-180_000, 180_000, (2, 8, 100)))
+    Gpiochips(tmp_path, monkeypatch.setattr)
+    select, header = Select(second), str(tmp_path / "gpiochip1")
+    lines = {(header, 26): first, (header, 13): second, (header, 19): select}
+    buses = {"/dev/spidev0.0": first, "/dev/spidev0.1": select}
+    monkeypatch.setattr(periphery, "SPI", lambda path, *_: buses[path])
+    monkeypatch.setattr(periphery, "GPIO", lambda chip, line, *_, **__: lines[chip, line])
+    return first, second
+
+
+@pytest.fixture
+def chip(chips):
+    return chips[0]
+
+
+def test_both_chips_of_a_pieeg_16_are_read_and_a_stalled_one_gives_no_stale_samples(chips):
+    (first, second), pieces = chips, []
+    with closing(make_board("pieeg-16", {})) as board:
+        board.open()
+        for n in range(12):
+            if n < 10:
+                second.tick()
+            first.tick()
+            pieces += until(board.read, every=0.001)
+        first.tick()
+        until(lambda: second.n_read == 13)
+        second.tick()
+        first.tick()
+        assert until(board.read)[0].lost == 1 / 250
+    sent = np.vstack([first.microvolts, second.microvolts])[:, :10]
+    np.testing.assert_allclose(np.hstack([piece.data for piece in pieces[:10]]), sent, atol=0.05)
+
+
+def test_a_missing_second_chip_is_named(chips, monkeypatch):
+    monkeypatch.setattr(chips[1], "transfer", lambda sent: [0] * len(sent))
+    with pytest.raises(BetzError, match="No second ADS1299"):
+        make_board("pieeg-16", {}).open()
+
+
+def test_a_pi_offers_it_while_spi_is_off(chips):
+    assert {"pieeg", "pieeg-16"} <= {own.name for own in listings() if own.possible_here}
 
 
 def test_samples_come_in_microvolts_and_missed_ones_are_a_gap(chip):
