@@ -118,11 +118,19 @@ def record(
     print(f"Saved {saved:.1f} s to {out}." if saved else "No samples came, so nothing was saved.")
 
 
-def boards(as_json: AsJson = False) -> None:
+def boards(
+    as_json: AsJson = False,
+    find: Annotated[
+        bool, Option("--find", help="List the Bluetooth headsets in range, with their addresses.")
+    ] = False,
+) -> None:
     """List the boards, whether each can work on this machine, and what it needs."""
     from betz.firmware_bridge.boards.catalogue import listings
     from betz.firmware_bridge.boards.needs import POWER_RULE
 
+    if find:
+        _find_headsets(as_json)
+        return
     if as_json:
         print_json({"boards": [listing._asdict() for listing in listings()]})
         return
@@ -132,3 +140,21 @@ def boards(as_json: AsJson = False) -> None:
     ]
     print_table([("board", "Hz", "channels", "possible here", "needs"), *rows])
     note(POWER_RULE)
+
+
+def _find_headsets(as_json: bool) -> None:
+    from betz.firmware_bridge.boards.headsets.catalogue import SEARCH, headsets_in_range
+
+    note(f"Listening for {SEARCH:g} s.")
+    found = headsets_in_range()
+    if as_json:
+        print_json({"headsets": [own._asdict() for own in found]})
+    elif found:
+        rows = [(own.name, own.address, " or ".join(own.boards), own.strength) for own in found]
+        print_table([("headset", "address", "board", "dBm"), *rows])
+        note("Yours has its name printed on it. Give --board-option mac_address=ADDRESS.")
+    else:
+        raise BetzError(
+            "No Muse, Ganglion or Unicorn is in range.",
+            fix="Switch it on, and close any app that uses it.",
+        )

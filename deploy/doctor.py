@@ -31,8 +31,8 @@ _PROBES = {
 }
 _LIBRARY_FIXES = {
     "onnxruntime": "Install another release; 1.21.0 dies on a Raspberry Pi 4.",
-    "brainflow": "Its published wheel holds no ARM library. A Cyton works without it; "
-    "for other boards, install with --brainflow-wheel.",
+    "brainflow": "Its published wheel holds no ARM library. betz boards lists what works without "
+    "it; for other boards, install with --brainflow-wheel.",
 }
 _SIGNAL_FIXES = {
     "mains": "Improve the contact, and move away from chargers.",

@@ -61,7 +61,7 @@ def library() -> Any:
     except (ImportError, OSError) as error:
         raise BetzError(
             f"BrainFlow does not load ({error}). Its published wheel holds no ARM library: "
-            "install a wheel built for this machine. A Cyton or Cyton + Daisy works without it."
+            "install a wheel built for this machine. betz boards lists what works without it."
         ) from error
     return board_shim
 

@@ -1,5 +1,7 @@
 import math
 import os
+import tempfile
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -15,6 +17,7 @@ from betz.service import load_config, running
 from betz.service.transport.embedded_broker import embedded_broker
 from betz.service.transport.link import Link
 from tests.support import DATA, EVENTS, Mosquitto, program, runs
+from tests.support.bluez import bluetooth
 
 settings.register_profile("betz", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("betz")
@@ -48,6 +51,15 @@ def data():
 def own_home(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state-home"))
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config-home"))
+    # No test may reach this machine's own Bluetooth.
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/no-bus")
+
+
+@pytest.fixture
+def bluez(needs, own_home):
+    needs("dbus-daemon")
+    with tempfile.TemporaryDirectory() as folder, bluetooth(Path(folder)) as emulated:
+        yield emulated
 
 
 @pytest.fixture

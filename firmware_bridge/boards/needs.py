@@ -17,6 +17,7 @@ class Needs(NamedTuple):
 
 
 _BLUETOOTH = Needs("Bluetooth, and a BrainFlow that was built with it")
+_ADDRESSED = Needs("Bluetooth, and its address")
 _SERIAL = Needs("its serial_port, plugged in and switched on")
 _NETWORK = Needs("a network shared with it, and its address among the options")
 _NO_LINUX = Needs("Windows or macOS: send it over LSL from there", "no Linux")
@@ -27,16 +28,17 @@ _FAMILIES = {
     "streaming": _NETWORK,
     "bled": Needs("a BLED112 dongle, and its serial_port"),
     "wifi": _NETWORK,
-    "ganglion-native": _BLUETOOTH,
+    "athena": _BLUETOOTH,
+    "anthena": _BLUETOOTH,
+    **dict.fromkeys(("ganglion-native", "muse", "unicorn"), _ADDRESSED),
     "ganglion": Needs("a BLED112 dongle, and its serial_port"),
-    "unicorn": Needs("Bluetooth pairing, on x86-64", "x86-64"),
     "ant-neuro": Needs("access to its USB device, on x86-64", "x86-64"),
     "brainbit": _NO_LINUX,
     "callibri": _NO_LINUX,
     "pieeg": Needs("a Raspberry Pi on a battery, with dtparam=spi=on in config.txt"),
     **dict.fromkeys(("crown", "notion", "galea", "biolistener"), _NETWORK),
     **dict.fromkeys(("cyton", "freeeeg", "ironbci", "neuropawn"), _SERIAL),
-    **dict.fromkeys(("muse", "enophone", "explore", "brainalive", "aavaa"), _BLUETOOTH),
+    **dict.fromkeys(("enophone", "explore", "brainalive", "aavaa"), _BLUETOOTH),
 }
 
 

@@ -41,6 +41,7 @@ _FAMILIES = {
     "ob3000": Product("OYMotion", "OB3000"),
     "ob5000": Product("OYMotion", "OB5000"),
     "pieeg": Product("PiEEG", "PiEEG"),
+    "pieeg-16": Product("PiEEG", "PiEEG-16"),
     "simulated": Product("No headset", "A simulated person, for trying betz"),
     "synchroni": Product("OYMotion", "Synchroni"),
     "synthetic": Product("No headset", "BrainFlow's test signal"),

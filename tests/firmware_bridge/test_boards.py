@@ -1,8 +1,5 @@
 """BrainFlow's own drivers, fed with real EEG through its playback board and a Cyton emulator."""
 
-import time
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 
@@ -11,28 +8,13 @@ from betz.firmware_bridge.boards import catalogue
 from betz.firmware_bridge.boards.catalogue import make_board
 from betz.firmware_bridge.boards.cyton import MICROVOLTS_PER_STEP, CytonBoard
 from betz.firmware_bridge.boards.cyton_emulator import CytonEmulator
-from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.boards.freshness import MAX_AGE, Freshness
 from betz.models import decode
 from betz.recordings import Recording, read_recording
 from betz.service import running
 from betz.service.simulation.demo import write_playback_file
 from tests.support import runs, subscriber, until
-
-
-@contextmanager
-def streaming(board):
-    feed, pieces = Feed(board), []
-    feed.start()
-
-    def poll_until(condition):
-        until(lambda: pieces.extend(feed.poll(time.monotonic())) or condition())
-        return pieces
-
-    try:
-        yield feed, poll_until
-    finally:
-        feed.close()
+from tests.support.streaming import streaming
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +67,7 @@ def test_the_own_driver_steps_in_when_brainflow_cannot_load(monkeypatch):
     monkeypatch.setattr(catalogue.brainflow_library, "library", library)
     assert isinstance(make_board("CYTON_DAISY_BOARD", {"serial_port": "/dev/x"}), CytonBoard)
     with pytest.raises(BetzError, match="does not load"):
-        make_board("muse-2", {})
+        make_board("crown", {})
 
 
 def test_playback_of_real_eeg_at_another_rate_decodes_as_offline(
