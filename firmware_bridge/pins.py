@@ -30,7 +30,6 @@ _JETSONS = {
         _ALWAYS_ON: {5: 1, 6: 0, 12: 8, 13: 2, 23: 9, 26: 3},
     },
 }
-ON_A_PI = range(28)
 
 
 class Line(NamedTuple):
@@ -72,12 +71,15 @@ def chip_info(path: Path) -> tuple[str, int]:
     return label.rstrip(b"\0").decode(errors="replace"), n_lines
 
 
+def _lines_of(chip: Path) -> dict[int, Line]:
+    return {n: Line(str(chip), n) for n in range(chip_info(chip)[1])}
+
+
 def _header() -> dict[int, Line]:
     paths = {chip_info(path)[0]: path for path in sorted(DEVICES.glob("gpiochip*"), reverse=True)}
     for label in _PI_LABELS:
         if label in paths:
-            n_lines = chip_info(paths[label])[1]  # a Compute Module has more than the header's
-            return {pin: Line(str(paths[label]), pin) for pin in range(n_lines)}
+            return _lines_of(paths[label])
     chips = next((own for part, own in _JETSONS.items() if part in _compatible()), {})
     if chips and chips.keys() <= paths.keys():
         return {
@@ -93,10 +95,7 @@ def _header() -> dict[int, Line]:
 
 def line_of(pin: int, chip: str | None = None) -> Line:
     """With a `chip`, the pin is a line of that one and no BCM number."""
-    if chip:
-        lines = {n: Line(chip, n) for n in range(chip_info(Path(chip))[1])}
-    else:
-        lines = _header()
+    lines = _lines_of(Path(chip)) if chip else _header()
     if pin not in lines:
         raise BetzError(
             f"{chip or 'This board'} has no GPIO {pin}.",
