@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from betz.service.config import Config
 
 INSTALLED_CONFIG, INSTALLED_STATE = Path("/etc/betz/betz.toml"), Path("/var/lib/betz")
-_LISTEN = 4.0  # seconds of signal
+_LISTEN = 5.0  # seconds of signal
 _IN_USE = "The service is using it. See betz watch, or: systemctl stop betz"
 _PROBES = {
     "numpy": "import numpy as m; (m.ones((9, 9)) @ m.ones(9)).sum()",
@@ -142,20 +142,22 @@ def _board(config: Config) -> Iterator[Finding]:
     feed.close()
     if feed.problem or len(arrivals) < 3:
         raise BetzError(feed.problem or "The board sends nothing. Check its battery and range.")
+    waits = np.diff(arrivals)
     if feed.off_rate:
         yield Finding("FAIL", "board", feed.off_rate)
+    elif waits[waits > 0.2].sum() > waits.sum() / 2:
+        yield Finding(
+            "FAIL",
+            "board",
+            "Its samples come in bursts, so commands stutter. Set the FTDI latency timer to 1 ms, "
+            "on the machine that has the dongle.",
+        )
     elif feed.n_gaps:
         yield Finding(
             "warn",
             "board",
             f"It lost {feed.n_lost} samples in {_LISTEN:g} s. Move the dongle nearer, "
             "on a USB extension.",
-        )
-    elif np.percentile(np.diff(arrivals), 75) > 0.2:
-        yield Finding(
-            "FAIL",
-            "board",
-            "Its samples come in bursts, so commands stutter. Set the FTDI latency timer to 1 ms.",
         )
     else:
         yield Finding(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from betz.core.arrays import Array
@@ -30,6 +30,9 @@ class Board:
     labels: Sequence[str] = ()  # of the markers to come, where they are known
     spare: Collection[int] = ()  # inputs that are no electrodes, unless the user names them
     battery: float | None = None  # from 0 to 1, where the board tells
+    identity: Mapping[str, str] = {}  # the options that pick this very headset, where it has any
+    doubt: str | None = None  # why `open` may have taken up another's, until the feed has told
+    if_off_rate: str | None = None  # what to do then, if not the usual
     finished = False
     queues = False  # whether a slow link holds samples back unseen, where a radio would drop them
     delay = 0.0  # of the newest sample beyond the usual, where the sender's own stamps tell

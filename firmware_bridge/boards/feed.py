@@ -18,6 +18,7 @@ from betz.recordings.writer import as_stored
 log = logging.getLogger(__name__)
 
 _POLL, _IDLE_POLL = 0.005, 0.02
+_LONGEST_BURST = 0.2  # seconds from the first sample of one to its last
 _STALL = 2.0  # seconds of silence after which a board is opened afresh
 _FIRST_SAMPLE = 10.0  # Bluetooth boards are slow to start
 _LONGEST_PAUSE = 8.0
@@ -29,13 +30,12 @@ class Feed:
 
     def __init__(self, board: Board, electrodes: Sequence[str] | None = None) -> None:
         self.board, self.sfreq = board, board.sfreq
-        named = (
-            name_inputs(electrodes, len(board.inputs), f"the {board.name} board")
-            if electrodes
-            else None
-        )
-        self.channels = tuple(named.values() if named else board.inputs)
-        self._rows = list(named) if named else None
+        if electrodes:
+            named = name_inputs(electrodes, len(board.inputs), f"the {board.name} board")
+        else:
+            named = {n: name for n, name in enumerate(board.inputs) if n not in board.spare}
+        self.channels = tuple(named.values())
+        self._rows = list(named) if len(named) < len(board.inputs) else None
         self.speed = board.speed if isinstance(board, PacedBoard) else None
         self.problem: str | None = None
         self.as_stored = False  # round samples as a file will, so that it decodes to the very same
@@ -44,6 +44,8 @@ class Feed:
         self.clock = ClockMeter()
         self.n_samples = self.n_lost = self.n_gaps = self.n_reconnects = 0
         self._freshness = Freshness(queues=board.queues)
+        self._held: list[Piece] = []
+        self._held_since = 0.0
         self._heard, self._patience = 0.0, _FIRST_SAMPLE
         self._polled, self._broken = 0.0, False
         self._open, self._closing, self._failed = False, False, threading.Event()
@@ -86,11 +88,19 @@ class Feed:
         share = self.rate.share
         if share is None or abs(share - 1) <= SHORTFALL:
             return None
-        fix = "Packets are being lost: move it nearer" if share < 1 else "Check the board's name"
+        first = "Packets are being lost: move it nearer" if share < 1 else "Check the board's name"
+        fix = self.board.if_off_rate or f"{first}, and check that it is set to that rate."
         return (
             f"The {self.board.name} board delivers {share * self.sfreq:.0f} samples a second, "
-            f"not {self.sfreq:g}. {fix}, and check that it is set to that rate."
+            f"not {self.sfreq:g}. {fix}"
         )
+
+    def take_doubt(self) -> str | None:
+        """Once, after a board has come back that may be on another person's head."""
+        doubt = self.board.doubt
+        if doubt:
+            self.board.doubt = None
+        return doubt
 
     def age(self, t: float) -> float:
         """How many seconds before the last `poll` the sample at signal time `t` was measured."""
@@ -126,6 +136,9 @@ class Feed:
         except Exception as error:  # any driver, in any way
             self._fail(f"The {self.board.name} board failed ({error}).")
             return []
+        if self._waits_for_the_rest(pieces, now):
+            return []
+        pieces, self._held = self._held, []
         if not pieces:
             if away > 0.5:  # we were the ones held up, and the driver with us
                 self._heard = max(self._heard, now - _STALL / 2)
@@ -140,8 +153,7 @@ class Feed:
             self.rate = RateMeter()
         if self.bridger:
             pieces = [self.bridger(piece) for piece in pieces]
-        seconds = sum(piece.data.shape[1] / self.sfreq + (piece.lost or 0) for piece in pieces)
-        if self.speed is None and self._freshness.arrived(now, seconds):
+        if self.speed is None and self._freshness.arrived(now, self._seconds_in(pieces)):
             pieces[0] = pieces[0]._replace(lost=(pieces[0].lost or 0) + self._freshness.age)
         self._heard, self._patience, self._broken, self.problem = now, _STALL, False, None
         for piece in pieces:
@@ -161,7 +173,21 @@ class Feed:
             ]
         return pieces
 
+    def _seconds_in(self, pieces: Sequence[Piece]) -> float:
+        return sum(piece.data.shape[1] / self.sfreq + (piece.lost or 0) for piece in pieces)
+
+    def _waits_for_the_rest(self, pieces: Sequence[Piece], now: float) -> bool:
+        """Late samples follow a loss, unless they are only the first of a burst."""
+        if not self._held:
+            self._held_since = now
+        self._held += pieces
+        if not self._held or self.speed is not None or self._broken:
+            return False
+        turns_late = self._freshness.would_turn_late(now, self._seconds_in(self._held))
+        return turns_late and now - self._held_since < _LONGEST_BURST
+
     def _fail(self, problem: str) -> None:
+        self._held = []
         self._open, self._broken = False, self.n_samples > 0
         self.n_reconnects += 1
         self._complain(problem)

@@ -33,8 +33,7 @@ class Freshness:
         """
         self._seconds += seconds
         origin = now - self._seconds
-        creep = self._shortfall if self._late_since is None else _CREEP
-        self._origin = min(origin, self._origin + creep * min(now - self._last, 0.6))
+        self._origin = min(origin, self._crept(now))
         self._last, self.age = now, origin - self._origin
         if self.age <= MAX_AGE:
             self._late_since = None
@@ -49,6 +48,15 @@ class Freshness:
         else:
             self._late_since, self._best, self._best_before = now, origin, self._best
         return False
+
+    def would_turn_late(self, now: float, seconds: float) -> bool:
+        """What `arrived` would return."""
+        age = now - self._seconds - seconds - self._crept(now)
+        return self._late_since is None and age > MAX_AGE
+
+    def _crept(self, now: float) -> float:
+        creep = self._shortfall if self._late_since is None else _CREEP
+        return self._origin + creep * min(now - self._last, 0.6)
 
     def unseen(self, now: float) -> float:
         """Seconds of signal at `now` beyond those counted; negative for a time in the past."""

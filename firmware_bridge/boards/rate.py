@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 import numpy as np
@@ -10,20 +11,32 @@ from betz.core.arrays import Array
 from betz.firmware_bridge.boards.base import Piece
 
 _SHORTEST, _LONGEST = 3, 10  # seconds over which the rate is measured
+_ONE_BURST = 0.1  # seconds
 _CLOCK_MEMORY = 120  # seconds
 _LONGEST_BRIDGE = 0.01  # seconds: a fraction of the fastest rhythm that is decoded
 _MOST_BRIDGED = 0.05  # of the samples
 
 
 class RateMeter:
+    """It counts from the end of one burst to the end of another, where samples come in bursts."""
+
     def __init__(self) -> None:
         self._marks: deque[tuple[float, float]] = deque(maxlen=_LONGEST + 1)
+        self._marking_since = -math.inf
+        self._next_mark: tuple[float, float] | None = None
         self.share: float | None = None  # of the nominal rate
 
     def arrived(self, now: float, total: float) -> None:
         """`total` is the seconds of signal so far."""
-        if self._marks and now - self._marks[-1][0] < 1:
-            return
+        if self._next_mark and now - self._marking_since >= _ONE_BURST:
+            self._mark(*self._next_mark)
+            self._next_mark = None
+        if now - self._marking_since >= 1:
+            self._marking_since = now
+        if now - self._marking_since < _ONE_BURST:
+            self._next_mark = now, total
+
+    def _mark(self, now: float, total: float) -> None:
         self._marks.append((now, total))
         if len(self._marks) > _SHORTEST:
             then, before = self._marks[0]

@@ -96,14 +96,24 @@ def test_a_board_off_its_rate_stays_fresh_or_is_named(pace, loss, usable):
     assert (feed.off_rate is None) if usable else ("Packets are being lost" in feed.off_rate)
 
 
-@pytest.mark.parametrize(("burst", "usable"), [(0.15, True), (0.5, False)])
-def test_bluetooths_bursts_are_ridden_out_while_their_oldest_samples_are_fresh(burst, usable):
+def test_bluetooths_bursts_are_ridden_out_while_their_oldest_samples_are_fresh():
     feed, ages = Feed(Scripted()), []
     feed._open = True
     for packet in range(1, 2000):
-        feed.poll(burst * np.ceil(packet * 12 / 256 / burst))
+        feed.poll(0.15 * np.ceil(packet * 12 / 256 / 0.15))
         ages.append(feed.age(feed.n_samples / 256))
-    assert (max(ages) <= MAX_AGE and feed.n_gaps == 0) == usable and feed.off_rate is None
+    assert max(ages) <= MAX_AGE and feed.n_gaps == 0 and feed.off_rate is None
+
+
+def test_long_bursts_that_are_read_in_parts_are_stale_but_no_loss():
+    feed, oldest = Feed(Scripted()), []
+    feed._open = True
+    for packet in range(1, 2000):
+        before = feed.n_samples
+        if feed.poll(0.5 * np.ceil(packet * 12 / 256 / 0.5)):
+            oldest.append(feed.age(before / 256))
+        assert feed.off_rate is None
+    assert max(oldest) > MAX_AGE and feed.n_gaps == feed.n_lost == 0
 
 
 def test_a_link_that_queues_gets_no_allowance_and_a_fast_board_is_not_believed():
