@@ -55,6 +55,7 @@ def record(
         stack.callback(_finish, writer)
         stack.callback(feed.close)
         feed.start()
+        has_warned = False
         began, wanted = time.monotonic(), min((seconds or 1e12) * feed.sfreq, 1e15)
         while (
             writer.n_samples < round(wanted)
@@ -75,6 +76,11 @@ def record(
                 for onset, duration, label in piece.markers:
                     writer.mark(label, writer.n_samples / feed.sfreq + onset, duration)
                 writer.write(piece.data[:, : round(wanted) - writer.n_samples])
+            if feed.off_rate and not has_warned:
+                has_warned = True
+                warn(f"{feed.off_rate} Times and frequencies in this file will be wrong.")
+            if doubt := feed.take_doubt():
+                warn(doubt, fix="Check that the rest of this file is of the same person.")
             while typed and not typed.empty():
                 when, label = typed.get()
                 writer.mark(label, feed.signal_time(when))

@@ -76,7 +76,10 @@ class Loop:
         for _ in range(len(self._inbox)):  # those that come meanwhile wait for the next step
             self._run(*self._inbox.popleft())
         self._watch_the_way_to_the_devices(now)
-        for piece in self.feed.poll(now):
+        pieces = self.feed.poll(now)
+        if doubt := self.feed.take_doubt():
+            self.keeper.disarm(doubt, lasting=True)
+        for piece in pieces:
             self._decode(piece, now)
 
         standing = self.keeper.standing
