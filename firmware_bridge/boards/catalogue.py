@@ -14,7 +14,7 @@ from betz.core.errors import BetzError, unknown
 from betz.firmware_bridge.boards.base import Board
 from betz.firmware_bridge.boards.cyton import CytonBoard
 from betz.firmware_bridge.boards.headsets.catalogue import HEADSETS
-from betz.firmware_bridge.boards.lsl import LslBoard
+from betz.firmware_bridge.boards.lsl.board import LslBoard
 from betz.firmware_bridge.boards.needs import needs_of
 from betz.firmware_bridge.boards.pieeg import PiEegBoard
 from betz.firmware_bridge.boards.simulated import SimulatedBoard

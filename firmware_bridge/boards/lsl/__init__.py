@@ -1,0 +1,1 @@
+"""Any headset that some program sends over the Lab Streaming Layer, through mne-lsl."""
