@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from betz.core.errors import unknown
+from betz.core.names import check_name
 from betz.core.spec import Spec
+
+Name = Annotated[str, AfterValidator(check_name)]
 
 
 class Table(Spec):
