@@ -28,7 +28,7 @@ def output(
     from betz.firmware_bridge.devices.client import CommandClient
     from betz.firmware_bridge.devices.serial_bridge import SerialBridge
     from betz.firmware_bridge.devices.wire import MOTIONS
-    from betz.service.config import RosConfig
+    from betz.service.outputs_config import RosConfig
 
     if kind not in _KINDS:
         raise unknown("output", kind, _KINDS)

@@ -14,7 +14,8 @@ from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.calibration.starting import Starter
 from betz.service.chair_config import ChairConfig, LidarConfig
-from betz.service.config import Name, SchemeName
+from betz.service.config import SchemeName
+from betz.service.config_table import Name
 from betz.service.drive import events
 from betz.service.inputs.catalogue import input_named
 from betz.service.wearers.boards import offers
