@@ -9,19 +9,26 @@ from pydantic import Field, model_validator
 from betz.core.names import STOP
 from betz.service.config_table import Name, Table
 
+_Line = Annotated[int, Field(ge=0, le=1023)]
+
 
 class GpioConfig(Table):
     """`[outputs.gpio]`: switch lines, by their BCM numbers."""
 
-    lines: dict[Name, Annotated[int, Field(ge=0, le=53)]] = Field(min_length=1)  # by command
-    alive: int | None = Field(default=None, ge=0, le=53)
-    estop: int | None = Field(default=None, ge=0, le=53)
+    lines: dict[Name, _Line] = Field(min_length=1)  # by command
+    alive: _Line | None = None
+    estop: _Line | None = None
     active_high: bool = True
+    chip: str | None = None  # with this, the numbers are its own lines
+
+    @property
+    def pins(self) -> list[int]:
+        """All that are used."""
+        return [pin for pin in (*self.lines.values(), self.alive, self.estop) if pin is not None]
 
     @model_validator(mode="after")
     def _check(self) -> GpioConfig:
-        pins = [pin for pin in (*self.lines.values(), self.alive, self.estop) if pin is not None]
-        if len(set(pins)) < len(pins):
+        if len(set(self.pins)) < len(self.pins):
             raise ValueError("a pin is used twice: give each line its own")
         if STOP in self.lines:
             raise ValueError("stop is every line off, so it has no pin: leave it out")

@@ -1,72 +1,79 @@
-"""GPIO on gpiozero's mock pins, and ROS 2 against a real rclpy subscriber."""
+"""GPIO on emulated gpiochips, and ROS 2 against a real rclpy subscriber."""
 
-import threading
 from contextlib import contextmanager
 
 import pytest
-from gpiozero import Device
-from gpiozero.pins.mock import MockFactory, MockPin
 
+from betz.core import BetzError
 from betz.firmware_bridge.devices import CommandClient
 from betz.firmware_bridge.outputs.gpio import SwitchLines
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
 from tests.support import betz, until
+from tests.support.gpiochip import Gpiochips
 from tests.support.isolated import run_isolated
+from tests.support.outputs import Told, following
 
-LEFT, RIGHT, ALIVE, BUTTON = 17, 27, 22, 23
+LEFT, RIGHT, ALIVE, BUTTON = (("pinctrl-rp1", pin) for pin in (17, 27, 22, 23))
 
 
 @pytest.fixture
-def pins(monkeypatch):
-    monkeypatch.setattr(Device, "pin_factory", factory := MockFactory())
-    yield factory.pin
-    factory.reset()
+def chips(tmp_path, monkeypatch):
+    return Gpiochips(tmp_path, monkeypatch.setattr)
 
 
 @contextmanager
-def following(broker, pins):
-    lines = SwitchLines({"left": LEFT, "right": RIGHT}, alive=ALIVE, estop=BUTTON, active_high=True)
-    pins(BUTTON).drive_low()
-    stop = threading.Event()
+def wired(broker, chips):
+    lines = SwitchLines({"left": 17, "right": 27}, alive=22, estop=23, active_high=True)
+    chips.levels[BUTTON] = False
     with CommandClient(lambda _: None, broker=broker, unit="lab") as client:
-        (thread := threading.Thread(target=lines.run, args=(client, stop))).start()
-        try:
+        with following(lines, client):
             yield client
-        finally:
-            stop.set()
-            thread.join()
 
 
-def test_lines_follow_commands_never_together_and_drop_on_expiry(
-    mosquitto, configure, pins, monkeypatch
-):
-    seen, change = set(), MockPin._change_state
-
-    def watched(pin, value):
-        changed = change(pin, value)
-        seen.add((bool(pins(LEFT).state), bool(pins(RIGHT).state)))
-        return changed
-
-    script = [("rest", 4), ("left", 5), ("right", 9)] * 5
+def test_lines_follow_commands_never_together_and_drop_on_expiry(mosquitto, configure, chips):
+    script, levels = [("rest", 4), ("left", 5), ("right", 9)] * 5, chips.levels
     replay = perform(SimulatedSubject(seed=5), script)
-    with following(mosquitto.url, pins) as client, running(configure(mosquitto.url), replay=replay):
-        monkeypatch.setattr(MockPin, "_change_state", watched)
-        until(lambda: pins(LEFT).state)
-        until(lambda: pins(RIGHT).state)
+    with wired(mosquitto.url, chips) as client, running(configure(mosquitto.url), replay=replay):
+        until(lambda: levels[LEFT])
+        until(lambda: levels[RIGHT])
         mosquitto.stop()
-        until(lambda: not client.in_touch and not pins(RIGHT).state and not pins(ALIVE).state)
-        assert len(pins(ALIVE).states) > 4
+        until(lambda: not client.in_touch and not levels[RIGHT] and not levels[ALIVE])
+    assert sum(then.get(ALIVE, False) for then in chips.history) > 4
+    seen = {(then[LEFT], then.get(RIGHT, False)) for then in chips.history}
     assert seen == {(False, False), (True, False), (False, True)}
 
 
-def test_an_open_button_latches_the_emergency_stop(mosquitto, configure, pins):
-    with following(mosquitto.url, pins), running(configure(mosquitto.url)) as service:
-        until(lambda: pins(RIGHT).state)
-        pins(BUTTON).drive_high()
+def test_an_open_button_latches_the_emergency_stop(mosquitto, configure, chips):
+    with wired(mosquitto.url, chips), running(configure(mosquitto.url)) as service:
+        until(lambda: chips.levels[RIGHT])
+        chips.levels[BUTTON] = True
         until(lambda: service.status()["estop"])
-        pins(BUTTON).drive_low()
-        assert not pins(RIGHT).state and service.status()["estop"]
+        chips.levels[BUTTON] = False
+        assert not chips.levels[RIGHT] and service.status()["estop"]
+
+
+@pytest.mark.parametrize(
+    ("board", "line"),
+    [
+        ("Pi 4", ("pinctrl-bcm2711", 12)),
+        ("Pi 5", ("pinctrl-rp1", 12)),
+        ("Orin Nano", ("tegra234-gpio", 41)),
+        ("AGX Orin", ("tegra234-gpio-aon", 8)),
+    ],
+)
+@pytest.mark.parametrize("on", [True, False])
+def test_a_line_is_on_only_while_asked_on_every_board(tmp_path, monkeypatch, board, line, on):
+    chips, told = Gpiochips(tmp_path, monkeypatch.setattr, board), Told("forward")
+    with following(SwitchLines({"forward": 12}, alive=None, estop=None, active_high=on), told):
+        until(lambda: chips.levels[line] == on)
+    assert chips.history == [{line: not on}, {line: on}, {line: not on}]
+
+
+def test_a_line_that_is_in_use_is_named(chips):
+    chips.busy.add(RIGHT)
+    with pytest.raises(BetzError, match="GPIO 27 is in use"):
+        SwitchLines({"left": 17, "right": 27}, alive=None, estop=None, active_high=True)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +81,7 @@ def test_an_open_button_latches_the_emergency_stop(mosquitto, configure, pins):
     [
         ("", "There is no [outputs.gpio]"),
         ("[outputs.gpio]\nlines = {left = 4, right = 4}", "used twice"),
-        ("[outputs.gpio]\nlines = {left = 4}", "needs a Raspberry Pi"),
+        ("[outputs.gpio]\nlines = {left = 4}", "need a Raspberry Pi or a Jetson"),
     ],
 )
 def test_gpio_mistakes_are_named(tmp_path, table, words):
