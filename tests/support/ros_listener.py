@@ -1,6 +1,7 @@
 """A broker, a unit, `betz output ros` and a subscriber. Run it in an empty network namespace."""
 
 import math
+import signal
 import subprocess
 import sys
 import time
@@ -27,12 +28,26 @@ def twists(files, folder):
 
     (config := folder / "betz.toml").write_text(f'state_dir = "{folder}"\nconsole.enabled = false')
     serve = ["serve", "--model", files / "motor.betz", "--replay", files / "right.bdf", "--armed"]
-    with embedded_broker(0) as url, process(*BETZ, "output", "ros", "--broker", url):
+    # As on a robot: ROS has a Python of its own, which a setup.bash puts on the path.
+    (setup := folder / "set up.bash").write_text(
+        f'echo hello; PATH="{Path(sys.executable).parent}:$PATH"'
+    )
+    (robot := folder / "robot.toml").write_text(f'outputs.ros.setup = "{setup}"')
+    with (
+        embedded_broker(0) as url,
+        process(*BETZ, "output", "ros", "--broker", url, "--config", robot) as output,
+    ):
         with process(*BETZ, *serve, "--broker", url, "--config", config, stdout=sys.stderr):
             until(lambda: spun() and any(heard[-1]), 90)
             print("moving", *heard[-1])
+            output.send_signal(signal.SIGSTOP)
+            until(lambda: spun()[-5:] == [(0, 0)] * 5)
+            output.send_signal(signal.SIGCONT)
+            until(lambda: any(spun()[-1]), 60)
         until(lambda: spun()[-5:] == [(0, 0)] * 5)
         print("killed", *map(abs, heard[-1]))
+        output.kill()
+        until(lambda: spun() and not node.count_publishers("cmd_vel"))
 
 
 def stamped(folder):
