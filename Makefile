@@ -17,6 +17,8 @@ $(BIN)/pip:
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
+	@# PSYONIC's simulated hand. Its plots, which the tests do not use, would hold matplotlib back.
+	$(BIN)/pip install --quiet --no-deps ability-hand==0.2.2
 	$(COMPILE)
 	touch $@ .venv/base
 
