@@ -36,7 +36,7 @@ _STRING_OR_COMMENT = re.compile(
 )
 _LOWEST_SOUND_THRESHOLD = 0.5
 _SOUND_FOR_A_HELPER = 0.05, 0.99
-_USER_KEYS = ("commands", "decoders", "lines")  # tables whose keys are the user's own names
+_USER_KEYS = ("commands", "decoders", "lines", "poses", "servos")  # whose keys are users' names
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
