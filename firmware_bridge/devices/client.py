@@ -76,12 +76,7 @@ class CommandClient:
         They are the unit's ramped ones if it sends them, and always 0 on "stop".
         """
         with self._changed:
-            if (command := self.command) == STOP:
-                return 0.0, 0.0
-            speed, turn = self._newest.get("speed"), self._newest.get("turn")
-        if isinstance(speed, int | float) and isinstance(turn, int | float):
-            return (float(speed), float(turn)) if max(abs(speed), abs(turn)) <= 1 else (0.0, 0.0)
-        return wire.MOTIONS.get(command, (0.0, 0.0))
+            return (0.0, 0.0) if self.command == STOP else wire.motion_of(self._newest)
 
     @property
     def in_touch(self) -> bool:

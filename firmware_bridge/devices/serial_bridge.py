@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 def frame(payload: bytes) -> bytes | None:
     if (fields := essentials(payload)) is None:
         return None
+    if "speed" in (message := wire.parse(payload)):  # a lidar's slowing down is in these alone
+        fields["speed"], fields["turn"] = (round(share, 3) for share in wire.motion_of(message))
     body = wire.encode(fields).encode()
     return b"%s*%04X\n" % (body, binascii.crc_hqx(body, 0xFFFF))
 

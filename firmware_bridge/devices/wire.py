@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 from betz.core.errors import BetzError
+from betz.core.names import STOP
 
 VERSION = 1
 DEFAULT_UNIT = "default"
@@ -78,6 +80,16 @@ def command_message(
     if decision.marker_t is not None:
         message["marker_t"] = round(decision.marker_t, 5)
     return message
+
+
+def motion_of(message: Mapping[str, Any]) -> tuple[float, float]:
+    """A command's speed and turn: its own if it has them, and else those that it stands for."""
+    if message["command"] == STOP:
+        return 0.0, 0.0
+    speed, turn = message.get("speed"), message.get("turn")
+    if isinstance(speed, int | float) and isinstance(turn, int | float):
+        return (float(speed), float(turn)) if max(abs(speed), abs(turn)) <= 1 else (0.0, 0.0)
+    return MOTIONS.get(message["command"], (0.0, 0.0))
 
 
 # UTF-8 as it is: a microcontroller compares bytes, and should not have to undo escapes.

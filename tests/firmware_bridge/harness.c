@@ -1,5 +1,5 @@
 /* Drives the C receiver from lines of "how now_ms hex": m is a message, s serial bytes, q neither,
- * and i starts afresh. Each is answered with the result's number and the command. */
+ * and i starts afresh. Each is answered with the result's number, the motion and the command. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,7 +21,8 @@ int main(void) {
         if (line[0] == 'm') result = (int)betz_feed(&receiver, bytes, length, now);
         for (size_t i = 0; line[0] == 's' && i < length; i++)
             result = (int)betz_feed_serial(&receiver, bytes[i], now);
-        printf("%d %s\n", result, betz_command(&receiver, now));
+        betz_motion motion = betz_motion_now(&receiver, now);
+        printf("%d %f %f %s\n", result, motion.speed, motion.turn, betz_command(&receiver, now));
         fflush(stdout);
         free(bytes);
     }

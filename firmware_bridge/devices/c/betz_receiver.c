@@ -14,7 +14,7 @@
 #define CRC_DIGITS 4u
 #define TRAILER_BYTES (1u + CRC_DIGITS) /* the star and the digits */
 
-/* ---- Reading a message: strict JSON, of which six fields are kept ---- */
+/* ---- Reading a message: strict JSON, of which eight fields are kept ---- */
 
 enum { V, SEQ, SENT_MS, TTL_MS, BOOT, COMMAND, N_FIELDS };
 #define ALL_FIELDS ((1u << N_FIELDS) - 1)
@@ -28,6 +28,8 @@ typedef struct {
     uint32_t numbers[TTL_MS + 1];
     char boot[BETZ_MAX_BOOT + 1], command[BETZ_MAX_COMMAND + 1];
     unsigned seen;
+    betz_motion motion;
+    bool has_speed, has_turn;
 } fields;
 
 static bool take(cursor *c, const char *any_of) {
@@ -119,18 +121,56 @@ static bool skip_value(cursor *c, int depth) {
     return take_word(c, "null") || take_word(c, "true") || take_word(c, "false") || take_number(c);
 }
 
+/* Of a number that take_number has passed. One too large to be a share only has to stay so. */
+static float value_of(cursor number) {
+    float sign = take(&number, "-") ? -1.0f : 1.0f, value = 0.0f, place = 1.0f;
+    while (take(&number, "0123456789")) {
+        if (value < 1e9f) value = value * 10.0f + (float)(number.at[-1] - '0');
+    }
+    take(&number, ".");
+    while (take(&number, "0123456789")) {
+        place /= 10.0f;
+        value += place * (float)(number.at[-1] - '0');
+    }
+    if (!take(&number, "eE")) return sign * value;
+    float factor = take(&number, "-") ? 0.1f : 10.0f;
+    take(&number, "+");
+    uint32_t exponent = 0;
+    while (take(&number, "0123456789")) {
+        if (exponent < 100u) exponent = exponent * 10u + (uint32_t)(number.at[-1] - '0');
+    }
+    for (; exponent > 0 && (factor < 1.0f || value < 1e9f); exponent--) value *= factor;
+    return sign * value;
+}
+
+static bool take_share(cursor *c, float *out, bool *is_number) {
+    skip_space(c);
+    cursor number = *c;
+    if (!skip_value(c, 1)) return false;
+    number.end = c->at;
+    cursor first = number;
+    *is_number = take(&first, "-0123456789");
+    if (*is_number) *out = value_of(number);
+    return true;
+}
+
+static bool is_word(cursor text, const char *word) {
+    return take_word(&text, word) && text.at == text.end;
+}
+
 static bool take_field(cursor *c, fields *out) {
     cursor key;
     if (!take_string(c, &key) || !take_mark(c, ":")) return false;
     for (unsigned i = 0; i < N_FIELDS; i++) {
-        cursor rest = key;
-        if (!take_word(&rest, FIELD_NAMES[i]) || rest.at != rest.end) continue;
+        if (!is_word(key, FIELD_NAMES[i])) continue;
         if (out->seen & (1u << i)) return false;
         out->seen |= 1u << i;
         if (i == BOOT) return take_name(c, out->boot, BETZ_MAX_BOOT);
         if (i == COMMAND) return take_name(c, out->command, BETZ_MAX_COMMAND);
         return take_count(c, &out->numbers[i], i == SEQ || i == SENT_MS);
     }
+    if (is_word(key, "speed")) return take_share(c, &out->motion.speed, &out->has_speed);
+    if (is_word(key, "turn")) return take_share(c, &out->motion.turn, &out->has_turn);
     return skip_value(c, 1);
 }
 
@@ -145,6 +185,27 @@ static bool parse(const uint8_t *message, size_t length, fields *out) {
     if (!take_mark(&c, "}")) return false;
     skip_space(&c);
     return c.at == c.end && out->seen == ALL_FIELDS && out->numbers[V] == VERSION;
+}
+
+static const betz_motion STILL = {0.0f, 0.0f};
+static const struct {
+    const char *command;
+    betz_motion motion;
+} MOTIONS[] = {
+    {"forward", {1.0f, 0.0f}},
+    {"back", {-0.5f, 0.0f}},
+    {"left", {0.0f, 1.0f}},
+    {"right", {0.0f, -1.0f}},
+};
+
+static bool is_share(float value) { return value >= -1.0f && value <= 1.0f; }
+
+static betz_motion motion_of(const fields *f) {
+    if (f->has_speed && f->has_turn)
+        return is_share(f->motion.speed) && is_share(f->motion.turn) ? f->motion : STILL;
+    for (size_t i = 0; i < sizeof MOTIONS / sizeof *MOTIONS; i++)
+        if (strcmp(f->command, MOTIONS[i].command) == 0) return MOTIONS[i].motion;
+    return STILL;
 }
 
 /* ---- Timing ---- */
@@ -213,6 +274,7 @@ betz_result betz_feed(betz_receiver *r, const void *message, size_t length, uint
         return BETZ_LATE;
     }
     strcpy(r->command, f.command);
+    r->motion = motion_of(&f);
     r->deadline = now_ms + ttl - (uint32_t)delay;
     return BETZ_ACCEPTED;
 }
@@ -220,6 +282,10 @@ betz_result betz_feed(betz_receiver *r, const void *message, size_t length, uint
 const char *betz_command(betz_receiver *r, uint32_t now_ms) {
     if (since(r->deadline, now_ms) <= 0) stop(r);
     return r->command;
+}
+
+betz_motion betz_motion_now(betz_receiver *r, uint32_t now_ms) {
+    return strcmp(betz_command(r, now_ms), "stop") == 0 ? STILL : r->motion;
 }
 
 /* ---- Serial frames: JSON, '*', four hex digits of CRC-16/CCITT-FALSE, newline ---- */

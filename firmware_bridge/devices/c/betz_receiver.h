@@ -2,7 +2,8 @@
  *
  * Feed it every message on betz/<unit>/command, or every byte from the serial bridge. Call
  * betz_command() on every turn of the motor loop, and act on nothing else. Times are any
- * millisecond counter, such as millis(); it may wrap. Call it from one thread only.
+ * millisecond counter, such as millis(); it may wrap. A receiver has no lock: make every call
+ * from one thread, or hold a lock of your own around each.
  */
 #ifndef BETZ_RECEIVER_H
 #define BETZ_RECEIVER_H
@@ -29,11 +30,17 @@ typedef enum {
     BETZ_INCOMPLETE /* serial only: the frame has not ended */
 } betz_result;
 
+/* Shares of the device's top speed and turn, from -1 to 1. A left turn is positive. */
+typedef struct {
+    float speed, turn;
+} betz_motion;
+
 /* Treat as opaque. */
 typedef struct {
     char boot[BETZ_MAX_BOOT + 1];
     char command[BETZ_MAX_COMMAND + 1];
     uint32_t seq, offset, drifted_at, deadline, sync_started, sync_offset;
+    betz_motion motion;
     bool synced;
     uint8_t frame[BETZ_MAX_FRAME];
     size_t frame_length;
@@ -45,6 +52,10 @@ betz_result betz_feed_serial(betz_receiver *receiver, uint8_t byte, uint32_t now
 
 /* The command to carry out now: "stop" unless a fresh message says otherwise. */
 const char *betz_command(betz_receiver *receiver, uint32_t now_ms);
+
+/* The same for wheels: the unit's speed and turn if it sends them, or else what forward, back, left
+ * and right stand for. Both are 0 on "stop". */
+betz_motion betz_motion_now(betz_receiver *receiver, uint32_t now_ms);
 
 #ifdef __cplusplus
 }
