@@ -1,4 +1,4 @@
-// Three flickering targets on an ESP32, for the `ssvep` recipe.
+// Three flickering targets on an ESP32-WROOM-32 (a DevKitC) or an ESP32-S3-WROOM-1.
 //
 // WARNING: flickering light can cause seizures, also in people who have never had one. Ask each
 // person before they see it. The lights are off at power-up. Holding the button for two seconds
@@ -12,7 +12,14 @@
 const int N_LIGHTS = 3;
 const int PINS[N_LIGHTS] = {16, 17, 18};
 const uint64_t MILLIHERTZ[N_LIGHTS] = {13000, 17000, 21000};
-const int BUTTON = 27;  // to ground
+// BUTTON goes to ground.
+#if CONFIG_IDF_TARGET_ESP32
+const int BUTTON = 27;
+#elif CONFIG_IDF_TARGET_ESP32S3  // which has its flash on 26 to 32
+const int BUTTON = 15;
+#else
+#error "Choose pins that are free on this module: these are for an ESP32 or an ESP32-S3."
+#endif
 const unsigned long HOLD_MS = 2000;
 
 bool flickering = false;

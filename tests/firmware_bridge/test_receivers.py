@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import select
 import subprocess
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from betz.firmware_bridge.devices import Receiver
+from betz.firmware_bridge.devices import Receiver, wire
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.serial_bridge import SerialBridge, frame
 from betz.service import running
@@ -63,7 +64,8 @@ def in_c(harness):
                 f"{how if payload is not None else 'q'} {now % 2**32} {(payload or b'').hex()}\n".encode()
             )
             child.stdin.flush()
-            result, command = child.stdout.readline().decode().rstrip("\n").split(" ", 1)
+            result, *motion, command = child.stdout.readline().decode().rstrip("\n").split(" ", 3)
+            feed.motion = tuple(map(float, motion))
             return RESULTS[int(result)], command
 
         yield feed
@@ -129,6 +131,21 @@ def test_any_flipped_bit_spoils_a_serial_frame(in_c):
     assert in_c(good, 250, "s") == ("accepted", "left")
 
 
+@pytest.mark.parametrize("how", ["m", "s"])
+def test_c_has_the_motion_that_python_has(in_c, how):
+    send = frame if how == "s" else bytes
+    in_c(send(message(0, 0, "stop")), 0, how)
+    shares = [0, 1, -1.0, 0.25, -0.999, 1e-05, 1.001, -7, 1e300, None, "0.5", [0.5]]
+    extras = [{}, {"speed": 0.5}, *({"speed": a, "turn": b} for a in shares for b in (a, 0.5))]
+    sent = [(c, extra) for c in (*wire.MOTIONS, "stop", "open", "x" * 31) for extra in extras]
+    for seq, (command, extra) in enumerate(sent, start=1):
+        payload = message(seq, 250 * seq, command, extra)
+        assert in_c(send(payload), 250 * seq, how) == ("accepted", command)
+        assert in_c.motion == pytest.approx(wire.motion_of(json.loads(payload)), abs=1e-4), payload
+    in_c(send(message(seq + 1, 250 * seq, "forward")), 250 * seq, how)
+    assert in_c.motion == (1, 0) and in_c(None, 250 * seq + 500) and in_c.motion == (0, 0)
+
+
 def now_ms():
     return time.monotonic_ns() // 10**6
 
@@ -165,16 +182,61 @@ def test_c_follows_the_serial_bridge(in_c, mosquitto, configure):
     os.close(port)
 
 
-def test_the_arduino_sketch_compiles_against_the_receiver(needs):
-    stubs, sketch = HERE / "arduino_stubs", ROOT / "examples/esp32_wheelchair/esp32_wheelchair.ino"
-    command = [
-        needs("c++"),
-        "-fsyntax-only",
-        "-Wall",
-        "-Werror",
-        f"-I{stubs}",
-        f"-I{C_SOURCE}",
-        "-xc++",
-        sketch,
+def test_the_manuals_c_example_holds_its_lock_for_every_call(needs, tmp_path):
+    example = re.search(r"```c\n(.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL)[1]
+    first, second = (json.dumps(message(n, 250 * n, "back").decode()) for n in (0, 1))
+    (tmp_path / "a.c").write_text(f"""
+        #include <assert.h>
+        #include <stdint.h>
+        #include <string.h>
+        static uint32_t now, millis(void);
+        {example}
+        static uint32_t millis(void) {{ assert(pthread_mutex_trylock(&lock)); return now; }}
+        int main(void) {{
+            before_the_network_starts();
+            on_message({first}, strlen({first}));
+            now = 250;
+            on_message({second}, strlen({second}));
+            assert(motion_now().speed == -0.5f);
+            now = 750;
+            assert(motion_now().speed == 0.0f);
+        }}""")
+    sources = tmp_path / "a.c", C_SOURCE / "betz_receiver.c"
+    subprocess.run([needs("cc"), "-pthread", f"-I{C_SOURCE}", *sources, "-o", tmp_path / "a"])
+    assert subprocess.run([tmp_path / "a"]).returncode == 0
+
+
+@pytest.mark.parametrize("module", ["ESP32", "ESP32S3"])
+def test_the_wheelchair_sketch_drives_two_motors_and_says_what_is_wrong(needs, tmp_path, module):
+    flags = "-Wall", "-Werror", f"-I{HERE / 'arduino_stubs'}", f"-I{C_SOURCE}"
+    build = [needs("c++"), *flags, HERE / "wheelchair_harness.cpp", C_SOURCE / "betz_receiver.c"]
+    subprocess.run([*build, f"-DCONFIG_IDF_TARGET_{module}", "-o", tmp_path / "a"], check=True)
+
+    def run(*arguments, lines=b""):
+        done = subprocess.run([tmp_path / "a", *arguments], input=lines, capture_output=True)
+        return [line.strip() for line in done.stdout.decode().splitlines()]
+
+    steps = [
+        ("stop", {}, "0 0 0 0"),
+        ("forward", {}, "255 0 255 0"),
+        ("back", {}, "0 127 0 127"),
+        ("left", {}, "0 127 127 0"),
+        ("open", {}, "0 0 0 0"),
+        ("forward", {"speed": 0.25, "turn": 0}, "63 0 63 0"),
+        ("right", {"speed": 1, "turn": -0.5}, "255 0 153 0"),
     ]
-    assert subprocess.run(command).returncode == 0
+    sent = [message(n, 250 * n, command, extra) for n, (command, extra, _) in enumerate(steps)]
+    duties = run(lines=b"\n".join(sent) + b"\n" * 3)
+    assert duties == [*(own for *_, own in steps), steps[-1][2], "0 0 0 0"]
+
+    assert "not in range" in run("1", "-1", "7")[0]
+    (one, refused), (other, silent) = run("3", "5", "7"), run("3", "-2", "8")
+    assert one != other and "refuses the login" in refused and "No answer from" in silent
+
+
+@pytest.mark.parametrize("name", ["esp32_wheelchair", "esp32_lights"])
+def test_a_sketch_refuses_a_module_whose_pins_it_does_not_know(needs, name):
+    flags = "-E", f"-I{HERE / 'arduino_stubs'}", f"-I{C_SOURCE}", "-DCONFIG_IDF_TARGET_ESP32C3"
+    sketch = ROOT / "examples" / name / f"{name}.ino"
+    done = subprocess.run([needs("c++"), *flags, "-xc++", sketch], capture_output=True, text=True)
+    assert done.returncode and "Choose pins" in done.stderr
