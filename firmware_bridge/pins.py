@@ -13,6 +13,7 @@ from typing import NamedTuple
 from betz.core.errors import BetzError
 
 DEVICES = Path("/dev")
+PWM_CHIPS = Path("/sys/class/pwm")
 COMPATIBLE = Path("/proc/device-tree/compatible")
 _CHIP_INFO, _CHIP_INFO_LAYOUT = 0x8044B401, struct.Struct("32s32sI")  # from linux/gpio.h
 _PI_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
@@ -29,6 +30,14 @@ _JETSONS = {
         _MAIN: _ON_EVERY_ORIN | {4: 106, 24: 43, 25: 96, 27: 108},
         _ALWAYS_ON: {5: 1, 6: 0, 12: 8, 13: 2, 23: 9, 26: 3},
     },
+}
+PI_PWM_PINS = (18, 19)  # those of dtoverlay=pwm-2chan
+# By a part of the machine's name: each pin's controller, by its address, and channel.
+_PWM = {
+    b"bcm2712": {18: ("1f00098000.pwm", 2), 19: ("1f00098000.pwm", 3)},
+    b"raspberrypi": {18: ("20c000.pwm", 0), 19: ("20c000.pwm", 1)},
+    b"p3767": {12: ("32e0000.pwm", 0), 13: ("32c0000.pwm", 0), 22: ("3280000.pwm", 0)},
+    b"p3701": {22: ("3280000.pwm", 0), 24: ("32c0000.pwm", 0), 27: ("32f0000.pwm", 0)},
 }
 
 
@@ -102,3 +111,25 @@ def line_of(pin: int, chip: str | None = None) -> Line:
             fix=f"Choose one from {min(lines)} to {max(lines)}.",
         )
     return lines[pin]
+
+
+def pwm_of(pin: int) -> tuple[int, int]:
+    """A pin's pwmchip and channel. A chip's number says nothing: chip 0 may be the fan's."""
+    known = next((own for part, own in _PWM.items() if part in _compatible()), {})
+    if not known:
+        raise BetzError(
+            "This machine has no PWM that betz knows: that needs a Raspberry Pi or a Jetson Orin.",
+            fix="For another board, give chip and channel in place of pin.",
+        )
+    if pin not in known:
+        raise BetzError(f"GPIO {pin} has no PWM.", fix=f"Choose from {', '.join(map(str, known))}.")
+    controller, channel = known[pin]
+    for chip in PWM_CHIPS.glob("pwmchip*"):
+        if (chip / "device").resolve().name.endswith(controller):
+            return int(chip.name.removeprefix("pwmchip")), channel
+    raise BetzError(
+        f"The PWM of GPIO {pin} is off.",
+        fix="Put dtoverlay=pwm-2chan in config.txt, and restart."
+        if is_a_pi()
+        else "Turn it on with jetson-io, and restart.",
+    )

@@ -72,7 +72,7 @@ def require_possible(kind: str, outputs: OutputsConfig) -> None:
             pins.line_of(pin, outputs.gpio.chip)
     elif kind == "servos" and outputs.servos:
         for servo in outputs.servos.values():
-            servos.require_channel(servo.chip, servo.channel)
+            servos.channel_of(servo)
     elif kind == "ros" and outputs.ros:
         ros.Ros(outputs.ros.setup, outputs.ros.domain).require_rclpy()
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from betz.core.names import STOP
 from betz.service.config_table import Name, Table
 
+_LAST_BCM = 53
 _Line = Annotated[int, Field(ge=0, le=1023)]
 
 
@@ -30,6 +31,10 @@ class GpioConfig(Table):
     def _check(self) -> GpioConfig:
         if len(set(self.pins)) < len(self.pins):
             raise ValueError("a pin is used twice: give each line its own")
+        if not self.chip and max(self.pins) > _LAST_BCM:
+            raise ValueError(
+                f"BCM numbers end at {_LAST_BCM}: for a chip's own lines, name the chip"
+            )
         if STOP in self.lines:
             raise ValueError("stop is every line off, so it has no pin: leave it out")
         return self
@@ -61,14 +66,17 @@ _Pose = tuple[_Angle, _Angle, _Angle, _Angle, _Angle, Annotated[float, Field(ge=
 class ServoConfig(Table):
     """`[outputs.servos.NAME]`: the first command moves it toward the first pulse, and so on."""
 
-    chip: int = Field(default=0, ge=0)
-    channel: int = Field(ge=0)
+    pin: int | None = Field(default=None, ge=0, le=_LAST_BCM)
+    chip: int | None = Field(default=None, ge=0)  # in place of a pin, as in /sys/class/pwm
+    channel: int = Field(default=0, ge=0)  # of that chip
     commands: tuple[Name, Name] = ("open", "close")
     pulse_us: tuple[_Pulse, _Pulse]
     seconds: float = Field(default=2.0, ge=0.2, le=60)  # from one end to the other
 
     @model_validator(mode="after")
     def _check(self) -> ServoConfig:
+        if (self.pin is None) == (self.chip is None) or (self.channel and self.chip is None):
+            raise ValueError("give its pin, or else its chip and channel")
         if len(set(self.commands) - {STOP}) < 2:
             raise ValueError("commands: give two that differ; on stop a servo holds")
         if len(set(self.pulse_us)) < 2:
@@ -106,10 +114,18 @@ class OutputsConfig(Table):
 
     @model_validator(mode="after")
     def _check(self) -> OutputsConfig:
-        channels = [(servo.chip, servo.channel) for servo in (self.servos or {}).values()]
-        if len(set(channels)) < len(channels):
-            raise ValueError("two servos have one channel: give each its own")
+        servos = (self.servos or {}).values()
+        if len({(servo.pin, servo.chip, servo.channel) for servo in servos}) < len(servos):
+            raise ValueError("two servos have one pin or channel: give each its own")
+        if len(set(self.header_pins)) < len(self.header_pins):
+            raise ValueError("a pin is both a servo's and a line: give each its own")
         return self
+
+    @property
+    def header_pins(self) -> list[int]:
+        """The BCM numbers that are used."""
+        lines = self.gpio.pins if self.gpio and not self.gpio.chip else []
+        return [*lines, *(own.pin for own in (self.servos or {}).values() if own.pin is not None)]
 
     def names(self) -> list[str]:
         """Those that are present."""

@@ -20,9 +20,8 @@ _FLAG, _ESCAPE, _MASK = b"\x7e", b"\x7d", 0x20
 
 def _framed(body: bytes) -> bytes:
     body += bytes([-sum(body) % 256])
-    return (
-        _FLAG + re.sub(rb"[\x7d\x7e]", lambda m: _ESCAPE + bytes([m[0][0] ^ _MASK]), body) + _FLAG
-    )
+    escaped = re.sub(rb"[\x7d\x7e]", lambda m: _ESCAPE + bytes([m[0][0] ^ _MASK]), body)
+    return _FLAG + escaped + _FLAG
 
 
 def go_to(pose: Sequence[float]) -> bytes:

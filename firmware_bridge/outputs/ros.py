@@ -27,9 +27,8 @@ log = logging.getLogger(__name__)
 
 _INSTALLS = Path("/opt/ros")
 _NODE = Path(__file__).with_name("ros_node.py")
-_AFTER_SETUP = (
-    'load() { source "$0" >&2; }; load && exec python3 "$@"'  # `load` hides the arguments
-)
+# The function keeps the node's arguments from the script.
+_AFTER_SETUP = 'load() { source "$0" >&2; }; load && exec python3 "$@"'
 _NAME_IT = 'Name its setup.bash under [outputs.ros], as in setup = "/opt/ros/jazzy/setup.bash".'
 # In seconds.
 _PERIOD = 0.02

@@ -5,15 +5,14 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Protocol
 
 import periphery
 
 from betz.core.errors import BetzError
+from betz.firmware_bridge import pins
 from betz.firmware_bridge.devices.client import CommandClient
 
-_CHIPS = Path("/sys/class/pwm")
 _PERIOD_NS = 20_000_000
 # In seconds.
 _POLL = 0.02
@@ -24,7 +23,9 @@ class ServoSettings(Protocol):
     """`commands[0]` moves it toward `pulse_us[0]`, and the other toward the other."""
 
     @property
-    def chip(self) -> int: ...
+    def pin(self) -> int | None: ...
+    @property
+    def chip(self) -> int | None: ...
     @property
     def channel(self) -> int: ...
     @property
@@ -40,33 +41,26 @@ class _LastingPwm(periphery.PWM):
         """periphery would end the pulses, and a hand would drop what it holds."""
 
 
-def require_channel(chip: int, channel: int) -> None:
-    """It touches nothing."""
-    sizes = {
-        int(path.parent.name.removeprefix("pwmchip")): int(path.read_text())
-        for path in _CHIPS.glob("pwmchip*/npwm")
-    }
-    if not sizes:
+def channel_of(settings: ServoSettings) -> tuple[int, int]:
+    """Its chip and channel, which exist. It touches neither."""
+    if settings.chip is None:
+        assert settings.pin is not None
+        return pins.pwm_of(settings.pin)
+    size = pins.PWM_CHIPS / f"pwmchip{settings.chip}" / "npwm"
+    if not size.exists() or settings.channel >= int(size.read_text()):
         raise BetzError(
-            "This machine has no PWM.",
-            fix="On a Pi put dtoverlay=pwm-2chan in config.txt, on a Jetson turn it on with "
-            "jetson-io, and restart.",
+            f"There is no PWM chip {settings.chip} with a channel {settings.channel}.",
+            fix=f"Look in {pins.PWM_CHIPS}. Channels count from 0.",
         )
-    if channel >= sizes.get(chip, 0):
-        there = ", ".join(f"chip {n} with {size}" for n, size in sorted(sizes.items()))
-        raise BetzError(
-            f"PWM chip {chip} has no channel {channel}.",
-            fix=f"Channels count from 0. There is {there}.",
-        )
+    return settings.chip, settings.channel
 
 
 class _Servo:
     def __init__(self, settings: ServoSettings) -> None:
-        require_channel(settings.chip, settings.channel)
         first, second = settings.pulse_us
         self._goals = dict(zip(settings.commands, settings.pulse_us, strict=True))
         self._speed = abs(second - first) / settings.seconds
-        self._pwm = _LastingPwm(settings.chip, settings.channel)
+        self._pwm = _LastingPwm(*channel_of(settings))
         # A servo does not tell where it is. Unless it is being held, it stays limp until asked.
         self._is_held = self._pwm.enabled and self._pwm.duty_cycle_ns > 0
         self._pulse_us = self._pwm.duty_cycle_ns / 1000 if self._is_held else float(first)

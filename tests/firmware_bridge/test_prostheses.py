@@ -17,8 +17,13 @@ from tests.support.ability_hand import ability_hand
 from tests.support.outputs import Told, following
 from tests.support.pwm import Pwm
 
-GRIP = {"channel": 0, "pulse_us": [1900, 1100], "seconds": 1}
-WRIST = {"channel": 1, "pulse_us": [1000, 2000], "commands": ["wrist_left", "wrist_right"]}
+GRIP = {"pin": 18, "pulse_us": [1900, 1100], "seconds": 1}
+WRIST = {
+    "chip": 2,
+    "channel": 3,
+    "pulse_us": [1000, 2000],
+    "commands": ["wrist_left", "wrist_right"],
+}
 
 
 def outputs(**tables):
@@ -42,10 +47,10 @@ def hand(tmp_path):
 
 
 def test_a_servo_keeps_to_its_range_and_speed_and_holds(pwm):
-    servos, pulses = outputs(servos={"grip": GRIP, "wrist": WRIST}).servos, pwm.pulses[0]
+    servos, pulses = outputs(servos={"grip": GRIP, "wrist": WRIST}).servos, pwm.pulses[2]
     with following(Servos(servos), Told()) as told:
         wait_turns(told, "stop")
-        assert not pulses and not pwm.read(0, "enable")
+        assert not pulses and not pwm.read(2, "enable")
         began = time.monotonic()
         wait_turns(told, "close", 3)
         wait_turns(told, "stop", 1)
@@ -53,22 +58,25 @@ def test_a_servo_keeps_to_its_range_and_speed_and_holds(pwm):
         wait_turns(told, "forward")
         assert pulses == held and 1100 < held[-1] < 1900
     gc.collect()
-    assert pwm.read(0, "enable") and pwm.read(0, "period") == 20_000_000
+    assert pwm.read(2, "enable") and pwm.read(2, "period") == 20_000_000
 
     with following(Servos(servos), Told("close")) as told:  # as after a restart
         until(lambda: pulses[-1] == 1100)
         wait_turns(told, "close")
-    assert time.monotonic() - began > 0.9 and min(pulses) == 1100 and not pwm.pulses[1]
+    assert time.monotonic() - began > 0.9 and min(pulses) == 1100 and not pwm.pulses[3]
     assert np.diff(pulses).min() >= -40.001 and np.diff(pulses).max() <= 0
 
 
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"servos": {"a": GRIP, "b": GRIP}}, "two servos have one channel"),
+        ({"servos": {"a": GRIP, "b": GRIP}}, "two servos have one pin"),
         ({"servos": {"a": GRIP | {"pulse_us": [1, 2]}}}, "pulse_us"),
         ({"servos": {"a": GRIP | {"commands": ["stop", "close"]}}}, "on stop a servo holds"),
-        ({"servos": {"a": GRIP | {"channel": 2}}}, "no channel 2. .* chip 0 with 2"),
+        ({"servos": {"a": GRIP | {"pin": 17}}}, "17 has no PWM. Choose from 18, 19"),
+        ({"servos": {"a": GRIP | {"chip": 2}}}, "give its pin, or else"),
+        ({"servos": {"a": WRIST | {"channel": 4}}}, "no PWM chip 2 with a channel 4"),
+        ({"servos": {"a": GRIP}, "gpio": {"lines": {"left": 18}}}, "both a servo's and a line"),
         ({"hand": {"port": "x", "poses": {"stop": [0] * 6}}}, "on stop the hand holds"),
         ({"hand": {"port": "x", "poses": {"open": [10] * 6}}}, "poses.open.5"),
         ({"hand": {"port": "/dev/nothing"}}, "does not exist"),
@@ -78,7 +86,7 @@ def test_a_servo_keeps_to_its_range_and_speed_and_holds(pwm):
 )
 def test_mistakes_are_named(pwm, tables, words):
     with pytest.raises(BetzError, match=words):
-        check_output(*tables, outputs(**tables), is_running=False)
+        check_output(min(tables), outputs(**tables), is_running=False)
 
 
 def test_checking_a_hand_moves_nothing(hand):

@@ -6,19 +6,23 @@ from types import SimpleNamespace
 
 import periphery.pwm
 
-from betz.firmware_bridge.outputs import servos
+from betz.firmware_bridge import pins
 
 
 class Pwm:
-    """A chip with two channels. `pulses` has each width that was written, in microseconds."""
+    """A Pi 5's, after the fan's chip. `pulses` has each width written, in µs, by channel."""
 
     def __init__(self, folder, patch):
-        self._chip, self.pulses = folder / "pwmchip0", {0: [], 1: []}
+        self._chip, self.pulses = folder / "pwmchip2", {2: [], 3: []}
         for channel in self.pulses:
             (self._chip / f"pwm{channel}").mkdir(parents=True)
             for name in ("period", "duty_cycle", "enable"):
                 (self._chip / f"pwm{channel}" / name).write_text("0\n")
-        (self._chip / "npwm").write_text("2\n")
+        (self._chip / "npwm").write_text("4\n")
+        (self._chip / "device").symlink_to("1f00098000.pwm")
+        (folder / "pwmchip0").mkdir()
+        (folder / "pwmchip0/device").symlink_to("1f0009c000.pwm")
+        (folder / "compatible").write_bytes(b"raspberrypi,5-model-b\0brcm,bcm2712")
 
         def moved(path):
             return path.replace("/sys/class/pwm", str(folder))
@@ -32,7 +36,8 @@ class Pwm:
             write(pwm, name, value)
 
         paths = SimpleNamespace(join=os.path.join, isdir=lambda path: os.path.isdir(moved(path)))  # noqa: PTH112
-        patch(servos, "_CHIPS", folder)
+        patch(pins, "PWM_CHIPS", folder)
+        patch(pins, "COMPATIBLE", folder / "compatible")
         patch(periphery.pwm, "os", SimpleNamespace(path=paths))  # so nothing can be unexported
         vars(periphery.pwm).setdefault("open", builtins.open)
         patch(periphery.pwm, "open", lambda path, mode: builtins.open(moved(path), mode))  # noqa: PTH123, SIM115
