@@ -15,12 +15,12 @@ from pathlib import Path
 
 from betz.core.errors import BetzError, unknown
 from betz.deploy import installer
+from betz.deploy.wheelhouse import Target, missing, require_complete
 
 _PACKAGES = ("cli", "core", "deploy", "firmware_bridge", "models", "recordings", "service")
-# The newest glibc of each system: JetPack 6, Bookworm, and for want of a system Bookworm's, Trixie.
-_GLIBC = {"3.10": 35, "3.11": 36, "3.12": 36, "3.13": 41}
-# pip reads environment markers for the Python that runs it, not the one that it downloads for.
-_BACKPORTS = {"3.10": ["tomli", "async-timeout<6", "exceptiongroup", "backports.strenum"]}
+# What this needs differs by system, and pip would go by the one that it runs on.
+_FETCHED_ALONE = "bleak"
+_MOST_ROUNDS = 5
 
 
 def own_wheel(folder: Path) -> Path:
@@ -88,39 +88,35 @@ def make_wheelhouse(
     brainflow_wheel: Path | None = None,
     extras: Sequence[str] = (),
 ) -> None:
-    if python not in _GLIBC:
-        raise unknown("Python", python, _GLIBC)
-    if machine not in ("aarch64", "x86_64"):
-        raise unknown("machine", machine, ("aarch64", "x86_64"))
+    target = Target(python, machine)
+    for extra in set(extras) - set(installer.EXTRAS):
+        raise unknown("extra", extra, installer.EXTRAS)
+    extras = [extra for extra in extras if extra in installer.EXTRAS_WITH_WHEELS]
     folder.mkdir(parents=True, exist_ok=True)
-    platforms = [
-        f"manylinux2014_{machine}",
-        *(f"manylinux_2_{n}_{machine}" for n in range(17, _GLIBC[python] + 1)),
-    ]
+    needs = [str(need) for need in target.needs(extras) if need.name != _FETCHED_ALONE]
+    _download(folder, target, "pip", *needs)
+    for _ in range(_MOST_ROUNDS):  # for what only the target's Python and system need
+        if lacking := missing(folder, target, extras):
+            _download(folder, target, "--no-deps", *map(str, lacking))
+    require_complete(folder, [target], extras)
+    complete_wheelhouse(folder, brainflow_wheel)
+
+
+def _download(folder: Path, target: Target, *arguments: str) -> None:
     command = [
-        sys.executable,
-        "-m",
-        "pip",
-        "download",
-        "--quiet",
-        "--only-binary=:all:",
-        f"--python-version={python}",
-    ]
-    command += [f"--dest={folder}", *(f"--platform={platform}" for platform in platforms)]
-    command += [
-        str(own_wheel(folder)),
-        "pip",
-        "setuptools<81",
-        "typing-extensions",
-        *_BACKPORTS.get(python, []),
-        *(["lgpio>=0.2.2"] if "gpio" in extras and python != "3.13" else []),
-        *(["ros-rclpy[fastrtps]", "ros-geometry-msgs"] if "ros" in extras else []),
-        *(["mne-lsl>=1.14"] if "lsl" in extras else []),
+        *(sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:"),
+        *(f"--dest={folder}", f"--python-version={target.python}"),
+        *(f"--platform={platform}" for platform in target.platforms),
+        *arguments,
     ]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         cause = (done.stderr.strip().splitlines() or ["pip failed"])[-1]
-        raise BetzError(f"The wheels could not be downloaded ({cause}).", fix="Check the network.")
-    complete_wheelhouse(folder, brainflow_wheel)
+        raise BetzError(
+            f"The wheels could not be downloaded ({cause}).",
+            fix="Check the network."
+            if "Retrying" in done.stderr
+            else f"That has no wheel for Python {target.python} on {target.machine} just now.",
+        )
 
 
 def install_this_betz(
