@@ -21,7 +21,7 @@ Root = Annotated[Path, Option(help="Install into this folder in place of /.")]
 BrainFlowWheel = Annotated[
     Path | None, Option(help="A BrainFlow wheel built for the board's processor.")
 ]
-Extra = Annotated[list[str] | None, Option(help="Libraries for an output: gpio or ros.")]
+Extra = Annotated[list[str] | None, Option(help="lsl adds its library. gpio and ros need none.")]
 Python = Annotated[
     str | None,
     Option(help="The board's Python: 3.10 (JetPack 6), 3.11 (Bookworm) or 3.13 (Trixie)."),

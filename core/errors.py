@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-_UNIT_EXTRAS = ("gpio", "lsl", "ros")
+_UNIT_EXTRAS = ("lsl",)
 _ELSEWHERE = "A unit does not have it: do this on a workstation."
 _INSTALL_IT = "That has to be installed on the unit first."
 

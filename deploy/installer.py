@@ -8,8 +8,7 @@ wheels beside it, or else from the checkout that it is in. Options that it does 
 `betz deploy configure`.
 """
 
-from __future__ import annotations
-
+# Python 3.6 must be able to parse this file, so that a JetPack 4 is told what is wrong.
 import argparse
 import hashlib
 import os
@@ -22,6 +21,17 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+if sys.maxsize < 2**32 or not (3, 10) <= sys.version_info < (3, 14):
+    sys.exit(
+        f"error: betz needs a 64-bit system with Python 3.10 to 3.13, and this is "
+        f"{platform.architecture()[0]} with {platform.python_version()}. "
+        + (
+            "Use JetPack 6, which needs an Orin. An older Jetson can be a device of another unit."
+            if Path("/etc/nv_tegra_release").exists()
+            else "Use the 64-bit Raspberry Pi OS, Debian 12 or Ubuntu 22.04, or a later one."
+        )
+    )
+
 _HERE = Path(__file__).resolve().parent
 _FILES = {
     "betz.service": "etc/systemd/system/betz.service",
@@ -31,7 +41,9 @@ _FILES = {
 }
 _ENABLED = "etc/systemd/system/multi-user.target.wants/betz.service"
 # A wheelhouse that holds one of these was made for that extra.
-_EXTRAS = {"gpio": "lgpio-*.whl", "ros": "ros_rclpy-*.whl", "lsl": "mne_lsl-*.whl"}
+EXTRAS_WITH_WHEELS = {"lsl": "mne_lsl-*.whl"}
+# The other two install nothing: GPIO needs no library, and ROS is the robot's own.
+EXTRAS = ("gpio", "ros", *EXTRAS_WITH_WHEELS)
 # The user's own builds of these replace the published ones, and are kept for later upgrades.
 _OWN_WHEELS = ("brainflow", "onnxruntime")
 # What a version must do before it becomes current. Public names only: any release may run it.
@@ -56,7 +68,7 @@ _LIST_OUTPUTS = (
     "print(*load_config(sys.argv[1]).outputs.names())"
 )
 _USERS = "etc/sysusers.d/betz.conf"
-_GROUPS = ("bluetooth", "spi", "gpio", "video", "render")  # joined where they exist
+_GROUPS = ("bluetooth", "spi", "video", "render")  # joined where they exist
 
 
 def _run(*command: str | Path, fix: str, env: dict[str, str] | None = None) -> str:
@@ -77,7 +89,8 @@ def _put(path: Path, content: bytes, mode: int = 0o644) -> bool:
     if path.exists() and path.read_bytes() == content:
         return False
     path.parent.mkdir(parents=True, exist_ok=True)
-    (draft := path.with_name(f".{path.name}.part")).write_bytes(content)
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_bytes(content)
     draft.chmod(mode)
     draft.replace(path)
     return True
@@ -87,7 +100,8 @@ def _link(path: Path, target: str) -> bool:
     if path.is_symlink() and str(path.readlink()) == target:
         return False
     path.parent.mkdir(parents=True, exist_ok=True)
-    (draft := path.with_name(f".{path.name}.part")).unlink(missing_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    draft.unlink(missing_ok=True)
     draft.symlink_to(target)
     draft.replace(path)
     return True
@@ -138,7 +152,13 @@ def _environment(
     offline: list[str | Path] = (
         ["--isolated", "--no-index", "--find-links", wheelhouse] if wheelhouse else []
     )
-    fix = "Check the network, or that the wheelhouse was made for this Python and processor."
+    fix = "Check the network."
+    if wheelhouse:
+        flags = "".join(f" --extra {extra}" for extra in extras)
+        fix = (
+            f"The wheelhouse lacks that. Fill it: betz deploy wheelhouse FOLDER --python "
+            f"3.{sys.version_info.minor} --machine {platform.machine()}{flags}"
+        )
     _run(
         *installer,
         "install",
@@ -172,7 +192,7 @@ def _make_user(root: Path) -> int:
     )
     lines = [
         'u betz - "betz service" /var/lib/betz',
-        *(f"m betz {g}" for g in ("dialout", *present & set(_GROUPS))),
+        *(f"m betz {g}" for g in ("dialout", "gpio", *present & set(_GROUPS))),
     ]
     _put(root / _USERS, "".join(f"{line}\n" for line in sorted(lines, reverse=True)).encode())
     _run("systemd-sysusers", f"--root={root}", "betz.conf", fix="The installer needs systemd.")
@@ -186,8 +206,11 @@ def _make_user(root: Path) -> int:
 def _extras(home: Path, wheelhouse: Path | None, asked: Sequence[str]) -> list[str]:
     """Those asked for, those that the wheelhouse was made for, and those installed before."""
     before = (home / "current").resolve().name.split("-")
-    held = [name for name, wheel in _EXTRAS.items() if wheelhouse and any(wheelhouse.glob(wheel))]
-    return [name for name in _EXTRAS if name in (*asked, *held, *before)]
+    return [
+        name
+        for name, wheel in EXTRAS_WITH_WHEELS.items()
+        if name in (*asked, *before) or (wheelhouse and any(wheelhouse.glob(wheel)))
+    ]
 
 
 def _enable_outputs(root: Path, wanted: Sequence[str]) -> list[str]:
@@ -259,7 +282,9 @@ def _start(units: Sequence[str], *, restart: bool) -> None:
     _run("systemctl", "daemon-reload", fix="")
     if shutil.which("udevadm"):  # a reload alone does nothing for what is plugged in already
         subprocess.run(["udevadm", "control", "--reload"], capture_output=True, check=False)
-        kinds = [f"--subsystem-match={kind}" for kind in ("tty", "usb-serial", "usb")]
+        kinds = [
+            f"--subsystem-match={kind}" for kind in ("tty", "usb-serial", "usb", "gpio", "pwm")
+        ]
         trigger = ["udevadm", "trigger", "--action=add", "--settle", *kinds]
         subprocess.run(trigger, capture_output=True, check=False)
     fix = "See journalctl -u betz, and run betz doctor."
@@ -401,20 +426,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "--extra",
         action="append",
         default=[],
-        choices=_EXTRAS,
-        help="libraries for an output or for LSL",
+        choices=EXTRAS,
+        help="lsl installs its library; the outputs need none",
     )
     parser.add_argument("--uninstall", action="store_true", help="remove betz, and keep its data")
     given, settings = parser.parse_known_args(arguments)
     root = given.root.resolve()
     if root == Path("/") and os.geteuid() != 0:
         sys.exit("error: Installing into / needs root. Run it with sudo, or give --root FOLDER.")
-    if sys.maxsize < 2**32 or not (3, 10) <= sys.version_info < (3, 14):
-        sys.exit(
-            "error: betz needs a 64-bit system with Python 3.10 to 3.13. Use the "
-            "64-bit Raspberry Pi OS."
-        )
-    wheels = {name: path for name in _OWN_WHEELS if (path := getattr(given, f"{name}_wheel"))}
+    named = {name: getattr(given, f"{name}_wheel") for name in _OWN_WHEELS}
+    wheels = {name: path for name, path in named.items() if path}
     for path in (given.source, given.wheelhouse, *wheels.values()):
         if path and not path.exists():
             sys.exit(f"error: {path} does not exist. Check the path.")
