@@ -98,8 +98,8 @@ def _permissions(config: Config) -> Iterator[Finding]:
         )
 
 
-def _is_running(config: Config) -> bool:
-    asking = ["systemctl", "-q", "is-active", "betz"]
+def _is_running(config: Config, service: str = "betz") -> bool:
+    asking = ["systemctl", "-q", "is-active", service]
     return config.state == INSTALLED_STATE and not subprocess.run(asking, check=False).returncode
 
 
@@ -112,6 +112,23 @@ def _lidar(config: Config) -> Iterator[Finding]:
         yield Finding("skip", "lidar", _IN_USE)
     elif config.lidar:
         yield Finding("ok", "lidar", describe_lidar(config, config.lidar))
+
+
+def _outputs(config: Config) -> Iterator[Finding]:
+    from betz.service.outputs import check_output
+
+    for kind in config.outputs.names():
+        is_running = _is_running(config, service := f"betz-output@{kind}")
+        try:
+            found = check_output(kind, config.outputs, is_running=is_running)
+        except BetzError as error:
+            yield Finding("FAIL", kind, str(error))
+            continue
+        if _is_running(config) and not is_running:
+            fix = f"See journalctl -u {service}, or run the installer again."
+            yield Finding("FAIL", kind, f"Its service is not running. {fix}")
+        else:
+            yield Finding("ok", kind, found)
 
 
 def _board(config: Config) -> Iterator[Finding]:
@@ -325,7 +342,7 @@ def examine(load: Callable[[], Config]) -> Iterator[Finding]:
     if any(finding.verdict == "FAIL" for finding in libraries):
         return
     config = load()
-    for check in (_permissions, _board, _lidar, _broker, _model, _throttling):
+    for check in (_permissions, _board, _lidar, _outputs, _broker, _model, _throttling):
         try:
             yield from check(config)
         except (BetzError, OSError) as error:
