@@ -14,7 +14,7 @@ import shutil
 import struct
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,9 @@ from typing import Any
 from betz.core.errors import BetzError
 from betz.core.files.writing import require_writable, write_atomically
 from betz.deploy.configuration import write_configuration
+from betz.deploy.fitness import boot_settings, require_fit_for_a_pi
 from betz.deploy.stand_alone import Kit
+from betz.deploy.wheelhouse import GLIBC, Target, require_complete
 from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
 from betz.service.config import load_config
 
@@ -34,6 +36,7 @@ _NORMAL_BOOT = (
     "systemd.run_success_action=none systemd.run_failure_action=none "
     "systemd.unit=multi-user.target systemd.wants=kernel-command-line.service"
 )
+_OUR_SETTINGS, _THEIR_END = "# For betz:", "# The end of those for betz."
 _FIRST_TRIXIE = "2025-10"
 _FAT_TYPES = (0x06, 0x0B, 0x0C, 0x0E)
 
@@ -43,6 +46,12 @@ def hooked(cmdline: str) -> str:
     for ours in (_HOOK, _FIRST_RELEASES_HOOK, _NORMAL_BOOT):
         line = line.replace(f" {ours}", "")
     return f"{line} {_HOOK}\n" if "systemd.run=" in line else f"{line} {_HOOK} {_NORMAL_BOOT}\n"
+
+
+def with_settings(config_txt: str, lines: Sequence[str]) -> str:
+    """Our lines come last and for every model, in place of those of an earlier run."""
+    theirs = re.sub(rf"(?s)\n{_OUR_SETTINGS}\n.*?{_THEIR_END}\n", "", config_txt)
+    return "\n".join([theirs, _OUR_SETTINGS, "[all]", *lines, _THEIR_END, ""]) if lines else theirs
 
 
 class _Mounted:
@@ -56,7 +65,7 @@ class _Mounted:
             else ""
         )
 
-    def write(self, staged: Path, cmdline: str) -> None:
+    def write(self, staged: Path, files: Mapping[str, str]) -> None:
         shutil.rmtree(self._folder / staged.name, ignore_errors=True)
         if shutil.disk_usage(self._folder).free < sum(
             path.stat().st_size for path in staged.rglob("*")
@@ -71,9 +80,8 @@ class _Mounted:
         with suppress(OSError):  # on FAT every file can be run
             (self._folder / staged.name / "first-boot.sh").chmod(0o755)
         os.sync()
-        write_atomically(
-            self._folder / "cmdline.txt", cmdline
-        )  # last: until then the card boots as it was
+        for name, text in files.items():
+            write_atomically(self._folder / name, text)
 
 
 class _Image:
@@ -107,10 +115,12 @@ class _Image:
     def read(self, name: str) -> str:
         return self._mtools("mtype", f"::{name}").stdout
 
-    def write(self, staged: Path, cmdline: str) -> None:
+    def write(self, staged: Path, files: Mapping[str, str]) -> None:
         self._mtools("mdeltree", f"::{staged.name}")
-        (line := staged.with_name("cmdline.txt")).write_text(cmdline)
-        if (done := self._mtools("mcopy", "-Q", "-s", "-D", "o", staged, line, "::")).returncode:
+        for name, text in files.items():
+            staged.with_name(name).write_text(text)
+        paths = staged, *map(staged.with_name, files)
+        if (done := self._mtools("mcopy", "-Q", "-s", "-D", "o", *paths, "::")).returncode:
             raise BetzError(
                 f"The boot partition did not take the files ({done.stderr.strip()[:100]}).",
                 fix="Use a Bookworm or later image.",
@@ -151,7 +161,9 @@ def prepare_card(
     with tempfile.TemporaryDirectory(prefix=".betz-", dir=out.parent if out else None) as scratch:
         staged, draft = Path(scratch, "betz"), Path(scratch, "card.img")
         settings = load_config(write_configuration(staged / "etc", config, changes, kit))
-        extras = [*settings.outputs.names(), *(["lsl"] if settings.board.name == "lsl" else [])]
+        has_brainflow = brainflow_wheel or (wheelhouse and any(wheelhouse.glob("own/brainflow*")))
+        require_fit_for_a_pi(settings, has_brainflow=bool(has_brainflow))
+        extras = ["lsl"] if settings.board.name == "lsl" else []
         if out:
             _copy_image(target, draft)
         boot = _Image(draft) if out else _Mounted(target)
@@ -160,29 +172,30 @@ def prepare_card(
                 f"{target} has no cmdline.txt, so it is no Raspberry Pi boot "
                 "partition. Look for bootfs."
             )
+        python = python or _python_of(boot.read("issue.txt"), cmdline)
         if wheelhouse:
-            if not (wheels := list(wheelhouse.glob("*.whl"))):
-                raise BetzError(
-                    f"{wheelhouse} holds no wheels. Fill it with betz deploy wheelhouse."
-                )
-            for wheel in wheels:
+            require_complete(wheelhouse, [*map(Target, [python] if python else GLIBC)], extras)
+            for wheel in wheelhouse.glob("*.whl"):
                 shutil.copyfile(wheel, staged / wheel.name)
             if (wheelhouse / "own").is_dir():
                 shutil.copytree(wheelhouse / "own", staged / "own")
             complete_wheelhouse(staged, brainflow_wheel)
+        elif python:
+            make_wheelhouse(staged, python, "aarch64", brainflow_wheel, extras)
         else:
-            make_wheelhouse(
-                staged,
-                python or _python_of(boot.read("issue.txt"), cmdline),
-                "aarch64",
-                brainflow_wheel,
-                extras,
+            raise BetzError(
+                "The card does not say its release.",
+                fix="Add --python 3.11 for Bookworm, or 3.13 for Trixie.",
             )
         shutil.copyfile(
             Path(__file__).with_name("files") / "first-boot.sh", staged / "first-boot.sh"
         )
         address = kit.write(settings) if kit else None  # first: a card is no use without it
-        boot.write(staged, hooked(cmdline))
+        before = boot.read("config.txt")
+        after = with_settings(before, boot_settings(settings))
+        files = {"config.txt": after} if after != before else {}
+        # The hook is last: until then the card boots as it was.
+        boot.write(staged, files | {"cmdline.txt": hooked(cmdline)})
         if out:
             draft.replace(out)
     return address
@@ -199,13 +212,10 @@ def _copy_image(source: Path, target: Path) -> None:
         raise BetzError(f"{source} is damaged or truncated.", fix="Download it again.") from error
 
 
-def _python_of(issue: str, cmdline: str) -> str:
+def _python_of(issue: str, cmdline: str) -> str | None:
     # Bookworm images are still being built, so their own first-boot hook says more than the date.
     if "init=/usr/lib/raspberrypi-sys-mods/firstboot" in cmdline:
         return "3.11"
     if not (date := re.search(r"\d{4}-\d\d", issue)):
-        raise BetzError(
-            "The card does not say its release.",
-            fix="Add --python 3.11 for Bookworm, or 3.13 for Trixie.",
-        )
+        return None
     return "3.13" if date[0] >= _FIRST_TRIXIE else "3.11"

@@ -11,6 +11,7 @@ import tomli_w
 from betz.core.errors import BetzError
 from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
+from betz.deploy.fitness import require_fit_here
 from betz.deploy.stand_alone import Kit
 from betz.models.inference.bundle import load_bundle
 from betz.service.config import Config, load_config
@@ -22,6 +23,7 @@ from betz.service.remote.keys import load_public
 from betz.service.transport.embedded_broker import accounts_of
 
 NAME = "betz.toml"
+_THIS_MACHINES = Path("/etc/betz")
 
 
 def _check(config: Config) -> None:
@@ -76,6 +78,8 @@ def write_configuration(
     config = load_config(origin, **changes)
     if kit:
         config = load_config(origin, **{**changes, **kit.changes(config, folder)})
+    if folder == _THIS_MACHINES:
+        require_fit_here(config)
     if target.exists() and not source and config == load_config(target):
         return target  # as the user left it, comments and all
     _check(config)

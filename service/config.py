@@ -233,6 +233,12 @@ class Config(Table):
                 f"decision.threshold is {threshold:g}, so commands start on little evidence. "
                 f"Use {_LOWEST_SOUND_THRESHOLD} or more, or leave it out."
             )
+        wired = [name for name in self.outputs.names() if name != "ros"]
+        if wired and (self.board.name or "").lower().startswith("pieeg"):
+            found.append(
+                f"A PiEEG joins the wearer to whatever [outputs.{wired[0]}] is wired to. Isolate "
+                "every wire of it, ground included, or run that output on another machine."
+            )
         low, high = _SOUND_FOR_A_HELPER
         for name, helper in self.decoders.items():
             if (helper.gate and helper.threshold < low) or (

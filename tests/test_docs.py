@@ -9,6 +9,7 @@ import pytest
 
 from tests.support import ROOT, runs
 from tests.support.isolated import run_isolated
+from tests.support.wheelhouse import hollow_wheelhouse
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIALS = ROOT / "docs/tutorials"
@@ -35,11 +36,11 @@ def test_preparing_a_card(tmp_path):
     """With a folder for the card, and no download. test_wearers_path.py has the later steps."""
     for name, content in (
         ("boot/cmdline.txt", "root=PARTUUID=1-02\n"),
-        ("wheels/numpy-2.0-py3-none-any.whl", ""),
         ("secret", "a password"),
     ):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content)
+    hollow_wheelhouse(tmp_path / "wheels")
     offline = "boot --wheelhouse wheels --wifi-password-file secret"
     text = (TUTORIALS / "card.md").read_text().replace("/media/me/bootfs", offline)
     (tmp_path / "card.md").write_text(text)

@@ -22,6 +22,7 @@ from betz.recordings import simulate_imagery
 from betz.service import keygen, load_config, push, running
 from betz.service.transport.embedded_broker import free_port, guarded_broker
 from tests.support import BETZ, ROOT, Mosquitto, betz, listens, process, until
+from tests.support.wheelhouse import hollow_wheelhouse
 
 UNIT = ROOT / "deploy/files/betz.service"
 CMDLINE = "console=tty1 root=PARTUUID=1-02 rootwait resize\n"
@@ -153,12 +154,7 @@ def test_configuring_gathers_files_and_keeps_the_users_edits(tmp_path, files):
 
 @pytest.fixture
 def card(tmp_path, files):
-    (wheels := tmp_path / "wheels").mkdir()
-    for name in (
-        "brainflow-5.0-py3-none-any.whl",
-        "numpy-2.0-cp313-cp313-manylinux_2_28_aarch64.whl",
-    ):
-        (wheels / name).touch()
+    wheels = hollow_wheelhouse(tmp_path / "wheels")
     changes = {
         "model": files / "motor.betz",
         "trusted_keys": [keygen()],

@@ -6,13 +6,13 @@ from betz.deploy.stand_alone import host_name
 from betz.service import load_config
 from tests.support import ROOT, betz
 from tests.support.isolated import run_isolated
+from tests.support.wheelhouse import hollow_wheelhouse
 
 
 def card(tmp_path, *more):
-    for folder in ("boot", "wheels"):
-        (tmp_path / folder).mkdir(exist_ok=True)
+    (tmp_path / "boot").mkdir(exist_ok=True)
     (tmp_path / "boot/cmdline.txt").write_text("root=PARTUUID=1-02\n")
-    (tmp_path / "wheels/numpy-2.0-py3-none-any.whl").touch()
+    hollow_wheelhouse(tmp_path / "wheels")
     return betz(
         "deploy", "card", "boot", "--wheelhouse=wheels", "--unit=chair", *more, cwd=tmp_path
     )
