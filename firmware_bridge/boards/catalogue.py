@@ -73,6 +73,8 @@ def make_board(name: str, options: Mapping[str, Any], *, speed: float = 1.0) -> 
     others = dict(options)
     if key in STAND_INS and _driver(key, others.pop("driver", None), others) == "betz":
         return STAND_INS[key](others, speed)
+    if key in HEADSETS and not (others.get("mac_address") or others.get("serial_number")):
+        log.warning("With no mac_address, the first %s in range is taken, be it another's.", key)
     return BrainFlowBoard(name, others, also=tuple(OWN_BOARDS))
 
 

@@ -312,6 +312,7 @@ class Loop:
         streaming = feed.streaming(time.monotonic())
         problems = [feed.problem or feed.off_rate, self.keeper.problem, link.connection.problem]
         problems += [*(watch() for watch in self.watches), *self.decoders.concerns()]
+        problems.append(report.battery_problem(feed))
         if main and self.devices.commands:
             problems += self.mismatches(main.decoder.bundle.classes).unknown
         with self.keeper.reading() as state:

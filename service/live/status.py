@@ -13,14 +13,17 @@ from betz.models.inference.bundle import Bundle
 from betz.models.inference.verdict import Level
 from betz.service.config import SchemeName
 
+_LOW_BATTERY = 0.2
+
 
 class BoardStatus(TypedDict):
-    """`streaming` says whether samples are coming."""
+    """`streaming` says whether samples are coming. `battery` is from 0 to 1, if it tells."""
 
     name: str
     sfreq: float
     channels: Sequence[str]
     streaming: bool
+    battery: float | None
 
 
 class ModelStatus(TypedDict):
@@ -91,12 +94,22 @@ class Status(TypedDict):
 
 def of_board(feed: Feed, streaming: bool) -> BoardStatus:
     """The board's part."""
+    battery = feed.board.battery
     return {
         "name": feed.board.name,
         "sfreq": feed.sfreq,
         "channels": feed.channels,
         "streaming": streaming,
+        "battery": None if battery is None else round(battery, 2),
     }
+
+
+def battery_problem(feed: Feed) -> str | None:
+    """In time to get home, since the chair stops when the headset does."""
+    battery = feed.board.battery
+    if battery is None or battery > _LOW_BATTERY:
+        return None
+    return "The headset's battery is low. Charge it soon, and never while it is worn."
 
 
 def of_model(bundle: Bundle) -> ModelStatus:

@@ -80,9 +80,10 @@ function reasonOf({ status, drive, messages }) {
 }
 
 /** @param {Status} status */
-function devicesOf({ devices, blocked }) {
+function devicesOf({ board, devices, blocked }) {
   const names = devices.map(({ id, battery }) => (battery === null ? id : `${id} (battery ${percent(battery)})`));
-  const listening = names.length ? `Listening: ${names.join(", ")}.` : "No device is listening.";
+  const charge = board.battery === null ? "" : ` Headset battery ${percent(board.battery)}.`;
+  const listening = (names.length ? `Listening: ${names.join(", ")}.` : "No device is listening.") + charge;
   const ways = blocked.includes("*") ? "every way" : blocked.join(", ");
   return blocked.length ? `${listening} Blocked: ${ways}.` : listening;
 }
