@@ -48,7 +48,7 @@ class Target:
         return not set(wheel_tags).isdisjoint({*built, *pure})
 
     def applying(self, requirements: Iterable[str], extras: Iterable[str]) -> list[Requirement]:
-        """Those that hold there, without their conditions, which pip would judge for this machine."""
+        """Those that hold there, bare of conditions, which pip would judge for this machine."""
         facts = {
             "python_version": self.python,
             "python_full_version": f"{self.python}.12",

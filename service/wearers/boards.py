@@ -11,14 +11,19 @@ import numpy as np
 from betz.core.errors import BetzError, unknown
 from betz.firmware_bridge.boards.catalogue import listings
 from betz.firmware_bridge.boards.feed import Feed
+from betz.firmware_bridge.boards.headsets.catalogue import HEADSETS, headsets_in_range
 from betz.firmware_bridge.boards.products import plugged_in, product_of, usb_ports
 from betz.recordings import brainflow_library
 from betz.recordings.channels import MOTOR_CHANNELS, head_positions, numbered
+from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.stored import BoardChoice
 
 # No option that names a file: the console is no way to read the unit's disk.
-OPTIONS = ("mac_address", "serial_number", "ip_address", "ip_port", "name", "type", "units")
-_PATIENCE = 20.0  # seconds for a board's first samples
+OPTIONS = (
+    *("mac_address", "serial_number", "ip_address", "ip_port"),
+    *("name", "type", "source_id", "host", "units", "sfreq"),  # of LSL
+)
+_PATIENCE = 50.0  # seconds for a board's first samples: finding and pairing one takes long
 
 # Each preset's largest list that fits the board is offered.
 _PRESETS = {
@@ -59,7 +64,8 @@ def _own_electrodes(name: str) -> tuple[str, ...] | None:
     if name == "simulated":
         return MOTOR_CHANNELS
     try:
-        inputs = brainflow_library.layout(name).inputs
+        driver = HEADSETS[name].driver if name in HEADSETS else brainflow_library.layout(name)
+        inputs = tuple(driver.inputs)
     except BetzError:
         return None
     return None if inputs == numbered(len(inputs)) else inputs
@@ -75,12 +81,22 @@ def offers() -> dict[str, Any]:
             "plugged_in": listing.name in dongles,
             "port": dongles.get(listing.name, ""),
             "electrodes": _own_electrodes(listing.name),
+            "can_be_found": listing.name in HEADSETS,
             "presets": _presets(listing.n_channels or 0),
         }
         for listing in listings()
         if listing.possible_here
     ]
     return {"boards": boards, "ports": usb_ports(), "places": places_of(_ON_THE_MAP.split())}
+
+
+def in_range(profiles: Profiles) -> list[dict[str, Any]]:
+    """The headsets that announce themselves, each with the names of those whose own it is."""
+    found = []
+    for heard in headsets_in_range():
+        known_as = heard.address.upper(), heard.name.upper().replace("-", ":")
+        found.append(heard._asdict() | {"owners": list(profiles.owners_of(*known_as).values())})
+    return found
 
 
 def check_choice(choice: BoardChoice) -> None:

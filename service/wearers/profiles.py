@@ -23,7 +23,7 @@ from betz.core.spec import Spec
 from betz.service.inputs.light_plan import LightPlan
 from betz.service.protocols.coadaptive import Reach
 from betz.service.protocols.learner import Learner
-from betz.service.wearers.stored import Choices
+from betz.service.wearers.stored import BoardChoice, Choices, OwnHeadset
 
 log = logging.getLogger(__name__)
 
@@ -165,6 +165,29 @@ class Profiles:
     def save_choices(self, profile: str, choices: Choices) -> None:
         """Keep them for when this person wears the headset again."""
         write_atomically(self.folder(profile) / "choices.json", choices.model_dump_json())
+
+    def headset(self, profile: str) -> BoardChoice | None:
+        """This person's own, if they have one."""
+        path = self.folder(profile) / "headset.json"
+        own: OwnHeadset | None = _read(path, OwnHeadset) if path.exists() else None
+        return own.board if own else None
+
+    def save_headset(self, profile: str, board: BoardChoice) -> None:
+        """A board that names no one headset is nobody's own."""
+        path = self.folder(profile) / "headset.json"
+        if board.headset:
+            write_atomically(path, OwnHeadset(board=board).model_dump_json())
+        else:
+            path.unlink(missing_ok=True)
+
+    def owners_of(self, *headsets: str | None) -> dict[str, str]:
+        """The names, by id, of those whose own headset is known by one of these."""
+        boards = {key: self.headset(key) for key in self.names()}
+        return {
+            key: name
+            for key, name in self.names().items()
+            if (board := boards.get(key)) and board.headset in headsets
+        }
 
     def export(self, profile: str, out: IO[bytes]) -> None:
         """Write all that is kept of a person as a zip."""

@@ -13,7 +13,7 @@ from betz.service.config import SchemeName
 from betz.service.inputs.catalogue import input_named, input_of
 from betz.service.wearers.profiles import Profiles, Sitting, is_resumable
 from betz.service.wearers.setup import SetupManager
-from betz.service.wearers.stored import MODEL_NAME, Choices
+from betz.service.wearers.stored import MODEL_NAME, BoardChoice, Choices
 
 Helper = Literal["switch", "gate", "veto"]
 _KINDS = {"switch": ("switch", "screening"), "gate": ("states",), "veto": ("flanker",)}
@@ -44,7 +44,7 @@ class Wearers:
         if profile == self.wearer:
             return
         self.profiles.folder(profile)
-        self.setup.expect_another_wearer()
+        self._expect(profile)
         choices, chosen = self.profiles.choices(profile), self.setup.models.chosen
         if self.wearer is None and choices == Choices():
             choices = self.choices  # made under Set-up, before there was anyone
@@ -58,6 +58,18 @@ class Wearers:
         except (BetzError, OSError) as error:
             self.setup.change_choices(profile, choices, set_aside=True)
             self.setup.problem = describe(error).after("This wearer's model is not in use.")
+
+    def choose_board(self, choice: BoardChoice) -> None:
+        """A headset that has an address becomes the wearer's own."""
+        self.setup.change_board(choice)
+        if self.wearer in self.profiles.names() and self.wearer and self.setup.chosen_board:
+            self.profiles.save_headset(self.wearer, self.setup.chosen_board)
+
+    def others_headset(self) -> str | None:
+        """The name of the person whose headset is in use, if it is not the wearer's too."""
+        board = self.setup.chosen_board
+        owners = self.profiles.owners_of(board.headset) if board and self.wearer else {}
+        return None if self.wearer in owners else next(iter(owners.values()), None)
 
     def choose_driving(self, kind: str, movements: Sequence[str], scheme: SchemeName) -> None:
         """Set the input and the scheme. A model of another input is put aside."""
@@ -82,8 +94,10 @@ class Wearers:
         source = input_of(bundle.manifest) if bundle else None
         if bundle is None or source is None:
             raise BetzError("That sitting has no model that gives commands.")
-        if profile != self.wearer:
-            self.setup.expect_another_wearer()
+        if profile != self.wearer and self.profiles.headset(profile):
+            self.choose(profile)  # all of it, so that no refusal leaves another on their headset
+        elif profile != self.wearer:
+            self._expect(profile)
         choices = self.choices if self.wearer in (None, profile) else self.profiles.choices(profile)
         movements = source.movements_for(bundle.classes, choices.movements)
         changes = {"model": sitting, "input": source.name, "movements": movements}
@@ -165,6 +179,16 @@ class Wearers:
                 if (sitting.model or {}).get("id") == bundle.id:
                     return profile, sitting
         return None
+
+    def _expect(self, profile: str) -> None:
+        """Disarm, and leave the last wearer's headset for this one's. One of nobody's is theirs."""
+        self.setup.expect_another_wearer()
+        own, present = self.profiles.headset(profile), self.setup.chosen_board
+        if own and own != present:
+            self.setup.insist_on_board(own)
+        elif not own and present and not self.profiles.owners_of(present.headset):
+            with suppress(BetzError, OSError):  # a full disk must not keep the last wearer on
+                self.profiles.save_headset(profile, present)
 
     def _sittings_of(self, profile: str) -> dict[str, Sitting]:
         """An earlier betz stored no verdict, so that is read from the model."""

@@ -73,6 +73,11 @@ class SetupManager:
         """Whether there is a source of signal, be it streaming or not."""
         return not isinstance(self.feed.board, NoBoard)
 
+    @property
+    def chosen_board(self) -> BoardChoice | None:
+        """The one from the console, unless the configuration's is in use."""
+        return self.setup.board_for(self._base)
+
     def serve(self, loop: Loop) -> None:
         """Look after this loop from now on."""
         self._loop = loop
@@ -85,8 +90,7 @@ class SetupManager:
         self._black_box = self._black_box_for(self.feed)
         if self._black_box:
             loop.attach(self._black_box)
-        if not self.has_board and self.setup.board_for(self._base):
-            threading.Thread(target=self._keep_trying, name="betz-setup", daemon=True).start()
+        self._wait_for_a_missing_board()
 
     def close(self) -> None:
         """Let go of the board and the black box."""
@@ -102,8 +106,9 @@ class SetupManager:
 
         check_choice(choice)
         with self._lock:
-            before, setup = self.setup, self.setup.with_board(choice, self._base)
-            feed = self._feed_for(setup)
+            before, feed = self.setup, self._feed_for(self.setup.with_board(choice, self._base))
+            options = {**choice.options, **feed.board.identity}
+            setup = before.with_board(choice.model_copy(update={"options": options}), self._base)
             self._decoders(setup.model_copy(update={"choices": Choices()}), feed)
             self._go_over(before, feed, None)
             try:
@@ -114,6 +119,13 @@ class SetupManager:
                 self._take_up(before, self._feed_or_none(before))
                 raise
             self._take_up(setup, feed)
+
+    def insist_on_board(self, choice: BoardChoice) -> None:
+        """Go over to a board whether or not it is there. It is saved with the next choices."""
+        with self._lock:
+            setup = self.setup.with_board(choice, self._base)
+            self._take_up(setup, self._feed_or_none(setup))
+            self._wait_for_a_missing_board()
 
     def change_lidar(self, lidar: LidarConfig | None, chair: ChairConfig) -> None:
         """Go on with this lidar, whether or not it works: the chair then stands until it does."""
@@ -319,6 +331,10 @@ class SetupManager:
             return None
         feed.as_stored = True
         return BlackBox(self._base.state / "black-box", self._base.black_box, feed)
+
+    def _wait_for_a_missing_board(self) -> None:
+        if not self.has_board and self.chosen_board:
+            threading.Thread(target=self._keep_trying, name="betz-setup", daemon=True).start()
 
     def _keep_trying(self) -> None:
         """An LSL stream tells its channels only while it is there, which may be after the start."""

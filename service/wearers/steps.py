@@ -54,6 +54,7 @@ class Overview(TypedDict):
     wearer: str | None
     choices: dict[str, Any]
     board: dict[str, Any] | None
+    others_headset: str | None  # the name of its owner, if that is not the wearer
     lidar: dict[str, Any] | None
     chair: dict[str, Any]
     lidar_is_configured: bool  # and so cannot be changed here
@@ -85,6 +86,7 @@ def overview(wearers: Wearers) -> Overview:
         "wearer": wearers.wearer,
         "choices": choices.model_dump(mode="json"),
         "board": setup.config.board.model_dump(mode="json") if setup.has_board else None,
+        "others_headset": wearers.others_headset(),
         "lidar": lidar.model_dump(mode="json") if lidar else None,
         "chair": setup.config.chair.model_dump(mode="json"),
         "lidar_is_configured": lidar is not None and lidar is not setup.setup.lidar,

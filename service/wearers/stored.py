@@ -18,6 +18,7 @@ from betz.service.inputs.base import Input
 from betz.service.inputs.catalogue import input_named
 
 MODEL_NAME = "model.betz"
+_NAMING_A_HEADSET = ("mac_address", "serial_number", "source_id", "ip_address", "host")
 Id = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
 
 
@@ -38,6 +39,19 @@ class BoardChoice(Spec):
     serial_port: str | None = Field(default=None, max_length=256)
     channels: tuple[Annotated[str, Field(max_length=16)], ...] | None = None
     options: dict[str, str] = {}
+
+    @property
+    def headset(self) -> str | None:
+        """What tells this very headset from others of its kind, if anything does."""
+        names = (self.options.get(key) for key in _NAMING_A_HEADSET)
+        return next((name.strip().upper().replace("-", ":") for name in names if name), None)
+
+
+class OwnHeadset(Spec):
+    """`headset.json` in a profile: the board that is taken up whenever they are the wearer."""
+
+    version: int = Field(default=1, le=1)
+    board: BoardChoice
 
 
 class Choices(Spec):

@@ -106,3 +106,9 @@ def test_a_set_up_keeps_its_lidar_and_its_chair():
     config = load_setup(base).applied_to(base)
     assert (config.lidar.port, config.lidar.hidden_degrees) == ("/dev/ttyUSB1", ((150, 210),))
     assert (config.chair.width, config.scheme.name) == (0.7, "assisted")
+
+
+def test_a_wearer_keeps_their_headset():
+    profiles = Profiles(FIRST.with_name("7") / "state/profiles")
+    ((key, name),) = profiles.owners_of("00:55:DA:B0:1A:2B").items()
+    assert (name, profiles.headset(key).name) == ("Zoë", "muse-2")
