@@ -18,7 +18,7 @@ from betz.service.config import SchemeName
 from betz.service.config_table import Name
 from betz.service.drive import events
 from betz.service.inputs.catalogue import input_named
-from betz.service.wearers.boards import offers
+from betz.service.wearers.boards import in_range, offers
 from betz.service.wearers.roster import Helper
 from betz.service.wearers.steps import overview
 from betz.service.wearers.stored import BoardChoice, InputName
@@ -202,6 +202,11 @@ def actions(
                 sitting["mismatches"] = runner.wearers.mismatches(request.profile, model)
         return found
 
+    def headsets(_: Nothing) -> list[dict[str, Any]]:
+        if runner.loop.status()["armed"]:
+            raise BetzError("Searching disturbs the headset that is in use.", fix="Disarm first.")
+        return in_range(runner.wearers.profiles)
+
     def driving(request: Driving) -> None:
         runner.wearers.choose_driving(request.input, request.movements, request.scheme)
 
@@ -219,7 +224,8 @@ def actions(
         "sittings": (OfProfile, sittings),
         "overview": (Nothing, lambda _: overview(runner.wearers)),
         "boards": (Nothing, lambda _: offers()),
-        "board": (BoardChoice, changing(lambda r: runner.wearers.setup.change_board(r))),
+        "board": (BoardChoice, changing(runner.wearers.choose_board)),
+        "headsets": (Nothing, changing(headsets)),
         "lidar": (Lidar, changing(lambda r: runner.wearers.setup.change_lidar(r.lidar, r.chair))),
         "driving": (Driving, changing(driving)),
         "wearer": (OfProfile, changing(lambda r: runner.wearers.choose(r.profile))),

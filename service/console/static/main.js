@@ -9,6 +9,7 @@ import { connect } from "./connection.js";
 import { showControls, showLostConnection } from "./controls.js";
 import { allOf, byId, notice, setText } from "./dom.js";
 import { showDriving, showLostDriving } from "./driving.js";
+import { showHeadset } from "./headsets.js";
 import { showLidar, showLostLidar } from "./lidar.js";
 import { endLights, lightsReport, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
@@ -83,6 +84,7 @@ function show(frame, askedAt) {
   showDriving(frame);
   showWay(frame);
   showLidar(frame);
+  showHeadset(frame);
   showQuestion(frame);
 }
 

@@ -2,11 +2,12 @@
 // Choosing the board, its electrodes, the input and the scheme.
 
 import { ask, byId, html, onSubmit, setText } from "./dom.js";
+import { offerToFind } from "./headsets.js";
 import { placementOf } from "./placement.js";
 import { known, onRefresh } from "./state.js";
 import { SCHEMES } from "./words.js";
 
-const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", units: "units" };
+const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", source_id: "source_id", host: "host", sfreq: "sfreq", units: "units" };
 const PLUGGED_IN = "Its kind of dongle is plugged in";
 const boardFields = byId("board-form").elements;
 const drivingFields = byId("driving-form").elements;
@@ -56,6 +57,7 @@ function showBoard() {
   const own = board?.electrodes ? ` Its electrodes are ${board.electrodes.join(", ")}.` : "";
   setText("board-needs", board ? `${size}It needs ${board.needs.replace("serial_port", "serial port")}.${own}` : "");
   byId("port-label").hidden = !needsPort;
+  offerToFind(board?.can_be_found ? board.name : null, boardFields.mac_address, boardFields.serial_number);
   if (needsPort) boardFields.serial_port.value ||= board.port;
   byId("montage").hidden = !board || Boolean(board.electrodes);
   boardFields.preset.replaceChildren(...options([["", "My own"], ...Object.keys(board?.presets ?? {}).map((title) => [title, title])]));
@@ -124,7 +126,7 @@ async function apply(form, outcome, action, body, [waiting, success]) {
 
 boardFields.namedItem("name").onchange = () => {
   setElectrodes([]);
-  boardFields.serial_port.value = "";
+  for (const field of ["serial_port", ...Object.keys(OPTIONS)]) boardFields[field].value = "";
   showBoard();
 };
 boardFields.preset.onchange = () => setElectrodes(chosenBoard().presets[boardFields.preset.value] ?? []);
