@@ -1,4 +1,4 @@
-"""The fault table: `make faults`. It needs Mosquitto and faketime, and root to fill a small disk.
+"""The fault table: `make faults`. It needs Mosquitto, D-Bus and faketime, and root to fill a small disk.
 
 Real EEG of right-hand imagery goes through the Cyton + Daisy emulator, BrainFlow's serial driver,
 `betz serve` and Mosquitto to a simulated arm. Each fault starts while the arm moves.
@@ -25,7 +25,8 @@ from betz.firmware_bridge.devices.operator import control
 from betz.models import train
 from betz.recordings import read_recording, simulate_imagery
 from betz.service import load_config, running
-from tests.support import BETZ, EVENTS, Mosquitto, runs, until
+from tests.support import BETZ, EVENTS, Mosquitto, runs, until, wearing
+from tests.support.bluez import bluetooth
 from tests.support.isolated import run_isolated
 from tests.support.lidar import FAULTS as LIDAR_FAULTS
 from tests.support.lidar import LidarEmulator
@@ -240,6 +241,40 @@ def lsl_faults():
     return {f"An LSL stream {what}": found[what] for what in ("stalls", "leaves")}
 
 
+def headset_faults():
+    """Emulated headsets behind an emulated BlueZ, through bleak and our own drivers."""
+    with tempfile.TemporaryDirectory() as name, bluetooth(folder := Path(name)) as bluez:
+        found = {}
+        wearing.save_model(folder / "m.betz")
+        for board, (emulator, sfreq, n_inputs) in wearing.HEADSETS.items():
+            wearer = wearing.Wearer(emulator, sfreq, n_inputs)
+            bluez.headsets.append(headset := wearer.device)
+            steps = {
+                "stalls": ("stalled", True, False),
+                "goes out of range": ("in_range", False, True),
+                "sends 0.5 s bursts": ("burst", 0.5, 0),
+                "drops 20 packets": ("drop", 20, 0),
+            }
+            options = {"mac_address": headset.address, "driver": "betz"}
+            with wearing.serving(folder / "m.betz", folder, board, n_inputs, **options) as client:
+                for what, step in steps.items():
+                    times = [_headset_trial(wearer, client, *step) for _ in range(REPEATS)]
+                    found[f"A {emulator.__name__} {what}"] = max(times)
+    return found
+
+
+def _headset_trial(wearer, client, setting, faulty, sound):
+    wearer.ask_until(lambda: client.command == "right")
+    started = time.monotonic()
+    setattr(wearer.device, setting, faulty)
+    until(lambda: client.command == "stop")
+    stopped = time.monotonic() - started
+    time.sleep(LASTING)
+    setattr(wearer.device, setting, sound)
+    wearer.ask_until(lambda: client.command == "right")
+    return stopped
+
+
 def lidar_faults():
     """An emulated LD06 on a pseudo-terminal, and a simulated person who turns the chair."""
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
@@ -300,7 +335,7 @@ def main():
                 int(stale.sum()),
             )
             failed |= stopped.max() > TTL + 0.1 or stale.any()
-    for title, stopped in (lsl_faults() | lidar_faults()).items():
+    for title, stopped in (headset_faults() | lsl_faults() | lidar_faults()).items():
         row(title, f"{1000 * stopped:.0f} ms", "")
         failed |= stopped > TTL + 0.1
     raise SystemExit(int(failed))

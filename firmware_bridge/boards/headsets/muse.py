@@ -34,7 +34,7 @@ def samples_in(packet: bytes) -> Array:
     """The `(12,)` microvolts of one electrode's packet."""
     bits = int.from_bytes(packet[2:], "big")
     steps = [bits >> shift & 0xFFF for shift in range(132, -1, -12)]
-    return (np.array(steps) - _MIDDLE) * MICROVOLTS_PER_STEP
+    return np.array([(own - _MIDDLE) * MICROVOLTS_PER_STEP for own in steps])
 
 
 def battery_in(telemetry: bytes) -> float:
