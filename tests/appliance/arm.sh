@@ -1,11 +1,26 @@
 #!/usr/bin/env bash
-# The base install as aarch64, on an emulated Cortex-A72, decodes real EEG as this machine does.
+# As aarch64, on an emulated Cortex-A72, betz installs offline with every extra that a unit is
+# offered, drives each output from each of its own drivers, and decodes real EEG as this machine does.
 source "$(dirname "$0")/common.sh"
 fresh_root arm64 aarch64
-"${betz%betz}pip" install --quiet --target "$root/site" --no-index --find-links "$wheels" --no-compile \
-    --only-binary=:all: --python-version 3.11 --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 betz
+python=${betz%betz}python
+for version in 3.10 3.11 3.13; do
+    "$betz" deploy wheelhouse "$work/wheels-$version" --python $version --extra lsl >/dev/null
+    echo "ok: the wheels resolve for Python $version"
+done
+wheels=$work/wheels-3.11
 arm_cpuinfo >"$root/proc/cpuinfo"
 arm() { PYTHONPATH=$root/site qemu-aarch64-static -cpu cortex-a72 -L "$root" "$root/usr/bin/python3" "$@"; }
+arm "$(echo "$wheels"/pip-*.whl)/pip" install --quiet --isolated --no-index --find-links "$wheels" --no-compile \
+    --root-user-action=ignore --target "$root/site" 'betz[gpio,lsl,ros]'
+"$python" -m compileall -qq -j0 "$root/site" || true
+echo "ok: every extra installs offline"
+
+"$python" -m pip install --quiet --target "$root/site" pytest
+"$python" -m pip install --quiet --target "$root/site" --no-deps ability-hand==0.2.2
+"$python" -c 'import sys, tests.support.wearing as w; w.save_model(sys.argv[1])' "$work/m.betz"
+export root && export -f arm
+unshare -n bash -c 'arm -m tests.appliance.drivers "$0"' "$work/m.betz"
 
 # Two runs are too few for a network to prove itself, and without --allow-chance it would only say stop.
 for recipe in auto csp-svm shallow-convnet; do
@@ -21,5 +36,5 @@ apart = max(abs(p - b["probabilities"][k]) for a, b in pairs for k, p in (a["pro
 print(f"ok: {sys.argv[1]}: {len(pairs)} commands the same, probabilities at most {apart:.4f} apart")
 PYTHON
 done
-neon=$(arm -c "$("${betz%betz}python" -c 'from benchmarks.speed import VECTOR_PROBE as p; print(p)')" | grep -c fmla)
+neon=$(arm -c "$("$python" -c 'from benchmarks.speed import VECTOR_PROBE as p; print(p)')" | grep -c fmla)
 echo "ok: the filter kernel holds $neon NEON multiply-adds"
