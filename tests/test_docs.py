@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 from tests.support import ROOT, runs
+from tests.support.ability_hand import ability_hand
 from tests.support.isolated import run_isolated
 from tests.support.wheelhouse import hollow_wheelhouse
 
@@ -30,6 +31,14 @@ def test_from_public_data_to_a_report(data, tmp_path):
 def test_connecting_a_device(needs, tmp_path):
     needs("mosquitto_sub")
     follow(TUTORIALS / "device.md", tmp_path)
+
+
+def test_closing_a_hand(tmp_path):
+    with ability_hand(tmp_path) as hand:
+        text = (TUTORIALS / "hand.md").read_text().replace("/dev/ttyUSB0", hand.port)
+        (tmp_path / "hand.md").write_text(text)
+        follow(tmp_path / "hand.md", tmp_path)
+    assert max(target[0] for target in hand.targets) > 40
 
 
 def test_preparing_a_card(tmp_path):
