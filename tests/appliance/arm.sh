@@ -10,6 +10,7 @@ for version in 3.10 3.11 3.13; do
 done
 wheels=$work/wheels-3.11
 arm_cpuinfo >"$root/proc/cpuinfo"
+rm "$root/dev/ptmx"  # or qemu would open this one in place of the machine's
 arm() { PYTHONPATH=$root/site qemu-aarch64-static -cpu cortex-a72 -L "$root" "$root/usr/bin/python3" "$@"; }
 arm "$(echo "$wheels"/pip-*.whl)/pip" install --quiet --isolated --no-index --find-links "$wheels" --no-compile \
     --root-user-action=ignore --target "$root/site" 'betz[gpio,lsl,ros]'
