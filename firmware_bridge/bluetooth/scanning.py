@@ -75,5 +75,5 @@ def not_in_range(wanted: Wanted) -> BetzError:
     """The error for a device that does not show itself."""
     return BetzError(
         f"The headset {wanted} is not in range.",
-        fix="Switch it on, and close any app that uses it.",
+        fix="Check that it is on and charged, and close any app that uses it.",
     )

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from betz.core.errors import BetzError
 from betz.core.spec import Spec
+from betz.firmware_bridge.boards.headsets import catalogue as headset_catalogue
 from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.calibration.starting import Starter
@@ -122,6 +123,12 @@ class Driving(Spec):
     scheme: SchemeName
 
 
+class Board(BoardChoice):
+    """A choice of board. With `share`, another's headset becomes the wearer's own too."""
+
+    share: bool = False
+
+
 class Lidar(Spec):
     """A lidar and the chair that it is on, or with None no lidar."""
 
@@ -205,7 +212,13 @@ def actions(
     def headsets(_: Nothing) -> list[dict[str, Any]]:
         if runner.loop.status()["armed"]:
             raise BetzError("Searching disturbs the headset that is in use.", fix="Disarm first.")
+        why = "A search for headsets keeps it disarmed for a moment."
+        runner.loop.keeper.take(events.Disarmed(why, barred=headset_catalogue.SEARCH))
         return in_range(runner.wearers.profiles)
+
+    def board(request: Board) -> None:
+        choice = BoardChoice(**request.model_dump(exclude={"share"}))
+        runner.wearers.choose_board(choice, share=request.share)
 
     def driving(request: Driving) -> None:
         runner.wearers.choose_driving(request.input, request.movements, request.scheme)
@@ -224,7 +237,8 @@ def actions(
         "sittings": (OfProfile, sittings),
         "overview": (Nothing, lambda _: overview(runner.wearers)),
         "boards": (Nothing, lambda _: offers()),
-        "board": (BoardChoice, changing(runner.wearers.choose_board)),
+        "board": (Board, changing(board)),
+        "other-owner": (BoardChoice, runner.wearers.other_owner),
         "headsets": (Nothing, changing(headsets)),
         "lidar": (Lidar, changing(lambda r: runner.wearers.setup.change_lidar(r.lidar, r.chair))),
         "driving": (Driving, changing(driving)),

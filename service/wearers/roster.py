@@ -59,15 +59,16 @@ class Wearers:
             self.setup.change_choices(profile, choices, set_aside=True)
             self.setup.problem = describe(error).after("This wearer's model is not in use.")
 
-    def choose_board(self, choice: BoardChoice) -> None:
-        """A headset that has an address becomes the wearer's own."""
+    def choose_board(self, choice: BoardChoice, *, share: bool = False) -> None:
+        """A headset with an address becomes the wearer's own; another's does only with `share`."""
         self.setup.change_board(choice)
-        if self.wearer in self.profiles.names() and self.wearer and self.setup.chosen_board:
-            self.profiles.save_headset(self.wearer, self.setup.chosen_board)
-
-    def others_headset(self) -> str | None:
-        """The name of the person whose headset is in use, if it is not the wearer's too."""
         board = self.setup.chosen_board
+        may_be_theirs = share or not self.other_owner(board)
+        if self.wearer and self.wearer in self.profiles.names() and board and may_be_theirs:
+            self.profiles.save_headset(self.wearer, board)
+
+    def other_owner(self, board: BoardChoice | None) -> str | None:
+        """The name of the person whose headset that is, if it is not the wearer's too."""
         owners = self.profiles.owners_of(board.headset) if board and self.wearer else {}
         return None if self.wearer in owners else next(iter(owners.values()), None)
 

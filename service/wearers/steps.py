@@ -86,7 +86,7 @@ def overview(wearers: Wearers) -> Overview:
         "wearer": wearers.wearer,
         "choices": choices.model_dump(mode="json"),
         "board": setup.config.board.model_dump(mode="json") if setup.has_board else None,
-        "others_headset": wearers.others_headset(),
+        "others_headset": wearers.other_owner(wearers.setup.chosen_board),
         "lidar": lidar.model_dump(mode="json") if lidar else None,
         "chair": setup.config.chair.model_dump(mode="json"),
         "lidar_is_configured": lidar is not None and lidar is not setup.setup.lidar,

@@ -62,3 +62,44 @@ def test_each_wearer_gets_their_own_headset_and_never_the_others(page, with_cons
 def test_no_search_disturbs_a_drive(with_console):
     with with_console(armed=True) as service, pytest.raises(Refused, match="Disarm first"):
         ask(service, "headsets")
+
+
+def test_anothers_headset_is_taken_only_after_a_question(page, with_console, muses):
+    first, second = ({"name": "muse-2", "options": {"mac_address": own.address}} for own in muses)
+    with with_console(model=None) as service:
+        ann, bob = (ask(service, "create-profile", name=name) for name in ("Ann", "Bob"))
+        ask(service, "wearer", profile=ann)
+        ask(service, "board", **first)
+        page.goto(f"{service.console_url}#setup")
+        address = page.locator("[name=mac_address]")
+        expect(address).to_have_value(muses[0].address)
+        ask(service, "wearer", profile=bob)
+        ask(service, "board", **second)
+        expect(address).to_have_value(muses[1].address)
+
+        click(page, "Find headsets")
+        page.get_by_label("used by Ann").check()
+        asked = []
+        page.once("dialog", lambda dialog: (asked.append(dialog.message), dialog.dismiss()))
+        click(page, "Check and use this board")
+        until(lambda: page.title() and asked)
+        assert "Ann's headset" in asked[0] and muses[1].is_streaming
+
+        ask(service, "board", **first)
+        assert ask(service, "overview")["others_headset"] == "Ann"
+        ask(service, "board", **first, share=True)
+        assert ask(service, "overview")["others_headset"] is None
+
+
+def test_nobody_arms_in_a_search(with_console, muses, monkeypatch):
+    def arm_meanwhile(_):
+        status = service.status()
+        with pytest.raises(Refused, match="A search for headsets"):
+            ask(service, "control", action="arm", boot=status["boot"], sent_ms=status["sent_ms"])
+        return ["searched"]
+
+    monkeypatch.setattr(headsets, "SEARCH", 30.0)
+    monkeypatch.setattr("betz.service.console.api.in_range", arm_meanwhile)
+    with with_console(armed=False) as service:
+        assert ask(service, "headsets") == ["searched"]
+        assert not service.status()["armed"]

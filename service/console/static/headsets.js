@@ -44,7 +44,8 @@ export function offerToFind(board, addressField, nameField) {
       nameField.value = headset.name;
     })));
     const none = "None of this kind answers. One that is connected, here or to a phone, does not show.";
-    const outcome = found.length ? "Pick the one whose name is printed on the wearer's headset." : none;
+    const some = "The one in use is not listed. To change, pick the one whose name is printed on the wearer's headset.";
+    const outcome = found.length ? some : none;
     setText("finder-state", heard ? outcome : `✕ ${byId("notice").textContent}`);
   };
 }

@@ -4,7 +4,7 @@
 import { ask, byId, html, onSubmit, setText } from "./dom.js";
 import { offerToFind } from "./headsets.js";
 import { placementOf } from "./placement.js";
-import { known, onRefresh } from "./state.js";
+import { known, nameOf, onRefresh, wearer } from "./state.js";
 import { SCHEMES } from "./words.js";
 
 const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", source_id: "source_id", host: "host", sfreq: "sfreq", units: "units" };
@@ -13,6 +13,7 @@ const boardFields = byId("board-form").elements;
 const drivingFields = byId("driving-form").elements;
 let offers = null;
 let stored = "";
+let filledFor = ""; // the wearer and the board, when the board's form was filled
 
 const chosenBoard = () => offers.boards.find(({ name }) => name === boardFields.namedItem("name").value);
 const electrodes = () => boardFields.channels.value.split(/[\s,;]+/).filter(Boolean);
@@ -76,18 +77,30 @@ function boardsByMaker() {
 export async function enterSetup() {
   offers = (await ask("boards")) ?? offers;
   if (!offers) return;
-  const board = known.overview?.board ?? (await ask("overview"))?.board;
   boardFields.namedItem("name").replaceChildren(...options([["", "Choose a board"]]), ...boardsByMaker());
   byId("ports").replaceChildren(...options(offers.ports.map((port) => [port, port])));
   drawHeadMap();
+  fillBoardForm(known.overview ?? (await ask("overview")) ?? {});
+  setText("board-outcome", "");
+  setText("driving-outcome", "");
+}
+
+const stampOf = ({ wearer, board }) => JSON.stringify([wearer, board]);
+
+function fillBoardForm(overview) {
+  const { board } = overview;
+  filledFor = stampOf(overview);
   boardFields.namedItem("name").value = board?.name ?? "";
   boardFields.serial_port.value = board?.serial_port ?? "";
   boardFields.channels.value = (board?.channels ?? []).join(", ");
   for (const [field, option] of Object.entries(OPTIONS)) boardFields[field].value = board?.options[option] ?? "";
-  setText("board-outcome", "");
-  setText("driving-outcome", "");
   showBoard();
 }
+
+// Or a page that was left open would offer the last wearer's headset to the next.
+onRefresh((overview) => {
+  if (filledFor && filledFor !== stampOf(overview)) fillBoardForm(overview);
+});
 
 const chosenInput = () => known.overview.inputs.find(({ name }) => name === drivingFields.input.value);
 
@@ -139,7 +152,7 @@ byId("driving-form").onchange = (event) => {
   showDrivingChoice();
 };
 
-onSubmit(byId("board-form"), (given) => {
+onSubmit(byId("board-form"), async (given) => {
   const details = Object.entries(OPTIONS).map(([field, option]) => [option, given[field].trim()]).filter(([, value]) => value);
   const choice = {
     name: given.name,
@@ -147,7 +160,10 @@ onSubmit(byId("board-form"), (given) => {
     channels: byId("montage").hidden || !electrodes().length ? null : electrodes(),
     options: Object.fromEntries(details),
   };
-  apply(byId("board-form"), "board-outcome", "board", choice, ["Waiting for its signal…", "✓ The board is streaming. Go on under Start."]);
+  const owner = await ask("other-owner", choice);
+  if (owner && !confirm(`That is ${owner}'s headset, and whoever has it on will drive. Does ${nameOf(wearer())} have it on?`)) return;
+  const texts = ["Waiting for its signal…", "✓ The board was streaming when it was checked. Go on under Start."];
+  apply(byId("board-form"), "board-outcome", "board", { ...choice, share: Boolean(owner) }, texts);
 });
 onSubmit(byId("driving-form"), ({ input, pair, scheme }) => {
   const movements = pair ? pair.split(",") : [];
