@@ -85,10 +85,19 @@ class CommandClient:
             return bool(self._newest) and self._receiver.remaining_ms(_now_ms()) > 0
 
     def report(
-        self, *, battery: float | None = None, blocked: Collection[str] | None = None
+        self,
+        *,
+        battery: float | None = None,
+        blocked: Collection[str] | None = None,
+        problem: str | None = None,
     ) -> None:
-        """Tell the unit the battery's charge, from 0 to 1, or which commands are blocked."""
+        """Tell the unit the battery's charge, from 0 to 1, or which commands are blocked.
+
+        The console shows a `problem` until it is given as "".
+        """
         with self._changed:
+            if problem is not None:
+                self._report["problem"] = problem
             if battery is not None:
                 self._report["battery"] = battery
             if blocked is not None:

@@ -16,9 +16,11 @@ _MOST_BLOCKED = 32
 _MOST_COMMANDS = 256
 _MOST_BYTES = 16 * wire.MAX_MESSAGE_BYTES
 _LONGEST_NAME = 64
+_LONGEST_PROBLEM = 200
 # In seconds. A device reports once a second.
 _MISSED_A_REPORT = 1.6
 _SILENT = 3.0  # after which it no longer counts as listening
+_MISSED = 30.0  # until which its silence is a problem
 
 
 class _Report(NamedTuple):
@@ -27,6 +29,7 @@ class _Report(NamedTuple):
     blocked: frozenset[str]
     commands: tuple[str, ...] | None  # that it knows, if it says
     n_in_a_row: int  # reports that came in time
+    problem: str
 
 
 def read_blocked(given: object) -> frozenset[str]:
@@ -100,7 +103,7 @@ class Devices:
         )
 
     def add_to_status(self, status: Status) -> None:
-        """The devices that are listening, and every blocked direction."""
+        """The devices that are listening, their problems, and every blocked direction."""
         now = time.monotonic()
         status["blocked"] = sorted(self._blocked)
         status["devices"] = [
@@ -108,6 +111,12 @@ class Devices:
             for name, report in self._reports.items()
             if now - report.heard_at < _SILENT
         ]
+        for name, report in self._reports.items():
+            silence = now - report.heard_at
+            if silence < _SILENT and report.problem:
+                status["problems"].append(f"The device {name} says: {report.problem}")
+            elif _SILENT <= silence < _MISSED and report.n_in_a_row > 1:
+                status["problems"].append(f"The device {name} has gone. Check its power and cable.")
 
 
 def _next_report(last: _Report | None, fields: dict[str, Any]) -> _Report:
@@ -123,4 +132,6 @@ def _next_report(last: _Report | None, fields: dict[str, Any]) -> _Report:
     commands = last.commands if last else None
     if "commands" in fields:
         commands = read_commands(fields["commands"])
-    return _Report(now, battery, blocked, commands, n_in_a_row)
+    problem = fields.get("problem")
+    told = problem[:_LONGEST_PROBLEM] if isinstance(problem, str) else ""
+    return _Report(now, battery, blocked, commands, n_in_a_row, told)
