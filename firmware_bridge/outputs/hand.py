@@ -77,22 +77,29 @@ class AbilityHand:
         replies = hand_protocol.Replies()
         target: list[float] | None = None  # until the hand has said where it is
         heard_at = last = time.monotonic()
-        has_warned = False
+        has_warned = is_spent = False
         with _line(*self._address) as line:
             while not stop.wait(_POLL):
                 now, goal = time.monotonic(), self._poses.get(client.command)
-                if now - heard_at > _SILENCE and target:
-                    target = None
-                    line.reset_input_buffer()  # what has waited there is no longer true
+                if now - heard_at > _SILENCE:
+                    # Someone may be changing its battery, so it waits for a new command.
+                    is_spent = True
+                    if target:
+                        target = None
+                        line.reset_input_buffer()  # what has waited there is no longer true
+                is_spent = is_spent and goal is not None
                 if pose := replies.newest_pose(line.read(line.in_waiting)):
+                    if has_warned:
+                        client.report(problem="")
                     heard_at, has_warned = now, False
                     target = target or pose
-                    if goal:
+                    if goal and not is_spent:
                         target = self._advanced(target, pose, goal, min(now - last, _LONGEST_STEP))
                     last = now
                 elif now - heard_at > _PATIENCE and not has_warned:
                     has_warned = True
                     log.warning("%s %s", _NO_ANSWER, _SET_IT_UP)
+                    client.report(problem="It does not answer. Check its battery and its cable.")
                 line.write(hand_protocol.go_to(target) if target else hand_protocol.only_read())
 
     def _advanced(

@@ -113,9 +113,15 @@ def test_a_hand_starts_where_it_is_squeezes_only_so_far_and_holds(hand):
 
         hand.is_on, n_reads = False, hand.n_reads  # it restarts, and opens as it does
         until(lambda: hand.n_reads > n_reads + 2)
+        told.wanted = "close"
+        assert "does not answer" in until(lambda: told.problem)
         hand.pose, hand.targets, hand.is_on = [10, 10, 10, 10, 10, -10], [], True
         until(lambda: len(hand.targets) > 5)
         assert np.allclose(hand.targets, [10, 10, 10, 10, 10, -10], atol=0.02)
+        assert not told.problem
+        wait_turns(told, "stop")
+        told.wanted = "close"
+        until(lambda: hand.pose[0] > 11)
 
 
 def test_replies_survive_noise_and_any_cutting(hand):

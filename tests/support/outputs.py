@@ -11,6 +11,10 @@ class Told:
 
     def __init__(self, command="stop"):
         self.wanted, self.n_asked = command, 0
+        self.problem = None
+
+    def report(self, problem):
+        self.problem = problem
 
     @property
     def command(self):
