@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,8 @@ import periphery
 from betz.core.errors import BetzError
 from betz.firmware_bridge import pins
 from betz.firmware_bridge.devices.client import CommandClient
+
+log = logging.getLogger(__name__)
 
 _PERIOD_NS = 20_000_000
 # In seconds.
@@ -64,6 +67,12 @@ class _Servo:
         # A servo does not tell where it is. Unless it is being held, it stays limp until asked.
         self._is_held = self._pwm.enabled and self._pwm.duty_cycle_ns > 0
         self._pulse_us = self._pwm.duty_cycle_ns / 1000 if self._is_held else float(first)
+        if not min(first, second) <= self._pulse_us <= max(first, second):
+            log.warning(
+                "A servo is held at %.0f µs, outside pulse_us. Either command brings it back, no "
+                "faster than seconds allows.",
+                self._pulse_us,
+            )
 
     def step(self, command: str, seconds: float) -> None:
         if command not in self._goals:
