@@ -28,6 +28,7 @@ from betz.service.wearers.stored import BoardChoice, Choices, OwnHeadset
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 4  # each has only added to a sitting, so earlier ones are read as they are
+_MADE_UP = ("simulated", "synthetic")
 _ID = re.compile(r"[0-9a-f]{12}")
 
 
@@ -173,12 +174,12 @@ class Profiles:
         return own.board if own else None
 
     def save_headset(self, profile: str, board: BoardChoice) -> None:
-        """A board that names no one headset is nobody's own."""
-        path = self.folder(profile) / "headset.json"
+        """A real board of another kind, which names no one headset, leaves them with none."""
+        path, own = self.folder(profile) / "headset.json", self.headset(profile)
         if board.headset:
             write_atomically(path, OwnHeadset(board=board).model_dump_json())
-        else:
-            path.unlink(missing_ok=True)
+        elif own and board.name not in (own.name, *_MADE_UP):
+            path.unlink()
 
     def owners_of(self, *headsets: str | None) -> dict[str, str]:
         """The names, by id, of those whose own headset is known by one of these."""

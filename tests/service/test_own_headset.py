@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from betz.firmware_bridge.bluetooth import scanning
 from betz.firmware_bridge.boards import catalogue
 from betz.firmware_bridge.boards.headsets import catalogue as headsets
+from betz.firmware_bridge.devices import CommandClient
 from tests.support import until
 from tests.support.browser import Refused, ask, click, look_over
 from tests.support.headsets import Muse
@@ -89,6 +90,12 @@ def test_anothers_headset_is_taken_only_after_a_question(page, with_console, mus
         assert ask(service, "overview")["others_headset"] == "Ann"
         ask(service, "board", **first, share=True)
         assert ask(service, "overview")["others_headset"] is None
+        ask(service, "board", name="simulated")
+        assert ask(service, "other-owner", **first) is None  # it is still Bob's too
+        expect(address).to_have_value("")
+        page.locator("#board-form [name=name]").select_option("muse-2")
+        click(page, "Check and use this board")
+        expect(page.locator("#board-outcome")).to_contain_text("a neighbour's might be taken")
 
 
 def test_nobody_arms_in_a_search(with_console, muses, monkeypatch):
@@ -103,3 +110,18 @@ def test_nobody_arms_in_a_search(with_console, muses, monkeypatch):
     with with_console(armed=False) as service:
         assert ask(service, "headsets") == ["searched"]
         assert not service.status()["armed"]
+
+
+def test_a_devices_problem_and_its_going_are_shown(with_console, monkeypatch):
+    def problems():
+        return " ".join(service.status()["problems"])
+
+    monkeypatch.setattr("betz.service.live.devices._SILENT", 1.7)
+    with with_console() as service:
+        with CommandClient(print, broker=service.broker_url, unit="lab", name="hand") as client:
+            until(lambda: service.status()["devices"])
+            client.report(problem="It is stuck.")
+            until(lambda: "hand says: It is stuck." in problems())
+            client.report(problem="")
+            until(lambda: "stuck" not in problems())
+        until(lambda: "hand has gone" in problems())

@@ -160,6 +160,9 @@ onSubmit(byId("board-form"), async (given) => {
     channels: byId("montage").hidden || !electrodes().length ? null : electrodes(),
     options: Object.fromEntries(details),
   };
+  if (chosenBoard().can_be_found && !choice.options.mac_address && !choice.options.serial_number) {
+    return setText("board-outcome", "✕ Find the wearer's headset and pick it, or a neighbour's might be taken.");
+  }
   const owner = await ask("other-owner", choice);
   if (owner && !confirm(`That is ${owner}'s headset, and whoever has it on will drive. Does ${nameOf(wearer())} have it on?`)) return;
   const texts = ["Waiting for its signal…", "✓ The board was streaming when it was checked. Go on under Start."];
