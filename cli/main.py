@@ -53,6 +53,7 @@ for step in (
     deploy.broker,
     deploy.wheelhouse,
     deploy.card,
+    deploy.update,
 ):
     deploy_app.command()(with_groups(step))
 app.add_typer(deploy_app, name="deploy")
@@ -60,9 +61,9 @@ app.add_typer(deploy_app, name="deploy")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from betz.core.version import VERSION
 
-        print(f"betz {version('betz')}")
+        print(f"betz {VERSION}")
         raise typer.Exit
 
 

@@ -1,0 +1,5 @@
+"""This betz's version."""
+
+from importlib import metadata
+
+VERSION = metadata.version("betz")
