@@ -75,9 +75,9 @@ def test_a_client_that_never_reads_holds_up_no_other(port, unit):
     client, heard = unit
     raw, _ = connect(port, "device", "d")
     raw.sendall(packet(Kind.SUBSCRIBE, b"\0\1\0\1#\0", 2))
-    for _ in range(40):
-        client.publish("betz/a/command", bytes(2**20), qos=1).wait_for_publish()
-    until(lambda: len(heard) == 40)
+    for _ in range(200):
+        client.publish("betz/a/command", bytes(2**17), qos=1).wait_for_publish()
+    until(lambda: len(heard) == 200)
     raw.close()
 
 
@@ -101,3 +101,22 @@ def test_mosquittos_own_clients_are_served(needs, port, qos):
     with process(*listen, stdout=subprocess.PIPE, text=True) as listener:
         until(lambda: subprocess.run(say, check=True) and listener.poll() is not None, every=0.1)
         assert listener.stdout.read() == "é" * 300 + "\n"
+
+
+def test_all_that_a_client_can_send_is_bounded(port, unit):
+    client, heard = unit
+    for kind, size in ((Kind.SUBSCRIBE, 2**13), (Kind.PUBLISH, 2**18)):
+        raw, _ = connect(port, "device", "d")
+        raw.sendall(packet(kind, bytes(size), 2 if kind == Kind.SUBSCRIBE else 0)[:100])
+        assert raw.recv(1) == b""  # from its header alone
+    raw, _ = connect(port, "device", "d")
+    filters = [b"/" * 20, b"x" * 513, *(b"%d" % n for n in range(65))]
+    listed = b"".join(len(own).to_bytes(2, "big") + own + b"\0" for own in filters)
+    raw.sendall(packet(Kind.SUBSCRIBE, b"\0\1" + listed, 2))
+    assert raw.recv(100)[4:] == b"\x80\x80" + bytes(64) + b"\x80"
+    crowd = [connect(port, "device", "d", name=str(n)) for n in range(25)]
+    assert crowd[-1][1] == b"\x20\x02\x00\x03" and connect(port, "unit", "u")[1] == WELCOME
+    client.publish("betz/a/status", "still here")
+    until(lambda: b"still here" in heard)
+    for own, _ in crowd:
+        own.close()

@@ -7,21 +7,37 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from paho.mqtt.client import topic_matches_sub
+from paho.mqtt.matcher import MQTTMatcher
 
 from betz.service.transport.broker import packets
 from betz.service.transport.broker.access import Account, Role, role_of
 from betz.service.transport.broker.packets import Fields, Kind, Message
 
-_LOGIN_SECONDS, _MOST_BYTES_BEFORE_LOGIN = 5.0, 2**13
+_LOGIN_SECONDS = 5.0
+_MOST_BYTES_OF_A_REQUEST = 2**13  # any packet but a message, and any before the login
 MOST_PACKET_BYTES = 2**22
+MOST_GUARDED_PACKET_BYTES = (
+    2**18
+)  # with logins, and so on a network. A model comes in halves of it.
+_MOST_RETAINED_BYTES = 2**23
+MOST_CLIENTS = 128
+_MOST_CLIENTS_OF_A_LOGIN = 20
+# A client is served for one turn, and then the others are. With logins it then waits a while too.
+_TURN, _WAIT = 0.002, 0.02  # seconds
 _MOST_UNSENT_BYTES = 2**23  # a client that is further behind is dropped
 _MOST_STRANGERS = 64  # connections that have not logged in; the oldest makes room
-_MOST_FILTERS, _MOST_TOPICS = 256, 1024  # of one client; retained, or with known readers
+_MOST_FILTERS, _MOST_TOPICS = 64, 256  # of one client; retained, or with known readers
 _REFUSED = 0x80
+
+
+def _matcher_of(filters: Iterable[str]) -> MQTTMatcher:
+    matcher = MQTTMatcher()
+    for own in filters:
+        matcher[own] = True
+    return matcher
 
 
 class Exchange:
@@ -38,7 +54,7 @@ class Exchange:
         topic, payload, retain = message
         if retain and not payload:
             self.retained.pop(topic, None)
-        elif retain and (topic in self.retained or len(self.retained) < _MOST_TOPICS):
+        elif retain and self._has_room_for(topic, payload):
             self.retained[topic] = payload
         if topic not in self._readers:
             if len(self._readers) >= _MOST_TOPICS:
@@ -47,6 +63,10 @@ class Exchange:
         content = packets.publish(topic, payload)
         for client in self._readers[topic]:
             client.write(content)
+
+    def _has_room_for(self, topic: str, payload: bytes) -> bool:
+        others = [len(kept) for name, kept in self.retained.items() if name != topic]
+        return len(others) < _MOST_TOPICS and sum(others) + len(payload) <= _MOST_RETAINED_BYTES
 
     def forget_readers(self) -> None:
         """Call this when a subscription has come or gone."""
@@ -71,6 +91,7 @@ class Client(asyncio.Protocol):
         self._name: tuple[str, str] | None = None  # its user and its own id
         self._will: Message | None = None
         self._filters: set[str] = set()
+        self._matcher = _matcher_of(())
         self._writable: set[str] = set()
 
     def connection_made(self, transport: Any) -> None:
@@ -90,23 +111,40 @@ class Client(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         """Act on each whole packet. A malformed one ends the connection."""
         self._buffer += data
+        self._take_a_turn()
+
+    def _take_a_turn(self) -> None:
+        began = time.monotonic()
         try:
-            while not self._transport.is_closing() and (span := packets.body_span(self._buffer)):
-                start, end = span
-                if end > (MOST_PACKET_BYTES if self._role else _MOST_BYTES_BEFORE_LOGIN):
-                    raise ValueError("the packet is too large")
-                if end > len(self._buffer):
+            while not self._transport.is_closing() and self._handle_a_packet():
+                if time.monotonic() - began > _TURN:
+                    self._transport.pause_reading()
+                    wait = 0 if self._exchange.accounts is None else _WAIT
+                    asyncio.get_running_loop().call_later(wait, self._take_a_turn)
                     return
-                first, body = self._buffer[0], bytes(self._buffer[start:end])
-                del self._buffer[:end]
-                self.heard_at = time.monotonic()
-                self._handle(first >> 4, first & 0x0F, Fields(body))
         except ValueError:
             self.drop()
+        self._transport.resume_reading()
+
+    def _handle_a_packet(self) -> bool:
+        """Returns whether there was a whole one."""
+        if not (span := packets.body_span(self._buffer)):
+            return False
+        (start, end), first = span, self._buffer[0]
+        most = MOST_PACKET_BYTES if self._exchange.accounts is None else MOST_GUARDED_PACKET_BYTES
+        if end > (most if self._role and first >> 4 == Kind.PUBLISH else _MOST_BYTES_OF_A_REQUEST):
+            raise ValueError("the packet is too large")
+        if end > len(self._buffer):
+            return False
+        body = bytes(self._buffer[start:end])
+        del self._buffer[:end]
+        self.heard_at = time.monotonic()
+        self._handle(first >> 4, first & 0x0F, Fields(body))
+        return True
 
     def reads(self, topic: str) -> bool:
         """Whether it has subscribed to the topic, and may read it."""
-        subscribed = any(topic_matches_sub(own, topic) for own in self._filters)
+        subscribed = any(self._matcher.iter_match(topic))
         return subscribed and self._role is not None and self._role.may_read(topic)
 
     def write(self, content: bytes) -> None:
@@ -154,9 +192,20 @@ class Client(asyncio.Protocol):
             if hello.client_id and earlier._name == name:
                 earlier._publish_will()  # now, or it would follow what the new connection says
                 earlier.drop()
+        if self._is_crowded_by(hello.user):
+            self.write(packets.packet(Kind.CONNACK, bytes([0, packets.UNAVAILABLE])))
+            self._transport.close()
+            return
         self._role, self._name, self._will = role, name, hello.will
         self.patience = 1.5 * hello.keepalive or float("inf")
         self.write(packets.packet(Kind.CONNACK, bytes([0, packets.ACCEPTED])))
+
+    def _is_crowded_by(self, user: str) -> bool:
+        """With logins each has its own share, so that no device can keep the unit out."""
+        users = [own._name[0] for own in self._exchange.clients if own._name]
+        if self._exchange.accounts is None:
+            return len(users) >= MOST_CLIENTS
+        return users.count(user) >= _MOST_CLIENTS_OF_A_LOGIN
 
     def _take_message(self, flags: int, fields: Fields) -> None:
         topic, qos = fields.topic(), flags >> 1 & 3
@@ -183,20 +232,23 @@ class Client(asyncio.Protocol):
         number, codes, added = fields.take(2), bytearray(), []
         while not fields.ended:
             wanted, _qos = fields.text(), fields.take(1)
-            fits = bool(wanted) and len(self._filters) < _MOST_FILTERS
+            fits = packets.is_short(wanted) and len(self._filters) < _MOST_FILTERS
             codes.append(0 if fits else _REFUSED)
             if fits:
                 self._filters.add(wanted)
                 added.append(wanted)
+        self._matcher = _matcher_of(self._filters)
         self._exchange.forget_readers()
         self.write(packets.packet(Kind.SUBACK, number + codes))
+        matcher = _matcher_of(added)
         for topic, payload in self._exchange.retained.items():
-            if self.reads(topic) and any(topic_matches_sub(own, topic) for own in added):
+            if any(matcher.iter_match(topic)) and self.reads(topic):
                 self.write(packets.publish(topic, payload, retained=True))
 
     def _unsubscribe(self, fields: Fields) -> None:
         number = fields.take(2)
         while not fields.ended:
             self._filters.discard(fields.text())
+        self._matcher = _matcher_of(self._filters)
         self._exchange.forget_readers()
         self.write(packets.packet(Kind.UNSUBACK, number))

@@ -25,9 +25,15 @@ class Kind(IntEnum):
     DISCONNECT = 14
 
 
-ACCEPTED, WRONG_VERSION, NOT_AUTHORISED = 0, 1, 5  # CONNACK's codes
+ACCEPTED, WRONG_VERSION, UNAVAILABLE, NOT_AUTHORISED = 0, 1, 3, 5  # CONNACK's codes
 _HAS_USER, _HAS_PASSWORD, _WILL_RETAINED, _HAS_WILL = 0x80, 0x40, 0x20, 0x04
 _MOST_LENGTH_BYTES = 4
+_LONGEST_TOPIC, _MOST_LEVELS = 512, 16
+
+
+def is_short(topic: str) -> bool:
+    """Whether a topic or a filter is one that can be matched quickly."""
+    return 0 < len(topic) <= _LONGEST_TOPIC and topic.count("/") < _MOST_LEVELS
 
 
 class Message(NamedTuple):
@@ -81,7 +87,7 @@ class Fields:
     def topic(self) -> str:
         """A topic to publish on, which has no wildcard."""
         topic = self.text()
-        if not topic or any(sign in topic for sign in "#+\0"):
+        if not is_short(topic) or any(sign in topic for sign in "#+\0"):
             raise ValueError("that is no topic")
         return topic
 
