@@ -30,6 +30,7 @@ else:
 FORMAT_VERSION = 1
 DISARM_AFTER = 10.0
 MOST_DEPTH = 16
+CERTIFICATE_NAME = "unit.pem"
 _STRING_OR_COMMENT = re.compile(
     r'"{3}[\s\S]*?(?:"{3}|\Z)|"(?:[^"\\\n]|\\.)*"?'
     r"|'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|#.*"
@@ -169,6 +170,11 @@ class StandAloneConfig(Table):
     host: str = "0.0.0.0"  # where the broker listens; its port is that of `[broker]`
     operator_password_file: FilePath
     device_password_file: FilePath
+
+    @property
+    def certificate_file(self) -> Path:
+        """Beside the logins. It has no key here, so that an earlier betz still reads this table."""
+        return self.operator_password_file.with_name(CERTIFICATE_NAME)
 
 
 class Config(Table):
