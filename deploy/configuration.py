@@ -12,7 +12,7 @@ from betz.core.errors import BetzError
 from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
 from betz.deploy.fitness import require_fit_here
-from betz.deploy.stand_alone import Kit
+from betz.deploy.stand_alone import Kit, carry_over
 from betz.models.inference.bundle import load_bundle
 from betz.service.config import Config, load_config
 from betz.service.console.tokens import read_tokens
@@ -80,7 +80,9 @@ def write_configuration(
         config = load_config(origin, **{**changes, **kit.changes(config, folder)})
     if folder == _THIS_MACHINES:
         require_fit_here(config)
+    earlier = [source.parent] if source else []
     if target.exists() and not source and config == load_config(target):
+        carry_over(config, folder, earlier, kit)
         return target  # as the user left it, comments and all
     _check(config)
     files: dict[str, Path] = {}
@@ -89,6 +91,7 @@ def write_configuration(
     folder.mkdir(parents=True, exist_ok=True, mode=0o750)
     for name, content in {name: path.read_bytes() for name, path in files.items()}.items():
         write_atomically(folder / name, content, mode=0o640)
+    carry_over(config, folder, earlier, kit)
     if target.exists() and (old := target.read_bytes()) != text.encode():
         write_atomically(target.with_suffix(".toml.bak"), old, mode=0o640)
     write_atomically(target, text, mode=0o640)

@@ -8,6 +8,7 @@ import os
 import pwd
 import secrets
 import shutil
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,9 +19,13 @@ from betz.core.errors import BetzError, warn
 from betz.core.files.reading import require_file
 from betz.core.files.writing import write_atomically
 from betz.firmware_bridge.devices import wire
+from betz.service.config import Config, load_config
 from betz.service.console.addresses import is_loopback
-from betz.service.transport.broker.access import DEVICE, OPERATOR, UNIT
+from betz.service.transport.broker.access import DEVICE, OPERATOR, UNIT, Role
+from betz.service.transport.broker.exchange import MOST_CLIENTS, MOST_GUARDED_PACKET_BYTES
+from betz.service.transport.embedded_broker import accounts_of
 
+_MOST_MEMORY = 2**28
 _ITERATIONS = 1000  # the passwords are random, so their hashes need not be slow
 
 
@@ -28,6 +33,20 @@ def _hashed(password: str) -> str:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
     return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+
+
+def _rules(user: str, role: Role) -> list[str]:
+    reading = (f"topic read {topic}" for topic in role.read)
+    return [f"user {user}", *reading, *(f"topic write {topic}" for topic in role.write), ""]
+
+
+def _guards(folder: Path) -> list[str]:
+    return [
+        "allow_anonymous false",
+        f"password_file {folder / 'passwords'}",
+        f"acl_file {folder / 'acl'}",
+        "set_tcp_nodelay true",
+    ]
 
 
 def _within_reach(path: Path, copy: Path) -> Path:
@@ -90,12 +109,7 @@ def write_broker(
         if not (clients / f"{user}.toml").exists():
             write_atomically(clients / f"{user}.toml", tomli_w.dumps(own))
         passwords.append(f"{user}:{_hashed(secret.read_text().strip())}")
-        rules += [
-            f"user {user}",
-            *(f"topic read {topic}" for topic in role.under(unit).read),
-            *(f"topic write {topic}" for topic in role.under(unit).write),
-            "",
-        ]
+        rules += _rules(user, role.under(unit))
     for name, lines in (("passwords", passwords), ("acl", rules)):
         write_atomically(folder / name, "\n".join(lines) + "\n", mode=0o640)
         with suppress(LookupError, PermissionError):  # Mosquitto reads them after it drops root
@@ -107,10 +121,46 @@ def write_broker(
             for key, path in tls.items()
             if path
         ),
-        "allow_anonymous false",
-        f"password_file {folder / 'passwords'}",
-        f"acl_file {folder / 'acl'}",
-        "set_tcp_nodelay true",
+        *_guards(folder),
     ]
     write_atomically(folder / "mosquitto.conf", "\n".join(settings) + "\n")
     return folder / "mosquitto.conf"
+
+
+def tls_port(plain: int) -> int:
+    """Where a unit's Mosquitto speaks TLS."""
+    return 8883 if plain == 1883 else plain + 1
+
+
+def write_units_broker(folder: Path, config: Config) -> Path:
+    """For a unit that stands alone: the very logins and access lists of its built-in broker."""
+    assert config.stand_alone
+    own, accounts = config.stand_alone, accounts_of(config)
+    passwords = [f"{user}:{_hashed(account.password)}" for user, account in accounts.items()]
+    rules = [line for user, account in accounts.items() for line in _rules(user, account.role)]
+    for name, lines in (("passwords", passwords), ("acl", rules)):
+        write_atomically(folder / name, "\n".join(lines) + "\n", mode=0o600)
+    port = config.broker.broker().address[1]
+    settings = [
+        *_guards(folder),
+        f"max_packet_size {MOST_GUARDED_PACKET_BYTES}",
+        f"memory_limit {_MOST_MEMORY}",
+        "max_queued_messages 100",
+        "persistent_client_expiration 1h",
+        f"listener {port} {own.host}",
+    ]
+    if own.certificate_file.exists():
+        settings += [
+            f"listener {tls_port(port)} {own.host}",
+            f"max_connections {MOST_CLIENTS}",
+            *(f"{key} {own.certificate_file}" for key in ("certfile", "keyfile")),
+        ]
+    write_atomically(folder / "mosquitto.conf", "\n".join(settings) + "\n")
+    return folder / "mosquitto.conf"
+
+
+if __name__ == "__main__":  # betz-broker.service runs this at each start
+    try:
+        write_units_broker(Path(sys.argv[1]), load_config(sys.argv[2]))
+    except BetzError as error:
+        sys.exit(f"error: {error}")

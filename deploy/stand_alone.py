@@ -6,23 +6,29 @@ import io
 import os
 import re
 import secrets
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import segno
+import segno.helpers
 import tomli_w
 
 from betz.core.errors import BetzError
 from betz.core.files.reading import read_text
 from betz.core.files.writing import write_atomically
+from betz.deploy import networks
+from betz.deploy.mosquitto import tls_port
 from betz.firmware_bridge import devices
 from betz.firmware_bridge.devices import wire
-from betz.service.config import Config
+from betz.service.config import CERTIFICATE_NAME, Config
 from betz.service.console.hosting import DEFAULT_PORT
+from betz.service.transport.certificates import Certificate, make_certificate
 
 TOKEN_NAME = "console.token"
 _OPERATOR, _DEVICE, _UNIT = "operator.password", "device.password", "unit.password"
+_WIFI, _AUTHORITY = "wifi.password", "authority.crt"
 _SKETCH = "esp32_wheelchair"
 _MQTT_PORT = 1883
 
@@ -34,13 +40,41 @@ def host_name(unit: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", f"betz-{unit.lower()}")[:63].rstrip("-")
 
 
-def keep_secret(path: Path, earlier: Path | None = None) -> Path:
+def _network_name(host: str) -> str:
+    return host[:32]
+
+
+def keep_secret(
+    path: Path, earlier: Path | None = None, make: Callable[[], str] = lambda: secrets.token_hex(16)
+) -> Path:
     """Leave the secret that is there, or take the `earlier` one, or make a new one."""
     if not path.exists():
-        secret = earlier.read_bytes() if earlier and earlier.is_file() else secrets.token_hex(16)
+        secret = earlier.read_bytes() if earlier and earlier.is_file() else make()
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o750)
         write_atomically(path, secret, mode=0o640)
     return path.absolute()
+
+
+def carry_over(config: Config, etc: Path, earlier: Sequence[Path], kit: Kit | None) -> None:
+    """Put into `etc` what a unit that stands alone has beside its configuration.
+
+    A certificate for its name is kept, so that tablets still trust it. Failing that, one is made.
+    """
+    if not config.stand_alone:
+        return
+
+    def copy(path: Path) -> None:
+        write_atomically(etc / path.name, path.read_bytes(), mode=0o640)
+
+    for path in (folder / name for folder in earlier for name in (_WIFI, networks.ACCESS_POINT)):
+        if path.is_file():
+            copy(path)
+    host = f"{config.stand_alone.name}.local"
+    for folder in (*earlier, etc, *([kit.place(config.unit)] if kit else [])):
+        if (path := folder / CERTIFICATE_NAME).is_file() and host in Certificate(path).hosts:
+            copy(path)
+            return
+    write_atomically(etc / CERTIFICATE_NAME, make_certificate(host), mode=0o640)
 
 
 def _c_string(text: str) -> str:
@@ -57,6 +91,7 @@ class Kit:
     folder: Path | None = None  # default: the unit's host name, in the present folder
     wifi_name: str = ""
     wifi_password: str = field(default="", repr=False)
+    access_point: bool = False
 
     def place(self, unit: str) -> Path:
         """Where it is for this unit."""
@@ -79,6 +114,10 @@ class Kit:
         operator = own.operator_password_file if own else None
         device = own.device_password_file if own else None
         named = own.name if own and not own.name.startswith("betz") else host_name(config.unit)
+        if self.access_point:
+            password = keep_secret(etc / _WIFI, kit / _WIFI, networks.easy_password).read_text()
+            own_network = networks.access_point(_network_name(named), password.strip())
+            write_atomically(etc / networks.ACCESS_POINT, own_network, mode=0o640)
         return {
             "broker": {
                 "url": config.broker.url or f"mqtt://127.0.0.1:{_MQTT_PORT}",
@@ -119,22 +158,32 @@ class Kit:
             )
         )
         address = f"http://{host}:{config.console.port}/?token={token}"
-        segno.make(address).save(picture := io.BytesIO(), kind="png", scale=10)
 
-        def login(user: str, password_file: str) -> str:
+        def login(user: str, password_file: str, **changes: str) -> str:
             broker = {"url": f"mqtt://{host}:{port}", "username": user}
-            broker["password_file"] = password_file
+            broker |= {"password_file": password_file, **changes}
             return tomli_w.dumps({"version": 1, "unit": config.unit, "broker": broker})
 
+        tls = {"url": f"mqtts://{host}:{tls_port(port)}", "ca_file": _AUTHORITY}
         files: dict[str, bytes | str] = {
             _DEVICE: device,
             _OPERATOR: operator,
             TOKEN_NAME: token,
+            CERTIFICATE_NAME: own.certificate_file.read_bytes(),
+            _AUTHORITY: Certificate(own.certificate_file).authority,
             "operator.toml": login("operator", _OPERATOR),
+            "operator-tls.toml": login("operator", _OPERATOR, **tls),
             "device.toml": login(f"device-{config.unit}", _DEVICE),
-            "console.png": picture.getvalue(),
-            **self._sketch(kit / _SKETCH, config.unit, (host, port), device),
+            "device-tls.toml": login(f"device-{config.unit}", _DEVICE, **tls),
+            "console.png": _picture(segno.make(address)),
         }
+        joining, etc = self, own.certificate_file.parent
+        if (etc / networks.ACCESS_POINT).exists():
+            name, password = _network_name(own.name), (etc / _WIFI).read_text().strip()
+            joining = replace(self, wifi_name=name, wifi_password=password)
+            code = segno.helpers.make_wifi(name, password, "WPA")
+            files |= {_WIFI: password, "wifi.png": _picture(code)}
+        files |= joining._sketch(kit / _SKETCH, config.unit, (host, port), device)
         for folder in (kit, kit / _SKETCH):
             folder.mkdir(exist_ok=True, mode=0o700)
         for name, content in files.items():
@@ -169,6 +218,11 @@ class Kit:
         }
 
 
+def _picture(code: segno.QRCode) -> bytes:
+    code.save(picture := io.BytesIO(), kind="png", scale=10)
+    return picture.getvalue()
+
+
 def _hand_over(paths: list[Path]) -> None:
     """Under sudo, the files are for the person who typed it."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
@@ -180,8 +234,10 @@ def _hand_over(paths: list[Path]) -> None:
 def next_steps(address: str, kit: Path, *, unicode: bool) -> str:
     """What the user is told at the end: a QR code of the console's address, and what to do."""
     segno.make(address).terminal(code := io.StringIO(), compact=unicode, border=2)
+    own_network = "First join the unit's own Wi-Fi, by scanning wifi.png in the kit.\n"
     return (
         f"{code.getvalue()}"
+        f"{own_network if (kit / _WIFI).exists() else ''}"
         f"The console is at {address}\n"
         "Next: on a tablet on the same network, scan this code and choose the board.\n\n"
         f"Keep {kit} private. It holds:\n"
