@@ -15,6 +15,7 @@ from pathlib import Path
 
 from betz.core.errors import BetzError, unknown
 from betz.deploy import installer
+from betz.deploy.debs import download_mosquitto
 from betz.deploy.wheelhouse import Target, missing, require_complete
 
 _PACKAGES = ("cli", "core", "deploy", "firmware_bridge", "models", "recordings", "service")
@@ -99,6 +100,7 @@ def make_wheelhouse(
         if lacking := missing(folder, target, extras):
             _download(folder, target, "--no-deps", *map(str, lacking))
     require_complete(folder, [target], extras)
+    download_mosquitto(folder, target)
     complete_wheelhouse(folder, brainflow_wheel)
 
 
@@ -130,3 +132,21 @@ def install_this_betz(
             "brainflow-wheel": brainflow_wheel,
         }
         installer.main([*(f"--{flag}={path}" for flag, path in paths.items() if path), *settings])
+
+
+def gather(
+    folder: Path,
+    targets: Sequence[Target],
+    wheelhouse: Path | None,
+    brainflow_wheel: Path | None,
+    extras: Sequence[str],
+) -> None:
+    """Fill a folder from a `wheelhouse` that suits one of the targets, or else for the first."""
+    if not wheelhouse:
+        make_wheelhouse(folder, targets[0].python, targets[0].machine, brainflow_wheel, extras)
+        return
+    require_complete(wheelhouse, targets, extras)
+    for path in (*wheelhouse.glob("*.whl"), *wheelhouse.glob("own/*"), *wheelhouse.glob("debs/*")):
+        (copy := folder / path.relative_to(wheelhouse)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
+    complete_wheelhouse(folder, brainflow_wheel)
