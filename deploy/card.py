@@ -7,6 +7,7 @@ works on both, and leaves those settings alone.
 
 from __future__ import annotations
 
+import logging
 import lzma
 import os
 import re
@@ -22,11 +23,14 @@ from typing import Any
 from betz.core.errors import BetzError
 from betz.core.files.writing import require_writable, write_atomically
 from betz.deploy.configuration import write_configuration
+from betz.deploy.first_user import FirstUser, login_file_of
 from betz.deploy.fitness import boot_settings, require_fit_for_a_pi
 from betz.deploy.stand_alone import Kit
-from betz.deploy.wheelhouse import GLIBC, Target, require_complete
-from betz.deploy.wheels import complete_wheelhouse, make_wheelhouse
+from betz.deploy.wheelhouse import GLIBC, Target
+from betz.deploy.wheels import gather
 from betz.service.config import load_config
+
+log = logging.getLogger(__name__)
 
 # With Imager's settings, Bookworm turns every "/boot/" on this line into "/boot/firmware/".
 _HOOK = 'systemd.run="/usr/bin/env -C /boot sh firmware/betz/first-boot.sh"'
@@ -137,8 +141,13 @@ def prepare_card(
     wheelhouse: Path | None = None,
     brainflow_wheel: Path | None = None,
     kit: Kit | None = None,
+    user: FirstUser | None = None,
 ) -> str | None:
-    """Returns the console's address, if a `kit` makes the unit stand alone."""
+    """Returns the console's address, if a `kit` makes the unit stand alone.
+
+    An image gets the `user`, unless it has one. A card has Imager's, and gets only the country.
+    """
+    user = user or FirstUser()
     for path in filter(None, (target, out)):
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise BetzError(
@@ -173,19 +182,16 @@ def prepare_card(
                 "partition. Look for bootfs."
             )
         python = python or _python_of(boot.read("issue.txt"), cmdline)
-        if wheelhouse:
-            require_complete(wheelhouse, [*map(Target, [python] if python else GLIBC)], extras)
-            for wheel in wheelhouse.glob("*.whl"):
-                shutil.copyfile(wheel, staged / wheel.name)
-            if (wheelhouse / "own").is_dir():
-                shutil.copytree(wheelhouse / "own", staged / "own")
-            complete_wheelhouse(staged, brainflow_wheel)
-        elif python:
-            make_wheelhouse(staged, python, "aarch64", brainflow_wheel, extras)
-        else:
+        if not (python or wheelhouse):
             raise BetzError(
                 "The card does not say its release.",
                 fix="Add --python 3.11 for Bookworm, or 3.13 for Trixie.",
+            )
+        targets = [Target(own) for own in ([python] if python else GLIBC)]
+        gather(staged, targets, wheelhouse, brainflow_wheel, extras)
+        if settings.stand_alone and not (staged / "debs").exists():
+            log.warning(
+                "The wheelhouse has no Mosquitto. Fill it again with betz deploy wheelhouse."
             )
         shutil.copyfile(
             Path(__file__).with_name("files") / "first-boot.sh", staged / "first-boot.sh"
@@ -194,8 +200,12 @@ def prepare_card(
         before = boot.read("config.txt")
         after = with_settings(before, boot_settings(settings))
         files = {"config.txt": after} if after != before else {}
+        if out:
+            user.stage_network(staged)
+            if not any(boot.read(name) for name in ("userconf.txt", "userconf", "firstrun.sh")):
+                files |= user.boot_files(login_file_of(out))
         # The hook is last: until then the card boots as it was.
-        boot.write(staged, files | {"cmdline.txt": hooked(cmdline)})
+        boot.write(staged, files | {"cmdline.txt": hooked(user.with_country(cmdline))})
         if out:
             draft.replace(out)
     return address
