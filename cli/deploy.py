@@ -51,21 +51,31 @@ class Settings:
     kit: Annotated[
         Path | None, Option(help="Where its logins and sketch go. [default: ./betz-UNIT]")
     ] = None
+    access_point: Annotated[
+        bool,
+        Option("--access-point", help="Make a Wi-Fi network of its own, and join no other."),
+    ] = False
     wifi: Annotated[
-        str | None, Option(help="The network for the ESP32 sketch. Its password is asked for.")
+        str | None,
+        Option(help="The network for the ESP32 sketch, and an image. Its password is asked for."),
     ] = None
     wifi_password_file: Annotated[Path | None, Option(help="Holds that password.")] = None
 
-    def wanted_kit(self) -> Kit | None:
+    def wanted_kit(self, *, is_an_image: bool = False) -> Kit | None:
         from betz.deploy.stand_alone import Kit
 
+        if self.access_point and self.wifi:
+            raise BetzError("A unit has one radio.", fix="Choose --access-point or --wifi.")
         if not self.stand_alone:
-            if self.kit or self.wifi or self.wifi_password_file:
-                raise BetzError("--kit and --wifi belong to --stand-alone.", fix="Add that too.")
+            has_wifi = (self.wifi or self.wifi_password_file) and not is_an_image
+            if self.kit or has_wifi or self.access_point:
+                raise BetzError(
+                    "--kit, --access-point and --wifi belong to --stand-alone.", fix="Add that too."
+                )
             return None
-        return Kit(self.kit, self.wifi or "", self._wifi_password())
+        return Kit(self.kit, self.wifi or "", self.wifi_password(), self.access_point)
 
-    def _wifi_password(self) -> str:
+    def wifi_password(self) -> str:
         from getpass import getpass
 
         from betz.core.files.reading import read_text
@@ -229,16 +239,22 @@ def card(
         Path | None, Option(help="Use these wheels in place of downloading.")
     ] = None,
     brainflow_wheel: BrainFlowWheel = None,
+    user: Annotated[str, Option(help="An image's user. Its password is made for it.")] = "owner",
+    ssh: Annotated[bool, Option("--ssh", help="Let that user log in over the network.")] = False,
+    country: Annotated[str | None, Option(help="Two letters, for the radio's rules.")] = None,
     *,
     settings: Settings,
 ) -> None:
     """Make a Raspberry Pi OS Lite card install betz, offline, at its first boot."""
     from betz.deploy.card import prepare_card
+    from betz.deploy.first_user import FirstUser, login_file_of
     from betz.firmware_bridge.boards.needs import POWER_RULE
     from betz.service.config import load_config
     from betz.service.remote.keys import default_key, keygen
 
-    kit = settings.wanted_kit()
+    kit = settings.wanted_kit(is_an_image=bool(out))
+    password = kit.wifi_password if kit else settings.wifi_password()
+    first_user = FirstUser(user, ssh, country, settings.wifi or "", password)
     config = load_config(settings.config, **settings.changes())
     if kit and not config.trusted_keys:  # or nobody could ever push to it
         public = default_key().with_suffix(".pub")
@@ -255,7 +271,14 @@ def card(
         wheelhouse=wheelhouse,
         brainflow_wheel=brainflow_wheel,
         kit=kit,
+        user=first_user,
     )
+    if out and not (settings.wifi or settings.access_point):
+        note("The image joins no Wi-Fi. Use a cable, or make it again with --wifi NAME.")
+    elif out and not country:
+        note("With no --country, its radio keeps to the channels that every country allows.")
+    if out and login_file_of(out).exists():
+        print(f"Its user and password are in {login_file_of(out)}.")
     print(POWER_RULE)
     print(
         f"Flash {out} and boot it." if out else "Eject the card and boot it.",
@@ -263,3 +286,24 @@ def card(
     )
     if kit and address:
         _print_next_steps(address, kit.place(config.unit))
+
+
+def update(
+    out: Annotated[Path, Argument(help="The file to write, such as chair.update.")],
+    python: Python = "3.13",
+    machine: Annotated[str, Option(help="aarch64 or x86_64.")] = "aarch64",
+    key: Annotated[Path | None, Option(help="The private key. [default: that of keygen]")] = None,
+    wheelhouse: Annotated[
+        Path | None, Option(help="Use these wheels in place of downloading.")
+    ] = None,
+    extra: Extra = None,
+) -> None:
+    """Make a signed update to this betz, for a unit's console."""
+    from betz.core.version import VERSION
+    from betz.deploy.update import make_update
+    from betz.deploy.wheelhouse import Target
+
+    note("Gathering the wheels, about 200 MB.")
+    target = Target(python or "3.13", machine)
+    make_update(out, target, key=key, wheelhouse=wheelhouse, extras=extra or [])
+    print(f"{out} holds betz {VERSION}. Give it to the console, under Unit.")

@@ -1,0 +1,1 @@
+"""Looking after a unit: what happened, its health, backups and updates."""
