@@ -1,0 +1,67 @@
+"""Asking the steward, the one small program with root, and hearing how its update goes.
+
+A request is a word on a line. An update's bytes follow it. The answer is one line, which is empty
+or says why not.
+"""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, ValidationError
+
+from betz.core.errors import BetzError
+from betz.core.spec import Spec
+
+SOCKET = Path("/run/betz-steward.sock")
+PROGRESS = Path("/var/lib/betz-steward/progress.json")
+_PATIENCE = 300.0  # seconds, for a slow card to take a whole update
+
+Request = Literal["update", "restart", "shut-down"]
+
+
+class Progress(Spec):
+    """Of the last update, to the version `betz`."""
+
+    version: int = Field(default=1, le=1)
+    betz: str
+    state: Literal["running", "done", "failed"]
+    text: str
+
+
+def is_there() -> bool:
+    """Whether this is an installed unit."""
+    return SOCKET.exists()
+
+
+def progress() -> Progress | None:
+    """None if there has been no update."""
+    with suppress(OSError, ValidationError):
+        return Progress.model_validate_json(PROGRESS.read_bytes())
+    return None
+
+
+def ask(request: Request, content: Iterable[bytes] = ()) -> None:
+    """Returns once the steward has begun, and raises `BetzError` if it will not."""
+    try:
+        with socket.socket(socket.AF_UNIX) as line:
+            line.settimeout(_PATIENCE)
+            line.connect(str(SOCKET))
+            with suppress(ConnectionError):  # it has refused already, and says why
+                line.sendall(f"{request}\n".encode())
+                for block in content:
+                    line.sendall(block)
+                line.shutdown(socket.SHUT_WR)
+            answer = line.makefile().readline()
+    except OSError as error:
+        raise BetzError(
+            "Only a unit that was installed as a service can do that.",
+            fix="See journalctl -u 'betz-steward@*', if it was.",
+            in_console="",
+        ) from error
+    if answer != "\n":
+        raise BetzError(answer.strip() or "The unit's steward gave no answer.")
