@@ -13,6 +13,7 @@ import argparse
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -36,10 +37,19 @@ _HERE = Path(__file__).resolve().parent
 _FILES = {
     "betz.service": "etc/systemd/system/betz.service",
     "betz-output@.service": "etc/systemd/system/betz-output@.service",
+    "betz-broker.service": "etc/systemd/system/betz-broker.service",
+    "betz-steward.socket": "etc/systemd/system/betz-steward.socket",
+    "betz-steward@.service": "etc/systemd/system/betz-steward@.service",
+    "betz-recover.service": "etc/systemd/system/betz-recover.service",
     "60-betz.rules": "etc/udev/rules.d/60-betz.rules",
     "betz": "usr/local/bin/betz",
 }
 _ENABLED = "etc/systemd/system/multi-user.target.wants/betz.service"
+_BROKER, _STEWARD, _RECOVER = "betz-broker.service", "betz-steward.socket", "betz-recover.service"
+_HAS_MOSQUITTO = "etc/systemd/system/betz.service.d/mosquitto.conf"
+_MOSQUITTO = "usr/sbin/mosquitto"
+_ACCESS_POINT = "betz-access-point.nmconnection"
+_CONNECTIONS = "etc/NetworkManager/system-connections"
 # A wheelhouse that holds one of these was made for that extra.
 EXTRAS_WITH_WHEELS = {"lsl": "mne_lsl-*.whl"}
 # The other two install nothing: GPIO needs no library, and ROS is the robot's own.
@@ -63,10 +73,15 @@ if model:
     Decoder(bundle).push(numpy.random.default_rng(0).normal(size=(len(bundle.channels), 4096)))
 """
 _STAYS_UP = 15  # seconds, which is three bites of the watchdog
-_LIST_OUTPUTS = (
-    "import sys; from betz.service import load_config; "
-    "print(*load_config(sys.argv[1]).outputs.names())"
-)
+# Its outputs, and "broker" if it serves a network.
+_LIST_PARTS = """
+import sys
+from betz.service import load_config
+config = load_config(sys.argv[1])
+alone = getattr(config, "stand_alone", None)
+serves = alone and alone.host not in ("127.0.0.1", "::1", "localhost")
+print(*config.outputs.names(), *["broker"] * bool(serves))
+"""
 _USERS = "etc/sysusers.d/betz.conf"
 _GROUPS = ("bluetooth", "spi", "video", "render")  # joined where they exist
 
@@ -90,8 +105,11 @@ def _put(path: Path, content: bytes, mode: int = 0o644) -> bool:
         return False
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(content)
-    draft.chmod(mode)
+    with draft.open("wb") as file:
+        draft.chmod(mode)
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
     draft.replace(path)
     return True
 
@@ -213,17 +231,70 @@ def _extras(home: Path, wheelhouse: Path | None, asked: Sequence[str]) -> list[s
     ]
 
 
-def _enable_outputs(root: Path, wanted: Sequence[str]) -> list[str]:
-    """Enable these outputs' units, end any others, and return the units' names."""
-    folder, units = (root / _ENABLED).parent, [f"betz-output@{name}.service" for name in wanted]
-    for link in folder.glob("betz-output@*.service"):
-        if link.name not in units:
+def _enable(root: Path, pattern: str, wanted: Sequence[str]) -> list[str]:
+    """Of the units that fit the pattern, enable those that are wanted, and end the others."""
+    folder = (root / _ENABLED).parent
+    for link in folder.glob(pattern):
+        if link.name not in wanted:
             if _is_live(root):
-                _run("systemctl", "stop", link.name, fix="")
+                subprocess.run(["systemctl", "stop", link.name], capture_output=True, check=False)
             link.unlink()
-    for unit in units:
-        _link(folder / unit, "../betz-output@.service")
-    return units
+    for unit in wanted:
+        _link(folder / unit, "../" + re.sub(r"@.*\.", "@.", unit))
+    return list(wanted)
+
+
+def _enable_outputs(root: Path, wanted: Sequence[str]) -> list[str]:
+    return _enable(root, "betz-output@*", [f"betz-output@{name}.service" for name in wanted])
+
+
+def _parts(root: Path, environment: Path) -> list[str]:
+    if not any(environment.glob("lib/*/*/betz/deploy/files/betz-output@.service")):
+        return []  # the first release has none
+    config = root / "etc/betz/betz.toml"
+    return _run(environment / "bin/python", "-I", "-c", _LIST_PARTS, config, fix="").split()
+
+
+def _is_installed(package: str) -> bool:
+    asking = ["dpkg-query", "--show", "--showformat=${db:Status-Status}", package]
+    return subprocess.run(asking, capture_output=True, check=False).stdout == b"installed"
+
+
+def _get_mosquitto(root: Path, wheelhouse: Path | None) -> None:
+    """From the wheelhouse, or else from apt. Without it, the unit keeps its built-in broker."""
+    if root != Path("/") or not shutil.which("dpkg") or _is_installed("mosquitto"):
+        return
+    print("Installing Mosquitto.", flush=True)
+    # Debian's own service would take the port, with no logins.
+    _link(root / "etc/systemd/system/mosquitto.service", "/dev/null")
+    debs = sorted(wheelhouse.glob("debs/*.deb")) if wheelhouse else []
+    lacking = [str(deb) for deb in debs if not _is_installed(deb.stem)]
+    getting = ["dpkg", "--install", *lacking] if debs else ["apt-get", "install", "-y", "mosquitto"]
+    env = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+    for command in (["dpkg", "--configure", "--pending"], getting):  # the first, for a power cut
+        subprocess.run(command, capture_output=True, env=env, check=False)
+    if not _is_installed("mosquitto"):
+        print("That failed, so the unit keeps its built-in broker. Run: apt install mosquitto")
+
+
+def _enable_broker(root: Path, *, wanted: bool) -> bool:
+    """Returns whether anything changed."""
+    _enable(root, _BROKER, [_BROKER] * wanted)
+    if wanted:
+        text = f"[Unit]\nWants={_BROKER}\n\n[Service]\nEnvironment=BETZ_HAS_MOSQUITTO=1\n"
+        return _put(root / _HAS_MOSQUITTO, text.encode())
+    had = (root / _HAS_MOSQUITTO).exists()
+    (root / _HAS_MOSQUITTO).unlink(missing_ok=True)
+    return had
+
+
+def _put_access_point(root: Path) -> None:
+    """It is not started here: that would end the very connection by which this was run."""
+    ours, theirs = root / "etc/betz" / _ACCESS_POINT, root / _CONNECTIONS / _ACCESS_POINT
+    if not ours.exists():
+        theirs.unlink(missing_ok=True)
+    elif _put(theirs, ours.read_bytes(), 0o600):
+        print("The unit's own Wi-Fi starts at its next boot.", flush=True)
 
 
 def _is_live(root: Path) -> bool:
@@ -240,42 +311,63 @@ def _prove(root: Path, environment: Path, compiled: str) -> None:
     )
 
 
-def _activate(root: Path, environment: Path, compiled: str, *, restart: bool) -> bool:
-    """Make an environment current, and run it. Returns whether anything changed.
+def _activate(root: Path, environment: Path, compiled: str, *, restart: bool | None) -> bool:
+    """Make an environment current, and run it unless `restart` is None.
 
-    Kernels are compiled into the folder `compiled`, which may hold some already. Root never loads
-    them from the service's own cache, since the service can write there.
+    Returns whether anything changed.
     """
-    home, cache = root / "opt/betz", root / "var/cache/betz"
+    home = root / "opt/betz"
     files = next(environment.glob("lib/python3*/site-packages/betz/deploy/files"))
-    changed, outputs = restart, list[str]()
+    changed, parts = bool(restart), _parts(root, environment)
     for name, target in _FILES.items():
         if (files / name).exists():
             mode = 0o755 if name == "betz" else 0o644
             changed |= _put(root / target, (files / name).read_bytes(), mode)
-    if (files / "betz-output@.service").exists():  # the first release has no outputs
-        python, config = environment / "bin/python", root / "etc/betz/betz.toml"
-        outputs = _run(python, "-I", "-c", _LIST_OUTPUTS, config, fix="").split()
+    for unit in (_STEWARD, _RECOVER):  # not in an earlier release
+        _enable(root, unit, [unit] * (files / unit).exists())
     os.sync()
     switched = _link(home / "current", environment.name)
     _link(root / _ENABLED, "../betz.service")
-    units = ["betz.service", *_enable_outputs(root, outputs)]
+    has_broker = "broker" in parts and (files / _BROKER).exists() and (root / _MOSQUITTO).exists()
+    changed |= _enable_broker(root, wanted=has_broker)
+    outputs = _enable_outputs(root, [part for part in parts if part != "broker"])
+    _put_access_point(root)
     os.sync()
     # numba's cache is keyed by path and processor, so another root compiles at its first start.
     if root == Path("/"):
-        if switched or not cache.exists():
-            print("Compiling the signal core.", flush=True)
-            _run(
-                *(home / "current/bin/python", "-I", "-m", "betz.deploy.precompile"),
-                fix="Run betz doctor.",
-                env={**os.environ, "NUMBA_CACHE_DIR": compiled},
-            )
-            shutil.rmtree(cache, ignore_errors=True)
-            shutil.copytree(compiled, cache, dirs_exist_ok=True)
-        _run("chown", "-R", "betz:", cache, fix="")
-    if _is_live(root):
+        _provide_kernels(environment, compiled, afresh=switched)
+    if _is_live(root) and restart is None:
+        _run("systemctl", "daemon-reload", fix="")
+    elif _is_live(root):
+        units = [*[_BROKER] * has_broker, "betz.service", *outputs]
         _start(units, restart=changed or switched)
+        if (files / _STEWARD).exists():
+            _run("systemctl", "start", _STEWARD, fix="")
     return changed or switched
+
+
+def _provide_kernels(environment: Path, compiled: str, *, afresh: bool) -> None:
+    """They are compiled into `compiled`, which may hold some, and kept for going back.
+
+    Root never loads them from the service's own cache, since the service can write there.
+    """
+    kept, cache = environment / "kernels", Path("/var/cache/betz")
+    if not kept.exists():
+        print("Compiling the signal core.", flush=True)
+        _run(
+            *("/opt/betz/current/bin/python", "-I", "-m", "betz.deploy.precompile"),
+            fix="Run betz doctor.",
+            env={**os.environ, "NUMBA_CACHE_DIR": compiled},
+        )
+        shutil.copytree(compiled, environment / "kernels.part", dirs_exist_ok=True)
+        os.sync()
+        (environment / "kernels.part").rename(kept)
+        afresh = True
+    if afresh or not cache.exists():
+        shutil.rmtree(cache, ignore_errors=True)
+        shutil.copytree(kept, cache, dirs_exist_ok=True)
+    _run("chown", "-R", "betz:", cache, fix="")
+    os.sync()
 
 
 def _start(units: Sequence[str], *, restart: bool) -> None:
@@ -301,7 +393,9 @@ def _require_staying_up(root: Path) -> None:
         sys.exit("error: The service did not keep running. See journalctl -u betz.")
 
 
-def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tuple[bool, str]:
+def _switch(
+    root: Path, environment: Path, settings: Sequence[str] | None, wheelhouse: Path | None = None
+) -> tuple[bool, str]:
     """Configure, prove and start a version. If any of it fails, the last one runs again.
 
     Returns whether anything changed, and what configuring has to tell the user.
@@ -318,10 +412,13 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tu
         advice = "" if settings is None else _configure(root, environment, settings, compiled)
         if replaced or (last is None and (environment / "own").exists()):
             _prove(root, environment, compiled)
+        if settings is not None and "broker" in _parts(root, environment):
+            _get_mosquitto(root, wheelhouse)
         if replaced:
             _link(fallback, replaced.name)
         changed = _activate(root, environment, compiled, restart=_digest([etc]) != before)
         if replaced:
+            print("Watching that it keeps running.", flush=True)
             _require_staying_up(root)
             _link(home / "previous", replaced.name)
     except (SystemExit, KeyboardInterrupt, OSError):
@@ -337,6 +434,7 @@ def _switch(root: Path, environment: Path, settings: Sequence[str] | None) -> tu
     finally:
         shutil.rmtree(compiled)
     fallback.unlink(missing_ok=True)
+    os.sync()
     return changed, advice
 
 
@@ -369,7 +467,7 @@ def install(
     environment = _environment(home, source, wheelhouse, wheels, _extras(home, wheelhouse, extras))
     for wheel in wheels.values():
         _put(environment / "own" / wheel.name, wheel.read_bytes())
-    changed, advice = _switch(root, environment, settings)
+    changed, advice = _switch(root, environment, settings, wheelhouse)
     needed = {(home / name).resolve().name for name in ("current", "previous")}
     for old in home.glob("env-*"):
         if old.name not in needed:
@@ -387,13 +485,23 @@ def go_back(root: Path) -> None:
     print("The version before is running again.")
 
 
+def recover(root: Path) -> None:
+    """At boot: a version whose trial was cut short gives way to the last good one."""
+    fallback = root / "opt/betz/fallback"
+    if fallback.exists():
+        with tempfile.TemporaryDirectory() as compiled:
+            _activate(root, fallback.resolve(), compiled, restart=None)
+        fallback.unlink()
+        os.sync()
+
+
 def uninstall(root: Path) -> None:
-    _enable_outputs(root, ())
+    _enable(root, "betz-*", ())
     if _is_live(root) and (root / _FILES["betz.service"]).exists():
         _run("systemctl", "stop", "betz.service", fix="")
-    for name in (*_FILES.values(), _ENABLED, _USERS):
+    for name in (*_FILES.values(), _ENABLED, _USERS, _HAS_MOSQUITTO):
         (root / name).unlink(missing_ok=True)
-    for name in ("opt/betz", "var/cache/betz"):
+    for name in ("opt/betz", "var/cache/betz", "var/lib/betz-steward"):
         shutil.rmtree(root / name, ignore_errors=True)
     if _is_live(root):
         _run("systemctl", "daemon-reload", fix="")
@@ -429,6 +537,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         choices=EXTRAS,
         help="lsl installs its library; the outputs need none",
     )
+    parser.add_argument("--recover", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--uninstall", action="store_true", help="remove betz, and keep its data")
     given, settings = parser.parse_known_args(arguments)
     root = given.root.resolve()
@@ -443,6 +552,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         if given.uninstall:
             uninstall(root)
+        elif given.recover:
+            recover(root)
         elif given.go_back:
             go_back(root)
         else:

@@ -64,6 +64,16 @@ def test_an_interrupted_trial_is_taken_up_and_a_failed_one_loses_no_version(
     assert current() == "env-2" and (tmp_path / "opt/betz/previous").resolve().name == "env-1"
 
 
+def test_a_trial_that_a_power_cut_ended_is_undone_at_the_next_boot(unit, tmp_path, monkeypatch):
+    install, current = unit
+    monkeypatch.setattr(installer, "_require_staying_up", Mock(side_effect=Killed))
+    with pytest.raises(Killed):
+        install(2)
+    assert current() == "env-2"
+    installer.recover(tmp_path)
+    assert current() == "env-1" and not (tmp_path / "opt/betz/fallback").exists()
+
+
 def test_one_earlier_version_is_kept_to_go_back_to(unit, tmp_path):
     install, current = unit
     with pytest.raises(SystemExit, match="No earlier version"):
