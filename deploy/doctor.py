@@ -39,8 +39,7 @@ _SIGNAL_FIXES = {
     "flat": "Check the leads; with a Daisy, that it is seated.",
     "railed": "There is no contact: add gel, and check the ear clips.",
 }
-_THROTTLED = Path("/sys/devices/platform/soc/soc:firmware/get_throttled")
-_THERMAL, _USB_SERIAL = Path("/sys/class/thermal"), Path("/sys/bus/usb-serial/devices")
+_USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 
 
 class Finding(NamedTuple):
@@ -309,16 +308,16 @@ def _model(config: Config) -> Iterator[Finding]:
 
 
 def _throttling(_: Config) -> Iterator[Finding]:
-    flags = _THROTTLED.read_text() if _THROTTLED.exists() else ""
-    if not flags and shutil.which("vcgencmd"):
-        flags = subprocess.run(
+    from betz.service.upkeep import vitals
+
+    flags, hottest = vitals.throttling_flags(), vitals.temperature()
+    if flags is None and shutil.which("vcgencmd"):
+        asked = subprocess.run(
             ["vcgencmd", "get_throttled"], capture_output=True, text=True, check=False
         ).stdout.partition("=")[2]
-    bits = int(flags.strip() or "0", 16)
-    hottest = max(
-        (int(path.read_text()) / 1000 for path in _THERMAL.glob("thermal_zone0/temp")), default=None
-    )
-    if bits & 0x10001:
+        flags = int(asked, 16) if asked.strip() else None
+    bits = flags or 0
+    if bits & vitals.TOO_LOW or vitals.under_voltage():
         yield Finding(
             "warn",
             "throttling",
@@ -328,7 +327,7 @@ def _throttling(_: Config) -> Iterator[Finding]:
         yield Finding(
             "warn", "throttling", "The processor has been slowed by heat. Add a heat sink or a fan."
         )
-    elif flags or hottest is not None:
+    elif flags is not None or hottest is not None:
         yield Finding("ok", "throttling", "There is no sign of it.")
     else:
         yield Finding("skip", "throttling", "This machine does not report it.")

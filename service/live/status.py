@@ -62,11 +62,20 @@ class DeviceStatus(TypedDict):
     battery: float | None
 
 
+class Vitals(TypedDict):
+    """Of the machine. Each is None where it does not tell."""
+
+    free_mb: int | None
+    celsius: float | None
+    under_voltage: bool | None  # at any time since the service started
+
+
 class Status(TypedDict):
     """Of a unit that is online. The parts that not every unit has add their own fields."""
 
     v: int
     online: bool
+    version: str
     boot: str
     sent_ms: int
     armed: bool
@@ -87,6 +96,7 @@ class Status(TypedDict):
     blocked: list[str]
     devices: list[DeviceStatus]
     lidar: NotRequired[str]  # ok, or the reason for stop that it gives
+    vitals: NotRequired[Vitals]
     stored_models: NotRequired[Sequence[str]]
     challenge: NotRequired[str]
     course: NotRequired[dict[str, Any]]

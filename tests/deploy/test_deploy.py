@@ -39,7 +39,7 @@ LEAVES = (
 )
 
 
-@pytest.mark.parametrize("name", ["betz.service", "betz-output@.service"])
+@pytest.mark.parametrize("name", ["betz.service", "betz-output@.service", "betz-broker.service"])
 def test_the_unit_is_clean_and_hardened(needs, tmp_path, name):
     (unit := tmp_path / name.replace("@", "@gpio")).write_text(
         UNIT.with_name(name).read_text().replace("/opt/betz/current/bin/python", "/bin/true")
@@ -210,6 +210,12 @@ def test_an_image_is_copied_and_a_device_is_refused(card, needs, tmp_path):
         ["mtype", "-i", f"{out}@@1M", "::betz/etc/betz.toml"]
     )
     assert image.read_bytes() == stock
+    user, hashed = subprocess.check_output(
+        ["mtype", "-i", f"{out}@@1M", "::userconf.txt"], text=True
+    ).split(":")
+    password = (tmp_path / "betz.img.login.txt").read_text().split()[-1]
+    again = ["openssl", "passwd", "-6", "-salt", hashed.split("$")[2], password]
+    assert (user, subprocess.check_output(again, text=True)) == ("owner", hashed)
     with pytest.raises(BetzError, match="never writes to one"):
         card(image, Path("/dev/null"))
 
@@ -239,7 +245,7 @@ def test_the_doctor_passes_a_good_set_up_and_names_each_fault(mosquitto, files):
 def test_the_doctor_outlives_a_crashing_library_and_reads_throttling(tmp_path, monkeypatch):
     finding = doctor.check_library("onnxruntime", "import os; os.kill(os.getpid(), 4)")
     assert finding.verdict == "FAIL" and "signal 4" in finding.text
-    monkeypatch.setattr(doctor, "_THROTTLED", flags := tmp_path / "flags")
+    monkeypatch.setattr("betz.service.upkeep.vitals._THROTTLED", flags := tmp_path / "flags")
     flags.write_text("50005\n")
     assert "voltage" in next(doctor._throttling(None)).text
 
