@@ -27,7 +27,8 @@ _LATEST_MS = 2**53
 class Keeper:
     """Any thread may call it. An event takes effect at once, and is written down afterwards.
 
-    `boot` and `now_ms` are those of the unit's messages. `on_change` hears of arming and stops.
+    `boot` and `now_ms` are those of the unit's messages. `on_change` hears of arming and stops,
+    and so does `witness`, with the event and where it came from.
     """
 
     def __init__(self, config: Config, fit: Fit, boot: str, now_ms: Callable[[], int]) -> None:
@@ -35,6 +36,7 @@ class Keeper:
         self._now_ms = now_ms
         self._lock = threading.Lock()
         self.on_change: Callable[[], None] = lambda: None
+        self.witness: Callable[[DriveState, Event, str], None] = lambda *_: None
         folder = config.state
         self._estop = Latch(folder / "estop.json", "emergency stop's latch")
         self._disarm = Latch(folder / "disarmed.json", "record of being disarmed")
@@ -79,14 +81,15 @@ class Keeper:
         """What the status should say, if a latch could not be saved."""
         return self._estop.problem or self._disarm.problem
 
-    def take(self, event: Event) -> Outcome:
-        """Give `Drive` an event."""
+    def take(self, event: Event, by: str = "") -> Outcome:
+        """Give `Drive` an event. `by` says where it came from, as a sentence."""
         with self._lock:
             outcome = self._drive.take(event, self._now_ms() / 1000)
             remembered = self._state.remembered
             if remembered != self._kept or self._state.interlock.armed != self._armed:
                 self._keep(remembered)
                 self.on_change()
+                self.witness(self._state, event, by)
         return outcome
 
     @contextmanager
@@ -103,17 +106,21 @@ class Keeper:
         """A message on the control topic. A bare word will do for stopping, never for starting."""
         word = message.payload[:_LONGEST_WORD].decode(errors="replace").strip()
         request = wire.parse(message.payload) or {"action": word}
-        refusal = self.request(request, retained=message.retain)
+        refusal = self.request(
+            request, retained=message.retain, by="Over MQTT, on the control topic."
+        )
         if refusal:
             log.warning("%s", refusal)
 
-    def request(self, request: Mapping[str, Any], *, retained: bool = False) -> str | None:
+    def request(
+        self, request: Mapping[str, Any], *, retained: bool = False, by: str = ""
+    ) -> str | None:
         """Carry out an operator's action, or return why not."""
         action = _ACTIONS.get(str(request.get("action")))
         if action is None:
             return f"A control message was ignored: its action is none of {', '.join(_ACTIONS)}."
         seen = None if retained else self._seen(request)
-        refusal = self.take(events.Requested(action, seen)).refusal
+        refusal = self.take(events.Requested(action, seen), by).refusal
         if self.problem:
             self._keep(self._kept)  # once more
         self._disarm.wait()

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from betz.core.reasons import Reason
+from betz.core.version import VERSION
 from betz.firmware_bridge.boards.base import Piece
 from betz.firmware_bridge.boards.feed import Feed
 from betz.firmware_bridge.boards.freshness import MAX_AGE
@@ -208,6 +209,7 @@ class Loop:
         status = self.status()
         self.link.send("status", wire.encode(status), retain=True)
         self.link.tell_of_the_call(status["calling"])
+        self._tell("reported", status)
         notify("WATCHDOG=1")
 
     def _tell(self, method: str, *arguments: Any) -> None:
@@ -321,6 +323,7 @@ class Loop:
         status: Status = {
             "v": wire.VERSION,
             "online": True,
+            "version": VERSION,
             "boot": link.boot,
             "sent_ms": sent_ms,
             "armed": armed,

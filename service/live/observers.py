@@ -9,6 +9,7 @@ from betz.firmware_bridge.boards.feed import Feed
 from betz.models.inference.decoder import Decoder
 from betz.recordings.recording import Event
 from betz.service.drive.motion import Command
+from betz.service.live.status import Status
 
 
 class LoopObserver:
@@ -25,6 +26,9 @@ class LoopObserver:
 
     def published(self, message: dict[str, Any], leaf: str) -> None:
         """A message, and the part of its topic after the unit's name."""
+
+    def reported(self, status: Status) -> None:
+        """The status that was sent."""
 
     def board_changed(self, feed: Feed) -> None:
         """The next samples are of this feed."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,6 +47,7 @@ class ModelManager:
         self._failed_once: Bundle | None = None
         self.fallback: str | None = None  # says so, if it started on a model that nobody chose
         self._timer: threading.Timer | None = None
+        self.why_changed = "So it started."
 
     @property
     def current(self) -> Bundle | None:
@@ -96,6 +97,23 @@ class ModelManager:
                 bundle.id, configured=self._configured_id, starts_on_probation=None
             )
 
+    def take_in(self, bundles: Sequence[Bundle]) -> None:
+        """Store these behind the others. None of them runs until it is chosen."""
+        with self._lock:
+            history, chosen = self.store.index.history, self.chosen
+            new = [bundle for bundle in bundles if bundle.id not in history]
+            if not new:
+                return
+            first = [chosen] if chosen else []
+            for bundle in (*first, *new):
+                self.store.keep(bundle)
+            ids = [*(own.id for own in first), *history, *(own.id for own in new)]
+            self.store.update(
+                history=tuple(dict.fromkeys(ids)),
+                aside=not self.has_chosen,
+                configured=self._configured_id,
+            )
+
     def fit_to(self, config: Config, stream: Stream) -> None:
         """From now on, models must suit this scheme and this board."""
         with self._lock:
@@ -116,6 +134,7 @@ class ModelManager:
         with self._lock:
             history, chosen = self.store.index.history, self.chosen
             self._loop.keeper.disarm("Its model was put aside.", lasting=True)
+            self.why_changed = "Its model was put aside."
             self._loop.call(self._loop.unload).result(10)
             if chosen:
                 with suppress(BetzError, OSError):  # only the configuration's is not stored yet
@@ -197,7 +216,10 @@ class ModelManager:
                 failed=None,
             )
             by_choice = Disarmed("Another model was chosen.")
-            self._swap(running, by_choice if disarm else self._difference(bundle))
+            if disarm:
+                self._swap(running, "Chosen at the console.", by_choice)
+            else:
+                self._swap(running, "It was pushed.", self._difference(bundle))
             self._begin_probation()
             return bundle
 
@@ -216,7 +238,7 @@ class ModelManager:
             # The one that is left goes last, so that a second rollback goes further back.
             order = [running.decoder.bundle.id, *earlier, *self.store.index.history]
             self.store.put_first(*order, configured=self._configured_id, starts_on_probation=None)
-            self._swap(running, self._difference(running.decoder.bundle))
+            self._swap(running, "It was rolled back to.", self._difference(running.decoder.bundle))
             return running.decoder.bundle
 
     def forget(self, model_ids: Collection[str], is_theirs: Callable[[Bundle], bool]) -> None:
@@ -247,9 +269,10 @@ class ModelManager:
         return Disarmed(why) if why else None
 
     def _swap(
-        self, running: BoardDecoder, disarming: Disarmed | WearerChanged | None = None
+        self, running: BoardDecoder, why: str, disarming: Disarmed | WearerChanged | None = None
     ) -> None:
         self.fallback = None
+        self.why_changed = why
         self._loop.call(lambda: self._loop.swap(running, disarming)).result(10)
         log.info("The model %s is active.", running.decoder.bundle.id)
 
@@ -290,14 +313,14 @@ class ModelManager:
             running = self._first_working(failed.id) if suspect and is_first else None
             if running:
                 why = "Its model failed, and nobody chose the one before."
-                self._swap(running, Disarmed(why, lasting=True))
+                self._swap(running, why, Disarmed(why, lasting=True))
                 return
             self._failed_once = failed
         time.sleep(2)
         with self._lock, suppress(BetzError):  # the board may be another by now
             is_untouched = self.store.index.history == index.history and self.has_chosen
             if self.current is None and is_untouched:
-                self._swap(main_decoder(failed, self._config, self._stream))
+                self._swap(main_decoder(failed, self._config, self._stream), "It is tried again.")
 
     def _begin_probation(self) -> None:
         if self._timer:
