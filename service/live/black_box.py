@@ -35,6 +35,23 @@ _RETRY = 5.0  # seconds after a disk error
 _MESSAGE_BYTES_PER_SECOND = 3000
 
 
+def _files_of(part: Path) -> list[Path]:
+    return [path for path in (part, part.with_suffix(".jsonl")) if path.exists()]
+
+
+def _delete(part: Path) -> None:
+    for file in _files_of(part):
+        file.unlink()
+    with suppress(OSError):
+        part.parent.rmdir()
+
+
+def erase(folder: Path) -> None:
+    """Delete every part that a black box has written there."""
+    for part in sorted(folder.glob(f"{_OWN_FOLDER}/{_OWN_PART}")):
+        _delete(part)
+
+
 class BlackBox(LoopObserver):
     """One folder for each unbroken run of one model: `part-00001.bdf` and `.jsonl`, and so on."""
 
@@ -158,13 +175,9 @@ class BlackBox(LoopObserver):
         """Delete the oldest parts, so that a whole new one still fits under the quota."""
         room = self._quota - self._bytes_per_second * self._part_length / self._feed.sfreq
         for path in sorted(self._folder.glob(f"{_OWN_FOLDER}/{_OWN_PART}"), reverse=True):
-            files = [p for p in (path, path.with_suffix(".jsonl")) if p.exists()]
-            room -= sum(file.stat().st_size for file in files)
+            room -= sum(file.stat().st_size for file in _files_of(path))
             if room < 0:
-                for file in files:
-                    file.unlink()
-                with suppress(OSError):
-                    path.parent.rmdir()
+                _delete(path)
 
     def _end_part(self) -> None:
         signal, messages, self._signal, self._messages = self._signal, self._messages, None, None

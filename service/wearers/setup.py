@@ -26,6 +26,7 @@ from betz.service.live.health import Health
 from betz.service.live.loop import Loop
 from betz.service.live.source import make_feed
 from betz.service.live.status import Status
+from betz.service.wearers.black_box_switch import BlackBoxSwitch
 from betz.service.wearers.lidars import check_lidar_choice
 from betz.service.wearers.models import ModelManager
 from betz.service.wearers.stored import BoardChoice, Choices, Setup, load_setup, save_setup
@@ -51,6 +52,7 @@ class SetupManager:
     def __init__(self, config: Config, replay: Recording | None = None) -> None:
         self._base, self.setup = config, load_setup(config)
         self._lock, self._closing = threading.RLock(), threading.Event()
+        self.black_box_switch = BlackBoxSwitch(config)
         self._black_box: BlackBox | None = None
         self.problem: str | None = None
         self._helpers_off: str | None = None  # why the wearer's own are not running
@@ -87,7 +89,7 @@ class SetupManager:
             loop.keeper.disarm(why, lasting=True)
         if not self.has_board:
             loop.keeper.disarm("It had no board.")
-        self._black_box = self._black_box_for(self.feed)
+        self._black_box = self.black_box_switch.box_for(self.feed)
         if self._black_box:
             loop.attach(self._black_box)
         self._wait_for_a_missing_board()
@@ -138,6 +140,25 @@ class SetupManager:
             self.setup = setup
             self.models.fit_to(config, _stream_of(self.feed))
             self._loop.call(lambda: self._loop.change_decoders(decoders)).result(10)
+
+    def turn_black_box(self, *, on: bool) -> None:
+        """The decoder starts afresh with it, so that what it records can be replayed."""
+        with self._lock:
+            self.black_box_switch.turn(on=on)
+            loop, old_box = self._loop, self._black_box
+            self._black_box = box = self.black_box_switch.box_for(self.feed)
+
+            def on_the_loop() -> None:
+                if old_box:
+                    loop.detach(old_box)
+                if box:
+                    loop.attach(box)
+                if box and loop.decoders.main:
+                    loop.swap(loop.decoders.main)
+
+            loop.call(on_the_loop).result(10)
+            if old_box:
+                old_box.close()
 
     def change_choices(
         self,
@@ -308,7 +329,9 @@ class SetupManager:
         bare = self._applied(setup).model_copy(update={"decoders": {}})
         group = decoders or DecoderGroup(None, bare, _stream_of(feed))
         health = Health(feed.channels, feed.sfreq)
-        self.feed, self._black_box = feed, self._black_box_for(feed) if decoders else None
+        self.feed = feed
+        self._black_box = self.black_box_switch.box_for(feed) if decoders else None
+        self.models.why_changed = "The board was changed."
 
         def on_the_loop() -> None:
             if old_box:
@@ -325,12 +348,6 @@ class SetupManager:
         if feed is not old_feed:
             old_feed.close()  # first: the new board may be on the same port
             feed.start()
-
-    def _black_box_for(self, feed: Feed) -> BlackBox | None:
-        if not self._base.black_box.enabled:
-            return None
-        feed.as_stored = True
-        return BlackBox(self._base.state / "black-box", self._base.black_box, feed)
 
     def _wait_for_a_missing_board(self) -> None:
         if not self.has_board and self.chosen_board:

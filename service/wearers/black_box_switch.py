@@ -1,0 +1,56 @@
+"""`black-box.json`: whether the black box was turned on at the console."""
+
+from __future__ import annotations
+
+from pydantic import Field, ValidationError
+
+from betz.core.errors import BetzError
+from betz.core.files.writing import write_atomically
+from betz.core.spec import Spec
+from betz.firmware_bridge.boards.feed import Feed
+from betz.service.config import Config
+from betz.service.live.black_box import BlackBox, erase
+
+
+class _Stored(Spec):
+    version: int = Field(default=1, le=1)
+    on: bool = False
+
+
+class BlackBoxSwitch:
+    """A file that cannot be read means off, since EEG is personal data."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config.black_box
+        self._folder = config.state / "black-box"
+        self._path = config.state / "black-box.json"
+        try:
+            chosen = _Stored.model_validate_json(self._path.read_bytes()).on
+        except (OSError, ValidationError):
+            chosen = False
+        self.is_on = chosen or self._config.enabled
+
+    @property
+    def size(self) -> int:
+        """Of what it has recorded, in bytes."""
+        return sum(path.stat().st_size for path in self._folder.glob("*/part-*"))
+
+    def turn(self, *, on: bool) -> None:
+        """For every black box that is made from now on."""
+        if self._config.enabled:
+            raise BetzError("This unit's configuration turns it on.", fix="Change it there.")
+        write_atomically(self._path, _Stored(on=on).model_dump_json())
+        self.is_on = on
+
+    def box_for(self, feed: Feed) -> BlackBox | None:
+        """None while it is off."""
+        if not self.is_on:
+            return None
+        feed.as_stored = True
+        return BlackBox(self._folder, self._config, feed)
+
+    def erase(self) -> None:
+        """All that it has recorded."""
+        if self.is_on:
+            raise BetzError("The black box is recording.", fix="Turn it off first.")
+        erase(self._folder)
