@@ -53,6 +53,9 @@ def own_home(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config-home"))
     # No test may reach this machine's own Bluetooth.
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/no-bus")
+    # Nor, on a unit, restart it.
+    monkeypatch.setattr("betz.service.upkeep.steward.SOCKET", tmp_path / "steward.sock")
+    monkeypatch.setattr("betz.service.upkeep.steward.PROGRESS", tmp_path / "progress.json")
 
 
 @pytest.fixture

@@ -57,8 +57,9 @@ class Interlock:
 
     def bar(self, why: str, until: float) -> None:
         """Refuse to be armed for a while."""
-        self._why_barred = why
-        self._barred_until = until
+        if until >= self._barred_until:
+            self._why_barred = why
+            self._barred_until = until
 
     def clear(self, now: float) -> None:
         """Let go of the emergency stop."""

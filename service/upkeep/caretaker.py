@@ -1,0 +1,124 @@
+"""Looks after a running unit: its logbook and vitals, and what it asks of the steward."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from betz.core.errors import BetzError
+from betz.service.config import Config
+from betz.service.drive.events import Disarmed
+from betz.service.live.loop import Loop
+from betz.service.live.status import Status
+from betz.service.upkeep import steward, vitals
+from betz.service.upkeep.chronicler import Chronicler
+from betz.service.upkeep.logbook import Logbook
+from betz.service.wearers.setup import SetupManager
+
+_LOOK_EVERY = 1.0  # seconds, as are the next two
+_BAR = 4.0
+_GOING_DOWN = 60.0
+_UPDATING = "An update keeps it disarmed until it is over."
+_LINES_KEPT = 500
+
+
+class _RecentLog(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: deque[str] = deque(maxlen=_LINES_KEPT)
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines.append(self.format(record))
+
+
+class Caretaker:
+    """`workbench` is a folder for a restore to use. Whatever a power cut left there is deleted."""
+
+    def __init__(self, config: Config, loop: Loop, setup: SetupManager) -> None:
+        self.config = config
+        self.logbook = Logbook(config.state / "logbook", loop.link.boot)
+        self.chronicler = Chronicler(self.logbook, loop.keeper, setup)
+        self.workbench = config.state / ".restoring"
+        shutil.rmtree(self.workbench, ignore_errors=True)
+        self._keeper = loop.keeper
+        self._log = _RecentLog()
+        self._vitals = vitals.measure(config.state)
+        self._why_held: str | None = None
+        self._progress: steward.Progress | None = None
+        self._look()  # before the first command
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="betz-caretaker", daemon=True)
+        self._thread.start()
+        logging.getLogger("betz").addHandler(self._log)
+        loop.attach(self.chronicler)
+        loop.extras.append(self._add_to_status)
+
+    @property
+    def recent_log(self) -> list[str]:
+        """The service's last lines."""
+        return list(self._log.lines)
+
+    def close(self) -> None:
+        """After the last command."""
+        logging.getLogger("betz").removeHandler(self._log)
+        self._closing.set()
+        self._thread.join(_BAR)
+        self.chronicler.close()
+
+    def require_disarmed(self) -> None:
+        """Upkeep never stops a drive: it waits for a person to."""
+        if not self._keeper.is_stopped:
+            raise BetzError("The unit is armed.", fix="Disarm it first.")
+
+    @contextmanager
+    def holding_still(self, why: str) -> Iterator[None]:
+        """Nobody can arm while the `with` block lasts."""
+        self.require_disarmed()
+        self._why_held = why
+        self._bar(why)
+        try:
+            yield
+        finally:
+            self._why_held = None
+
+    def update(self, content: Iterable[bytes]) -> None:
+        """Returns once the steward has checked it, and has begun."""
+        with self.holding_still(_UPDATING):
+            steward.ask("update", content)
+
+    def power(self, request: steward.Request) -> None:
+        """Restart, or shut down."""
+        why = "It was restarted." if request == "restart" else "It was shut down."
+        with self.holding_still(why):
+            steward.ask(request)
+        self._bar(why, _GOING_DOWN)
+        self.chronicler.note("upkeep", why, "At the console.")
+
+    def _bar(self, why: str, seconds: float = _BAR) -> None:
+        self._keeper.take(Disarmed(why, lasting=True, barred=seconds))
+
+    def _watch(self) -> None:
+        while not self._closing.wait(_LOOK_EVERY):
+            self._vitals = vitals.measure(self.config.state, self._vitals)
+            self._look()
+
+    def _look(self) -> None:
+        progress = steward.progress()
+        if why := _UPDATING if progress and progress.state == "running" else self._why_held:
+            self._bar(why)
+        if progress and progress.state != (self._progress.state if self._progress else None):
+            self.chronicler.note(
+                "upkeep", f"Update to {progress.betz}: {progress.state}.", progress.text
+            )
+        self._progress = progress
+
+    def _add_to_status(self, status: Status) -> None:
+        status["vitals"] = self._vitals
+        status["problems"] += filter(
+            None, (*vitals.warnings_of(self._vitals), self.logbook.problem)
+        )
