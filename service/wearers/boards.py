@@ -99,11 +99,16 @@ def in_range(profiles: Profiles) -> list[dict[str, Any]]:
     return found
 
 
-def check_choice(choice: BoardChoice) -> None:
-    """Raise `BetzError` for what is plainly wrong, before any board is touched."""
+def check_options(choice: BoardChoice) -> None:
+    """Only those that the console offers: others can name a file."""
     for key in choice.options:
         if key not in OPTIONS:
             raise unknown("board option", key, OPTIONS)
+
+
+def check_choice(choice: BoardChoice) -> None:
+    """Raise `BetzError` for what is plainly wrong, before any board is touched."""
+    check_options(choice)
     port = choice.serial_port
     if port and not (port.isprintable() and Path(port).is_char_device()):
         raise BetzError(

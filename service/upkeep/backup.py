@@ -1,0 +1,78 @@
+"""A backup: a zip of profiles, as in an export, with the stored models and the set-up."""
+
+from __future__ import annotations
+
+import zipfile
+from pathlib import Path
+from typing import IO
+
+from pydantic import Field, ValidationError
+
+from betz.core.errors import BetzError
+from betz.core.spec import Spec
+from betz.core.version import VERSION
+from betz.models.inference.bundle import load_bundle
+from betz.service.wearers.profiles import Profile, Sitting
+from betz.service.wearers.roster import Wearers
+from betz.service.wearers.stored import MODEL_NAME, Choices, Id, OwnHeadset, Setup
+
+CONTENTS = "backup.json"
+_SHAPES: dict[str, type[Spec]] = {
+    "profile.json": Profile,
+    "sitting.json": Sitting,
+    "choices.json": Choices,
+    "headset.json": OwnHeadset,
+}
+MOST_JSON_BYTES = 2**24
+
+
+class Contents(Spec):
+    """`backup.json`. An export has none, and one wearer's backup has no `setup`."""
+
+    version: int = Field(default=1, le=1)
+    betz: str = VERSION
+    models: tuple[Id, ...] = Field(default=(), max_length=64)  # the last active one first
+    active: Id | None = None
+    setup: Setup | None = None
+
+
+def is_sound(path: Path) -> bool:
+    """Whether a profile's file opens, if it is one of those that betz needs."""
+    try:
+        if path.name == MODEL_NAME:
+            load_bundle(path)
+        elif path.name in _SHAPES:
+            if path.stat().st_size > MOST_JSON_BYTES:
+                return False
+            _SHAPES[path.name].model_validate_json(path.read_bytes())
+    except (BetzError, ValidationError, IsADirectoryError):
+        return False
+    return True
+
+
+def write_backup(wearers: Wearers, profile: str | None, out: IO[bytes]) -> None:
+    """Of one wearer, or with None of the whole unit."""
+    profiles, models = wearers.profiles, wearers.setup.models
+    chosen = models.chosen
+    bundles = {own.id: own for own in (*filter(None, [chosen]), *models.stored())}
+    if profile:
+        adopted = profiles.choices(profile).adopted
+        bundles = {
+            key: own
+            for key, own in bundles.items()
+            if key == adopted or wearers.owner_of(own) == profile
+        }
+    contents = Contents(
+        models=tuple(bundles),
+        active=chosen.id if chosen and not profile else None,
+        setup=None if profile else wearers.setup.setup.model_copy(update={"version": 2}),
+    )
+    with zipfile.ZipFile(out, "w", strict_timestamps=False) as archive:
+        archive.writestr(CONTENTS, contents.model_dump_json())
+        for key, bundle in bundles.items():
+            archive.writestr(f"models/{key}.betz", bundle.to_bytes())
+        for folder in map(profiles.folder, [profile] if profile else profiles.names()):
+            for path in sorted(folder.rglob("[!.]*")):
+                # Under its own name, one damaged file would have the whole backup refused.
+                mark = "" if path.is_dir() or is_sound(path) else ".damaged"
+                archive.write(path, f"{path.relative_to(folder.parent)}{mark}")

@@ -1,0 +1,123 @@
+"""Restoring a backup or an export. All is checked first, and a restore only ever adds."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from betz.core.errors import BetzError, describe, for_console
+from betz.core.files.writing import sync_folder
+from betz.models.inference.bundle import Bundle, load_bundle
+from betz.service.upkeep.backup import CONTENTS, MOST_JSON_BYTES, Contents, is_sound
+from betz.service.upkeep.unpacking import not_a_backup, unpack
+from betz.service.wearers.boards import check_choice, check_options
+from betz.service.wearers.profiles import Profiles
+from betz.service.wearers.roster import Wearers
+from betz.service.wearers.stored import Setup
+
+_UNREADABLE = "In that zip, {} is damaged or from a newer betz."
+
+
+def _contents(files: Path) -> Contents:
+    path = files / CONTENTS
+    if not path.exists():
+        return Contents()
+    try:
+        with path.open("rb") as file:
+            return Contents.model_validate_json(file.read(MOST_JSON_BYTES))
+    except (ValidationError, OSError) as error:
+        raise not_a_backup(_UNREADABLE.format(CONTENTS)) from error
+
+
+def _bundles(files: Path, contents: Contents) -> dict[str, Bundle]:
+    try:
+        bundles = [load_bundle(files / f"models/{key}.betz") for key in contents.models]
+    except BetzError as error:
+        raise not_a_backup(_UNREADABLE.format("a model")) from error
+    return {bundle.id: bundle for bundle in bundles}
+
+
+def _checked_profiles(files: Path) -> list[Path]:
+    folders = [path for path in sorted(files.iterdir()) if re.fullmatch(r"[0-9a-f]{12}", path.name)]
+    for folder in folders:
+        if not (folder / "profile.json").is_file():
+            raise not_a_backup("In that zip, a wearer has no profile.json.")
+        for path in folder.rglob("*"):
+            if not is_sound(path):
+                raise not_a_backup(_UNREADABLE.format(path.name))
+        if own := Profiles(files).headset(folder.name):
+            check_options(own)
+    return folders
+
+
+def _add(source: Path, target: Path) -> int:
+    """Each file or folder that is lacking arrives whole, by one rename. Returns how many did."""
+    if not target.exists():
+        source.rename(target)
+        sync_folder(target.parent)
+        return 1
+    if source.is_dir() and target.is_dir():
+        return sum(_add(own, target / own.name) for own in sorted(source.iterdir()))
+    return 0
+
+
+def _what_the_unit_lacks(
+    wearers: Wearers, saved: Setup, active: Bundle | None
+) -> Iterator[tuple[str, Callable[[], None]]]:
+    setup = wearers.setup
+
+    def choose_board() -> None:
+        assert saved.board
+        check_choice(saved.board)
+        setup.insist_on_board(saved.board)
+        setup.save()
+
+    def choose_wearer() -> None:
+        wearer = saved.wearer if saved.wearer in wearers.profiles.names() else None
+        if wearer:
+            wearers.choose(wearer)
+        if wearer == saved.wearer:
+            model = active.to_bytes() if active else None
+            setup.change_choices(wearer, saved.choices, model=model)
+
+    if saved.board and not (setup.has_board or setup.chosen_board):
+        yield "The board", choose_board
+    if saved.lidar and not setup.config.lidar:
+        chair = saved.chair or setup.config.chair
+        yield "The lidar", lambda: setup.change_lidar(saved.lidar, chair)
+    if wearers.wearer is None and (saved.wearer or (active and not setup.models.has_chosen)):
+        yield "The wearer's model", choose_wearer
+
+
+def restore(wearers: Wearers, content: Iterable[bytes], workbench: Path) -> list[str]:
+    """Returns what came of it, in sentences. If it breaks off, doing it again finishes it."""
+    shutil.rmtree(workbench, ignore_errors=True)
+    workbench.mkdir(mode=0o700)
+    told = []
+    try:
+        files = unpack(content, workbench)
+        contents, folders = _contents(files), _checked_profiles(files)
+        bundles, names = _bundles(files, contents), Profiles(files).names()
+        if not (folders or bundles or contents.setup):
+            raise not_a_backup("That zip holds no wearer.")
+        home = wearers.setup.config.state / "profiles"
+        home.mkdir(exist_ok=True)
+        for folder in folders:
+            folder.chmod(0o700)
+            outcome = "Restored" if _add(folder, home / folder.name) else "Here already"
+            told.append(f"{outcome}: {names[folder.name]}.")
+    finally:
+        shutil.rmtree(workbench, ignore_errors=True)
+    wearers.setup.models.take_in(list(bundles.values()))
+    active = bundles.get(contents.active or "")
+    for what, choose in _what_the_unit_lacks(wearers, contents.setup or Setup(), active):
+        try:
+            choose()
+            told.append(f"{what} is as it was.")
+        except (BetzError, OSError) as error:
+            told.append(f"⚠ {what} was not restored. {for_console(describe(error))}")
+    return told or ["The unit has all of that already."]
