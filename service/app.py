@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import logging
+import os
 import sys
 import threading
 import time
@@ -32,10 +33,12 @@ from betz.service.transport.home_assistant import Discovery
 from betz.service.transport.link import Link
 from betz.service.transport.local_name import local_name
 from betz.service.transport.unit_lock import TwinWatch, nobody_else_commands, unit_lock
+from betz.service.upkeep.caretaker import Caretaker
 from betz.service.wearers.setup import SetupManager
 
 log = logging.getLogger(__name__)
 
+_HAS_MOSQUITTO = "BETZ_HAS_MOSQUITTO"  # the installer sets this where betz-broker.service runs
 _REPLAY_PATIENCE = 15.0  # seconds for which a replay plays with no broker ever reached
 
 
@@ -55,13 +58,16 @@ class Service:
 
         broker = named or Broker(stack.enter_context(embedded_broker()))
         if own := config.stand_alone:
-            stack.enter_context(guarded_broker(config))
+            if not os.environ.get(_HAS_MOSQUITTO):
+                stack.enter_context(guarded_broker(config))
             if not is_loopback(own.host):
                 stack.enter_context(local_name(own.name, broker.address[1]))
         stack.callback(setup.close)
         link = Link(broker, config.unit, config.decision.ttl_ms)
         keeper = Keeper(config, decoders.fit, link.boot, link.now_ms)
         self._loop = loop = Loop(setup.feed, decoders, keeper, link)
+        self._caretaker = caretaker = Caretaker(config, loop, setup)
+        stack.callback(caretaker.close)
         setup.serve(loop)
 
         handlers: dict[str, Handler] = {
@@ -81,7 +87,7 @@ class Service:
         stack.callback(Surveyor(loop, broker, config.unit).close)
         self.broker_url, self.console_url = broker.url, None
         if config.console.enabled:
-            self.console_url = stack.enter_context(console(config, loop, setup))
+            self.console_url = stack.enter_context(console(config, loop, setup, caretaker))
 
     def status(self) -> dict[str, Any]:
         """What the status topic says."""
@@ -121,11 +127,13 @@ class Service:
 
     def _receive_estop(self, message: Any) -> None:
         if message.payload:
-            self._loop.keeper.request({"action": "estop"})
+            self._loop.keeper.request(
+                {"action": "estop"}, by="Over MQTT, on the estop topic, which devices use."
+            )
 
     def _receive_answer(self, message: Any) -> None:
         if message.payload and not message.retain:  # an old answer must not silence a new call
-            self._loop.keeper.take(events.CallAnswered())
+            self._loop.keeper.take(events.CallAnswered(), "Over MQTT.")
 
     def _receive_report(self, message: Any) -> None:
         loop = self._loop

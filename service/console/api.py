@@ -26,6 +26,7 @@ from betz.service.wearers.stored import BoardChoice, InputName
 
 # Whoever can reach the console may look, stop, and call for help.
 _OPEN = ("overview", "profiles", "sittings", "boards", "targets", "pause", "end", "call")
+_HERE = "At the console."
 
 
 class Nothing(Spec):
@@ -173,14 +174,14 @@ def actions(
     """For each `/api/NAME`, the request's shape and the function that answers it."""
 
     def tell(event: events.Event) -> None:
-        outcome = runner.loop.keeper.take(event)
+        outcome = runner.loop.keeper.take(event, "" if isinstance(event, events.Touched) else _HERE)
         if outcome.refusal:
             raise BetzError(outcome.refusal)
         if outcome.errand:
             run_errand(runner, outcome.errand)
 
     def control(request: Control) -> None:
-        refusal = runner.loop.keeper.request(request.model_dump())
+        refusal = runner.loop.keeper.request(request.model_dump(), by=_HERE)
         if refusal:
             raise BetzError(refusal)
 

@@ -7,13 +7,18 @@ import select
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, describe
 from betz.service.config import Config
 from betz.service.console.tokens import read_tokens
 from betz.service.live.loop import Loop
+from betz.service.upkeep.caretaker import Caretaker
 from betz.service.wearers.setup import SetupManager
+
+if TYPE_CHECKING:
+    from betz.service.console.secure import Secure
 
 log = logging.getLogger(__name__)
 
@@ -35,25 +40,42 @@ def _listen(host: str, wanted: int | None) -> socket.socket:
     )
 
 
+def _listen_securely(config: Config, plain_port: int, stack: ExitStack) -> Secure | None:
+    """On the next port. A failure leaves plain HTTP, which can still stop the unit."""
+    own = config.stand_alone
+    if not (own and own.certificate_file.exists()):
+        return None
+    from betz.service.console.secure import Secure
+
+    port = 0 if config.console.port == 0 else (plain_port + 1) % 2**16
+    try:
+        return Secure(stack.enter_context(_listen(config.console.host, port)), own.certificate_file)
+    except (BetzError, OSError) as error:
+        log.warning("The console has no HTTPS. %s", describe(error))
+        return None
+
+
 @contextmanager
-def console(config: Config, loop: Loop, setup: SetupManager) -> Iterator[str]:
+def console(config: Config, loop: Loop, setup: SetupManager, caretaker: Caretaker) -> Iterator[str]:
     """Serve the console while the `with` block lasts. Yields its address."""
     host, tokens = config.console.host, read_tokens(config.console)
     closing, closed = socket.socketpair()
 
     def wait_and_serve() -> None:
-        if closed not in select.select([listener, closed], [], [])[0]:
+        listeners = [listener, secure.listener] if secure else [listener]
+        if closed not in select.select([*listeners, closed], [], [])[0]:
             from betz.service.console.server import serving
 
-            with serving(listener, config, tokens, loop, setup):
+            with serving(listener, secure, tokens, loop, setup, caretaker):
                 closed.recv(1)
 
-    with closing, closed, _listen(host, config.console.port) as listener:
+    with closing, closed, _listen(host, config.console.port) as listener, ExitStack() as stack:
         shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
             host, f"[{host}]" if ":" in host else host
         )
         url = f"http://{shown}:{listener.getsockname()[1]}/"
         log.info("The console is at %s", url)
+        secure = _listen_securely(config, listener.getsockname()[1], stack)
         (thread := threading.Thread(target=wait_and_serve, name="betz-console-host")).start()
         try:
             yield url

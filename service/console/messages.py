@@ -9,9 +9,11 @@ from pydantic import Field, TypeAdapter
 from typing_extensions import NotRequired, TypedDict
 
 from betz.core.spec import Spec
+from betz.service.console.unit_page import UnitView
 from betz.service.drive.presses import Press
 from betz.service.drive.view import DriveView
 from betz.service.live.status import Status
+from betz.service.upkeep.history import History
 from betz.service.wearers.steps import Overview
 
 
@@ -141,6 +143,8 @@ class Messages(TypedDict):
     report: Report
     frame: Frame
     overview: Overview
+    unit: UnitView
+    history: History
 
 
 if __name__ == "__main__":

@@ -16,14 +16,15 @@ from betz.core.spec import first_problem
 from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.calibration.starting import Starter
-from betz.service.config import Config
 from betz.service.console import api, guard
-from betz.service.console.export import export
 from betz.service.console.frames import Frames
+from betz.service.console.secure import Secure
 from betz.service.console.tokens import Tokens
+from betz.service.console.unit_page import Handler, UnitPage
 from betz.service.console.viewers import Viewers
 from betz.service.live.loop import Loop
 from betz.service.runtime.asyncio_thread import event_loop
+from betz.service.upkeep.caretaker import Caretaker
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.roster import Wearers
 from betz.service.wearers.setup import SetupManager
@@ -33,10 +34,11 @@ _URGENT = ("control", "pause", "end", "lights", "call")  # a stop does not queue
 
 
 class _Server:
-    def __init__(self, config: Config, runner: SessionRunner) -> None:
-        self._config = config
-        self._profiles = runner.wearers.profiles
-        self._actions = api.actions(runner, Starter(runner))
+    def __init__(self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None) -> None:
+        self._config = config = caretaker.config
+        self._secure = secure
+        self._unit_page = UnitPage(runner, caretaker, secure)
+        self._actions = api.actions(runner, Starter(runner)) | self._unit_page.actions()
         self._viewers = Viewers(runner.loop.keeper)
         self._frames = Frames(config, runner, self._viewers)
 
@@ -49,11 +51,14 @@ class _Server:
         app.router.add_get("/", self._page)
         app.router.add_get("/ws", self._socket)
         app.router.add_post("/api/{action}", self._request)
-        app.router.add_get("/export/{profile}", self._export)
+        for method, path, handler in self._unit_page.routes():
+            app.add_routes([web.route(method, path, self._with_token(handler))])
         app.router.add_static("/static", _STATIC)
         self.runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         await self.runner.setup()
         await web.SockSite(self.runner, listener).start()
+        if secure := self._secure:
+            await web.SockSite(self.runner, secure.listener, ssl_context=secure.context).start()
 
     @staticmethod
     async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -80,10 +85,16 @@ class _Server:
             return web.json_response({"error": for_console(describe(error))}, status=400)
         return web.json_response({"result": result})
 
-    async def _export(self, request: web.Request) -> web.StreamResponse:
-        if not guard.has_token(request, self._token):
-            return web.Response(status=401, text=guard.NEEDS_TOKEN)
-        return await export(request, self._profiles)
+    def _with_token(self, handler: Handler) -> Handler:
+        async def guarded(request: web.Request) -> web.StreamResponse:
+            if not guard.has_token(request, self._token):
+                return web.Response(status=401, text=guard.NEEDS_TOKEN)
+            try:
+                return await handler(request)
+            except BetzError as error:
+                return web.Response(status=400, text=for_console(describe(error)))
+
+        return guarded
 
     async def _socket(self, request: web.Request) -> web.StreamResponse:
         if self._viewers.full:
@@ -97,12 +108,17 @@ class _Server:
 
 @contextmanager
 def serving(
-    listener: Socket, config: Config, tokens: Tokens, loop: Loop, setup: SetupManager
+    listener: Socket,
+    secure: Secure | None,
+    tokens: Tokens,
+    loop: Loop,
+    setup: SetupManager,
+    caretaker: Caretaker,
 ) -> Iterator[None]:
-    """Answer on the listening socket while the `with` block lasts."""
-    runner = SessionRunner(loop, Wearers(Profiles(config.state / "profiles"), setup))
+    """Answer on the listening sockets while the `with` block lasts."""
+    runner = SessionRunner(loop, Wearers(Profiles(caretaker.config.state / "profiles"), setup))
     loop.on_errand = lambda choice: runner.in_the_background(lambda: run_errand(runner, choice))
-    server = _Server(config, runner)
+    server = _Server(runner, caretaker, secure)
     with event_loop("console") as run:
         run(server.start(listener, tokens))
         try:

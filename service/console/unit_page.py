@@ -1,0 +1,175 @@
+"""What the console's Unit page asks for. All of it needs the token."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
+from typing import Any
+
+from aiohttp import web
+from pydantic import Field
+from pydantic_core import to_jsonable_python
+from typing_extensions import TypedDict
+
+from betz.core.errors import BetzError
+from betz.core.spec import Spec
+from betz.service.calibration.session_runner import SessionRunner
+from betz.service.console.api import Nothing
+from betz.service.console.secure import Secure
+from betz.service.console.transfers import receive, send_zip
+from betz.service.upkeep import steward
+from betz.service.upkeep.backup import write_backup
+from betz.service.upkeep.caretaker import Caretaker
+from betz.service.upkeep.history import history
+from betz.service.upkeep.restore import restore
+from betz.service.upkeep.support import write_support_file
+from betz.service.upkeep.unpacking import require_room
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+class Page(Spec):
+    """A request for a part of the history. The newest is 0."""
+
+    page: int = Field(default=0, ge=0, le=1000)
+
+
+class Turn(Spec):
+    """A request to turn something on or off."""
+
+    on: bool
+
+
+class BlackBoxView(TypedDict):
+    """It is `fixed` if the configuration turns it on."""
+
+    on: bool
+    fixed: bool
+    used_mb: float
+    quota_mb: float
+
+
+class SecureView(TypedDict):
+    """The HTTPS address, and the SHA-256 of the authority to trust."""
+
+    address: str
+    fingerprint: str
+
+
+class UnitView(TypedDict):
+    """`now` is by the unit's clock. Only one that `is_installed` can update, or switch off."""
+
+    now: float
+    is_installed: bool
+    update: steward.Progress | None
+    black_box: BlackBoxView
+    secure: SecureView | None
+
+
+class UnitPage:
+    """Whatever changes the unit waits until it is disarmed, and no activity runs."""
+
+    def __init__(self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None) -> None:
+        self._runner = runner
+        self._wearers = runner.wearers
+        self._caretaker = caretaker
+        self._secure = secure
+
+    def actions(self) -> dict[str, tuple[type[Spec], Callable[[Any], Any]]]:
+        """As in `api.actions`."""
+        change, power = self._runner.change, self._caretaker.power
+        folder = self._caretaker.logbook.folder
+        return {
+            "unit": (Nothing, lambda _: to_jsonable_python(self._view())),
+            "history": (Page, lambda r: to_jsonable_python(history(folder, r.page))),
+            "black-box": (Turn, lambda r: change(partial(self._turn_black_box, on=r.on))),
+            "erase-black-box": (Nothing, lambda _: change(self._erase_black_box)),
+            "restart": (Nothing, lambda _: change(partial(power, "restart"))),
+            "shut-down": (Nothing, lambda _: change(partial(power, "shut-down"))),
+        }
+
+    def routes(self) -> list[tuple[str, str, Handler]]:
+        """Each with its method and path."""
+        return [
+            ("GET", "/export/{profile}", self._export),
+            ("GET", "/backup", self._backup),
+            ("GET", "/backup/{profile}", self._backup),
+            ("GET", "/support", self._support),
+            ("GET", "/authority.crt", self._authority),
+            ("POST", "/restore", self._restore),
+            ("POST", "/update", self._update),
+        ]
+
+    def _view(self) -> UnitView:
+        switch, configured = self._wearers.setup.black_box_switch, self._caretaker.config.black_box
+        secure = self._secure
+        return {
+            "now": time.time(),
+            "is_installed": steward.is_there(),
+            "update": steward.progress(),
+            "black_box": {
+                "on": switch.is_on,
+                "fixed": configured.enabled,
+                "used_mb": round(switch.size / 1e6, 1),
+                "quota_mb": configured.quota_mb,
+            },
+            "secure": {"address": secure.url, "fingerprint": secure.fingerprint}
+            if secure
+            else None,
+        }
+
+    def _turn_black_box(self, *, on: bool) -> None:
+        self._caretaker.require_disarmed()
+        self._wearers.setup.turn_black_box(on=on)
+        self._note(f"The black box was turned {'on' if on else 'off'}.")
+
+    def _erase_black_box(self) -> None:
+        self._wearers.setup.black_box_switch.erase()
+        self._note("The black box was erased.")
+
+    def _note(self, what: str) -> None:
+        self._caretaker.chronicler.note("upkeep", what, "At the console.")
+
+    async def _export(self, request: web.Request) -> web.StreamResponse:
+        profiles, profile = self._wearers.profiles, request.match_info["profile"]
+        profiles.folder(profile)
+        return await send_zip(request, "betz-profile.zip", partial(profiles.export, profile))
+
+    async def _backup(self, request: web.Request) -> web.StreamResponse:
+        if profile := request.match_info.get("profile"):
+            self._wearers.profiles.folder(profile)
+        name = f"betz-{'wearer' if profile else 'unit'}-backup.zip"
+        return await send_zip(request, name, partial(write_backup, self._wearers, profile))
+
+    async def _support(self, request: web.Request) -> web.StreamResponse:
+        write = partial(
+            write_support_file,
+            self._caretaker,
+            self._wearers,
+            self._runner.loop.status(),
+            with_names=request.query.get("names") == "on",
+            with_eeg=request.query.get("eeg") == "on",
+        )
+        return await send_zip(request, "betz-support.zip", write)
+
+    async def _authority(self, _: web.Request) -> web.StreamResponse:
+        if not self._secure:
+            raise BetzError("Only a unit that stands alone has a certificate.")
+        return web.Response(body=self._secure.authority, content_type="application/x-x509-ca-cert")
+
+    async def _restore(self, request: web.Request) -> web.StreamResponse:
+        caretaker = self._caretaker
+
+        def take(content: Iterator[bytes]) -> list[str]:
+            require_room(caretaker.config.state, request.content_length or 0)
+            with caretaker.holding_still("A restore keeps it disarmed until it is over."):
+                told = restore(self._wearers, content, caretaker.workbench)
+            self._note("A backup was restored.")
+            return told
+
+        return await receive(request, lambda content: self._runner.change(partial(take, content)))
+
+    async def _update(self, request: web.Request) -> web.StreamResponse:
+        update, change = self._caretaker.update, self._runner.change
+        return await receive(request, lambda content: change(partial(update, content)))
