@@ -1,15 +1,37 @@
-// @ts-nocheck
 // Keeping the screen on. Browsers allow it only over HTTPS or on the unit itself.
 
-import { byId } from "./dom.js";
+import { allOf } from "./dom.js";
 
-let lock = null; // a promise of it, from the moment that it is asked for
+const CANNOT = "This screen may sleep, and its lights and alarm with it. Turn off its auto-lock";
+const RETRY_MS = 5000;
 
-// A browser drops the lock when the page is hidden, so it is asked for again.
+/** @type {Promise<WakeLockSentinel | null> | null} */
+let lock = null; // from the moment that it is asked for
+
+/** @param {boolean} isHeld */
+function tell(isHeld) {
+  for (const line of allOf(".awake")) {
+    line.hidden = isHeld;
+    line.textContent = isSecureContext ? `${CANNOT}.` : `${CANNOT}, or see Unit.`;
+  }
+}
+
+// A browser drops the lock when the page is hidden or the battery is low.
+function request() {
+  const own = (navigator.wakeLock?.request("screen") ?? Promise.reject()).catch(() => null);
+  const forget = () => (lock = lock === own ? null : lock);
+  own.then((held) => {
+    tell(Boolean(held));
+    if (held) held.onrelease = forget;
+    else setTimeout(forget, RETRY_MS);
+  });
+  return own;
+}
+
+/** @param {boolean} wanted */
 export function keepAwake(wanted) {
   if (wanted && !lock && !document.hidden) {
-    lock = (navigator.wakeLock?.request("screen") ?? Promise.reject()).catch(() => null);
-    lock.then((held) => (byId("awake").hidden = Boolean(held)));
+    lock = request();
   } else if (lock && (!wanted || document.hidden)) {
     lock.then((held) => held?.release());
     lock = null;
