@@ -62,8 +62,9 @@ export function notice(text) {
  * Resolves to the result, or shows the error and resolves to undefined.
  * @param {string} action
  * @param {object} body
+ * @param {{ quietly?: boolean }} options `quietly` is for a request that will be made again
  */
-export async function ask(action, body = {}) {
+export async function ask(action, body = {}, { quietly = false } = {}) {
   try {
     const headers = { "Content-Type": "application/json" };
     const response = await fetch(`/api/${action}`, { method: "POST", headers, body: JSON.stringify(body) });
@@ -71,7 +72,7 @@ export async function ask(action, body = {}) {
     if (reply.error) notice(reply.error);
     return reply.result;
   } catch {
-    notice("The service did not answer. If a device is moving, use its own stop.");
+    if (!quietly) notice("The service did not answer. If a device is moving, use its own stop.");
   }
 }
 

@@ -10,6 +10,7 @@ import { showControls, showLostConnection } from "./controls.js";
 import { allOf, byId, notice, setText } from "./dom.js";
 import { showDriving, showLostDriving } from "./driving.js";
 import { showHeadset } from "./headsets.js";
+import { showHistory } from "./history.js";
 import { showLidar, showLostLidar } from "./lidar.js";
 import { endLights, lightsReport, showLights } from "./lights.js";
 import { showMonitor } from "./monitor.js";
@@ -21,9 +22,10 @@ import { showRole } from "./screen.js";
 import { enterSetup } from "./setup.js";
 import { soundIsReady } from "./sound.js";
 import { isTheScreen, known, onRefresh, refresh } from "./state.js";
+import { showUpkeep } from "./upkeep.js";
 import { showLostWay, showWay } from "./way_ahead.js";
 
-const PAGES = ["start", "drive", "monitor", "calibrate", "progress", "setup"];
+const PAGES = ["start", "drive", "monitor", "calibrate", "progress", "setup", "history", "upkeep"];
 /** @type {string | null} */
 let home = null; // the page for an address that names none
 
@@ -41,6 +43,7 @@ function showPage() {
   for (const link of allOf("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${shown}` ? "page" : null;
   if (entering && shown === "activity") byId("stage").focus();
   if (entering && shown === "setup") enterSetup();
+  if (entering && shown === "history") showHistory();
   const isFilled = Boolean(known.frame && isTheScreen(known.frame)) && (shown === "drive" || shown === "activity");
   document.body.classList.toggle("wearer", isFilled);
   if (entering) scrollTo(0, 0);
@@ -86,6 +89,7 @@ function show(frame, askedAt) {
   showLidar(frame);
   showHeadset(frame);
   showQuestion(frame);
+  showUpkeep(frame);
 }
 
 // A frozen page must not look like a live one.
