@@ -12,6 +12,8 @@ import pytest
 from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
+from betz.service.upkeep.history import history
+from betz.service.wearers.black_box_switch import BlackBoxSwitch
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 from betz.service.wearers.stored import Choices, load_setup
@@ -112,3 +114,10 @@ def test_a_wearer_keeps_their_headset():
     profiles = Profiles(FIRST.with_name("7") / "state/profiles")
     ((key, name),) = profiles.owners_of("00:55:DA:B0:1A:2B").items()
     assert (name, profiles.headset(key).name) == ("Zoë", "muse-2")
+
+
+def test_a_logbook_and_the_black_boxs_switch():
+    state = FIRST.with_name("8") / "state"
+    drive = next(own for own in history(state / "logbook", 0)["stretches"] if own["is_drive"])
+    assert [entry.kind for entry in drive["entries"]][-3:] == ["moved", "estop", "stopped"]
+    assert BlackBoxSwitch(load_config(state_dir=state)).is_on

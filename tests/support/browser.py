@@ -92,7 +92,7 @@ def second_page(page, url):
 
 
 def fetch(url, body=None, **headers):
-    data = body if body is None else json.dumps(body).encode()
+    data = body if isinstance(body, bytes | None) else json.dumps(body).encode()
     request = urllib.request.Request(url, data, {"Content-Type": "application/json", **headers})
     try:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
@@ -109,5 +109,19 @@ class Refused(Exception):
 def ask(service, action, /, **body):
     reply = json.loads(fetch(f"{service.console_url}api/{action}", body)[1])
     if "error" in reply:
+        raise Refused(reply["error"])
+    return reply["result"]
+
+
+def arm(service):
+    status = service.status()
+    ask(service, "control", action="arm", boot=status["boot"], sent_ms=status["sent_ms"])
+
+
+def upload(service, path, content):
+    reply = fetch(
+        service.console_url + path, content, **{"Content-Type": "application/octet-stream"}
+    )
+    if "error" in (reply := json.loads(reply[1])):
         raise Refused(reply["error"])
     return reply["result"]
