@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 # pip would compile on one core, the libraries' own tests too. Some ship files for newer Pythons.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 
-.PHONY: demo docs kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot
+.PHONY: demo docs kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot verify-machine
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -71,6 +71,6 @@ accuracy: .venv/bench
 faults: .venv/dev
 	$(BIN)/python -m benchmarks.faults
 
-# These three need root, and the Debian packages that docs/install.md lists.
-verify-systemd verify-arm verify-first-boot: verify-%: .venv/dev
+# These four need root, and the Debian packages that docs/install.md lists.
+verify-systemd verify-arm verify-first-boot verify-machine: verify-%: .venv/dev
 	bash tests/appliance/$*.sh

@@ -1,4 +1,4 @@
-# Shared by the three checks. Debian roots and wheels are kept in build/appliance between runs.
+# Shared by the four checks. Debian roots and wheels are kept in build/appliance between runs.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 betz=$PWD/.venv/bin/betz

@@ -45,7 +45,8 @@ install --uninstall
 [ ! -e "$root/opt/betz" ] && [ -e "$root/etc/betz/m.betz" ] && [ -e "$root/var/lib/betz/estop.json" ] || fail "uninstall"
 echo "ok: upgrade, another root and uninstall keep the user's data"
 
-install --stand-alone --kit /root/kit >"$work/printed"
+"$betz" keygen --out "$work/signing.key" >/dev/null && cp "$work/signing.pub" "$root/root"
+install --stand-alone --kit /root/kit --trusted-key /root/signing.pub >"$work/printed"
 grep -q 'http://betz-lab.local:8750/?token=' "$work/printed" || fail "no address was printed"
 echo '127.0.0.1 betz-lab.local' >>"$root/etc/hosts"  # the container has no network for multicast DNS
 decodes_for_the_operator() { inside betz watch --config /root/kit/operator.toml --seconds 1 | shows_a_decision; }
@@ -61,3 +62,34 @@ print(console.getresponse().status)' "$1"
 [ "$(console_status /)" = 401 ] || fail "the console is open"
 [ "$(console_status "/?token=$(cat "$root/root/kit/console.token")")" -lt 400 ] || fail "the token does not work"
 echo "ok: stands alone, and its broker and console want their logins"
+
+inside systemctl status betz-broker | grep -q /usr/sbin/mosquitto || fail "its broker is not Mosquitto"
+inside betz watch --config /root/kit/operator-tls.toml --seconds 1 | shows_a_decision || fail "no TLS"
+echo "ok: its broker is Mosquitto, with TLS"
+
+# post PATH TYPE, with the body on the standard input
+post() {
+    inside python3 -c 'import http.client, sys
+console, token = http.client.HTTPConnection("127.0.0.1", 8750), open("/root/kit/console.token").read().strip()
+console.request("POST", sys.argv[1], sys.stdin.buffer.read(), {"Authorization": f"Bearer {token}", "Content-Type": sys.argv[2]})
+print(console.getresponse().read().decode())' "$@"
+}
+update() {
+    "${betz%betz}python" -m tests.appliance.updates "$1" "$work/update" --python 3.11 --machine "$(uname -m)" \
+        --wheelhouse "$wheels" --key "$2" >/dev/null 2>&1
+    post /update application/octet-stream <"$work/update"
+}
+update_is() { echo '{}' | post /api/unit application/json | grep "\"state\": \"$1\""; }
+"$betz" keygen --out "$work/stranger.key" >/dev/null
+update 99.0 "$work/stranger.key" | grep -q 'not signed' || fail "a stranger's update was not refused"
+update 99.666 "$work/signing.key"
+! inside betz arm --config /root/kit/operator.toml 2>/dev/null || fail "it can be armed in mid-update"
+eventually 600 update_is failed
+eventually 30 decodes_for_the_operator
+[ "$(inside betz --version)" = "$("$betz" --version)" ] || fail "it did not go back"
+echo "ok: it refuses a stranger's update, and goes back from one that dies"
+update 99.0 "$work/signing.key"
+eventually 600 update_is done
+eventually 30 decodes_for_the_operator
+[ "$(inside betz --version)" = "betz 99.0" ] || fail "it was not updated"
+echo "ok: it is updated through the console"
