@@ -7,7 +7,9 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterable
+from itertools import accumulate
 
+_LONGEST_NAME = 48
 _UNIT_EXTRAS = ("lsl",)
 _ELSEWHERE = "A unit does not have it: do this on a workstation."
 _INSTALL_IT = "That has to be installed on the unit first."
@@ -89,13 +91,21 @@ def missing_extra(need: str, extra: str) -> BetzError:
     return BetzError(f"{need}.", fix=fix, in_console=_INSTALL_IT)
 
 
-def unknown(what: str, name: str, known: Iterable[str]) -> BetzError:
+def listed(names: Iterable[str], *, room: int = 240) -> str:
+    """For a message: as many as fit into `room` characters, each cut short, and how many more."""
+    short = [name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…" for name in names]
+    n_fitting = sum(end <= room for end in accumulate(len(name) + 2 for name in short))
+    more = f" and {len(short) - n_fitting} more" if n_fitting < len(short) else ""
+    return ", ".join(short[:n_fitting]) + more
+
+
+def unknown(what: str, name: str, known: Iterable[str], *, room: int = 1200) -> BetzError:
     """The error for a name that is not in a table, with the nearest match and the table."""
     names = list(known)
     near = difflib.get_close_matches(name, names, n=1)
-    hint = f"Did you mean {near[0]!r}? " if near else ""
-    listing = ", ".join(names[:80]) + (", ..." if len(names) > 80 else "")
-    return BetzError(f"Unknown {what} {name!r}.", fix=f"{hint}Choose from: {listing or '(none)'}.")
+    hint = f"Did you mean {listed(near)!r}? " if near else ""
+    listing = listed(names, room=room) or "(none)"
+    return BetzError(f"Unknown {what} {name!r}.", fix=f"{hint}Choose from: {listing}.")
 
 
 def describe(error: Exception) -> Problem:
