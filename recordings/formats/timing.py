@@ -1,43 +1,45 @@
-"""Rates and gaps, from timestamps and packet counters."""
+"""Gaps, and when each sample was measured, from timestamps and packet counters."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from betz.core.arrays import Array
-from betz.core.errors import warn
 from betz.recordings.recording import Gap
 
-_USUAL_RATES: tuple[int, ...] = (
-    100,
-    125,
-    128,
-    160,
-    200,
-    220,
-    250,
-    256,
-    300,
-    400,
-    500,
-    512,
-    600,
-    1000,
-    1024,
-)
-_USUAL_RATES += (1200, 2000, 2048, 2400, 4000, 4096, 5000, 8000, 10_000, 16_000, 16_384, 20_000)
-_MOST_DRIFT, _LONGEST_BURST = 0.02, 0.5  # a share, and seconds
 _LOOK = 2.0  # seconds either side of a jump in which late samples may catch up
+_SPAN = 256  # samples
+_EVEN = 0.4  # periods by which the step from one stamp to the next may stray
+NEAR = 0.25  # seconds from a marker to the nearest sample
 
 
 def _rough_period(times: Array) -> float:
-    span = int(np.clip(len(times) // 8, 1, 256))
-    period = float(np.median(times[span:] - times[:-span])) / span
+    mean = float(times[-1] - times[0]) / (len(times) - 1)
+    # Of samples that are stamped in bursts, only the last of each tells the time.
+    ends = np.flatnonzero(np.diff(times) > 0.25 * mean)
+    if 8 <= len(ends) < len(times) / 2:
+        span = int(np.clip(_SPAN * len(ends) // len(times), 1, len(ends) // 8))
+        seconds = times[ends[span:]] - times[ends[:-span]]
+        return float(np.median(seconds / (ends[span:] - ends[:-span])))
+    span = int(np.clip(len(times) // 8, 1, _SPAN))
     # Timestamps in whole seconds can stand still for longer than the span.
-    return period or float(times[-1] - times[0]) / (len(times) - 1)
+    return float(np.median(times[span:] - times[:-span])) / span or mean
+
+
+def _stretches(times: Array, gaps: Sequence[Gap]) -> Iterator[Array]:
+    edges = pairwise([0, *(gap.sample for gap in gaps), len(times)])
+    return (times[start:stop] for start, stop in edges)
+
+
+def is_uneven(times: Array) -> bool:
+    """Whether the stamps say when samples arrived, and not when they were measured."""
+    if len(times) < 3:
+        return False
+    period = _rough_period(times)
+    return bool(np.mean(np.abs(np.diff(times) - period) > _EVEN * period) > 0.1)
 
 
 def gaps_in_times(times: Array, *, least: float = 0.0) -> list[Gap]:
@@ -68,42 +70,37 @@ def gaps_in_times(times: Array, *, least: float = 0.0) -> list[Gap]:
 
 
 def measured_rate(times: Array, gaps: Sequence[Gap]) -> float:
-    """Samples a second between the gaps, or 0 if time does not advance."""
-    spans = list(pairwise([0, *(gap.sample for gap in gaps), len(times)]))
-    seconds = sum(times[stop - 1] - times[start] for start, stop in spans)
-    return float((len(times) - len(spans)) / seconds) if seconds > 0 else 0.0
+    """Samples a second between the gaps, or 0 if time does not advance.
+
+    It is a line's slope: from the first stamp to the last would miss the first burst's length.
+    """
+    spread = advance = 0.0
+    for own in filter(len, _stretches(times, gaps)):
+        places = np.arange(len(own)) - (len(own) - 1) / 2
+        spread += float(places @ places)
+        advance += float(places @ (own - own[0]))
+    return spread / advance if advance > 0 else 0.0
 
 
-def usual_rate(measured: float) -> float:
-    """The nominal rate behind a measured one: clocks and amplifiers disagree a little."""
-    nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
-    return float(nearest) if abs(nearest - measured) < 0.01 * nearest else round(measured, 2)
+def fitted_clock(times: Array, gaps: Sequence[Gap]) -> Array:
+    """When each sample was measured. None is stamped before that, so the promptest are right."""
+    rate = measured_rate(times, gaps)
+    if not (rate and is_uneven(times)):
+        return times
+    from scipy.ndimage import minimum_filter1d
+
+    fitted = []
+    for own in filter(len, _stretches(times, gaps)):
+        even = np.arange(len(own)) / rate
+        fitted.append(even + minimum_filter1d(own - even, round(2 * _LOOK * rate) + 1))
+    return np.concatenate(fitted)
 
 
-def check_rate(name: str, sfreq: float, measured: float, n_samples: int) -> None:
-    """Warn if the timestamps disagree by more than their bursts can explain."""
-    allowed = min(_MOST_DRIFT + _LONGEST_BURST * sfreq / max(n_samples, 1), 0.1)
-    if measured and abs(measured / sfreq - 1) > allowed:
-        lost = " If not, samples were lost, and nothing says where." if measured < sfreq else ""
-        warn(
-            f"{name} is read at {sfreq:g} Hz, but its timestamps run at {measured:.0f} Hz.",
-            fix=f"If they are right, give that rate with --sfreq.{lost}",
-            in_console="",
-        )
-
-
-def rate_by_timestamps(name: str, measured: float) -> float:
-    """For a file that states no rate. One a little off a usual rate suggests lost samples."""
-    sfreq = usual_rate(measured)
-    higher = [rate for rate in _USUAL_RATES if measured < rate < 1.15 * measured]
-    if sfreq not in _USUAL_RATES and higher:
-        warn(
-            f"{name} is read at {sfreq:g} Hz, by its timestamps, and that is no usual rate.",
-            fix=f"If its amplifier ran at {higher[0]} Hz, samples were lost: add --sfreq "
-            f"{higher[0]}.",
-            in_console="",
-        )
-    return sfreq
+def onsets_by(clock: Array, stamps: Array, sfreq: float) -> Array:
+    """Each stamp's seconds of signal, or NaN where no sample was measured near it."""
+    rising = np.maximum.accumulate(clock)
+    samples = np.minimum(np.searchsorted(rising, stamps - 0.5 / sfreq), len(clock) - 1)
+    return np.where(np.abs(rising[samples] - stamps) < NEAR, samples / sfreq, np.nan)
 
 
 def gaps_in_counter(counter: Array, sfreq: float) -> list[Gap]:

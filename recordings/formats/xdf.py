@@ -11,7 +11,7 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.errors import BetzError, warn
 from betz.recordings.channels import numbered
-from betz.recordings.formats import timing
+from betz.recordings.formats import rates, timing
 from betz.recordings.formats.events import events_in_codes, merged, tidy_label
 from betz.recordings.formats.options import ReadOptions, check_size, choose_part
 from betz.recordings.formats.sorting import Sorter, is_marker, is_unix_time, reason_by_name
@@ -20,7 +20,6 @@ from betz.recordings.recording import Event, Recording
 _EEG_TYPES = ("eeg", "exg")
 _VAGUE_TYPES = ("", "signal", "signals", "data", "raw", "unknown", "analog", "eeg data", "raweeg")
 _SLOWEST = 30.0  # Hz
-_NEAR = 0.25  # seconds from a marker to the nearest sample
 
 
 def _field(node: Any, *names: str) -> Any:
@@ -104,21 +103,18 @@ def _clock(times: Array) -> str:
     return f"{times.min():.0f} to {times.max():.0f} s, by {kind}"
 
 
-def _placed(name: str, stream: Any, times: Array, sfreq: float) -> tuple[list[Event], list[str]]:
+def _placed(name: str, stream: Any, clock: Array, sfreq: float) -> tuple[list[Event], list[str]]:
     """A marker stream's events, and the labels of those that no signal lies near."""
-    events, stray, rising, markers = [], [], np.maximum.accumulate(times), _markers(stream)
-    for t, label in markers:
-        sample = min(int(np.searchsorted(rising, t - 0.5 / sfreq)), len(times) - 1)
-        if abs(rising[sample] - t) < _NEAR:
-            events.append(Event(sample / sfreq, 0.0, label))
-        else:
-            stray.append(label)
-    if len(stray) > len(events):
-        count = f"{len(stray)} of the {len(markers)}" if events else f"all {len(stray)}"
+    markers = _markers(stream)
+    stamps = np.array([t for t, _ in markers])
+    placed = list(zip(timing.onsets_by(clock, stamps, sfreq), markers, strict=True))
+    events = [Event(onset, 0.0, label) for onset, (_, label) in placed if np.isfinite(onset)]
+    stray = [label for onset, (_, label) in placed if np.isnan(onset)]
+    if stray and not events and is_unix_time(stamps) != is_unix_time(clock):
         warn(
-            f"In {name}, {count} markers of {_says(stream, 'name')} lie outside the signal's time, "
-            f"and cannot be used. They run from {_clock(np.array([t for t, _ in markers]))}, and "
-            f"the signal from {_clock(times)}. Stamp markers with LSL's local_clock()."
+            f"In {name}, all {len(stray)} markers of {_says(stream, 'name')} are on another clock. "
+            f"They run from {_clock(stamps)}, and the signal from {_clock(clock)}.",
+            fix="Stamp both with LSL's local_clock().",
         )
     return events, stray
 
@@ -148,14 +144,18 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
 
     gaps = timing.gaps_in_times(times, least=0.1)  # LSL stamps samples when the sender gets to it
     measured = timing.measured_rate(times, gaps)
-    sfreq = options.sfreq or _nominal_rate(stream) or timing.rate_by_timestamps(path.name, measured)
-    timing.check_rate(path.name, sfreq, measured, len(times))
-    placed = [_placed(path.name, own, times, sfreq) for own in streams if _is_marker_stream(own)]
+    scales = np.array([options.scale(_field(described[i], "unit")) for i in sorter.eeg])
+    data = sorter.keep(np.ascontiguousarray(series.T[sorter.eeg] * scales[:, None]))
+    sfreq = options.sfreq or _nominal_rate(stream)
+    if not sfreq:
+        clues = rates.Clues(data, timing.is_uneven(times))
+        sfreq = rates.rate_by_timestamps(path.name, measured, clues)
+    rates.check_rate(path.name, sfreq, measured, len(times))
+    clock = timing.fitted_clock(times, gaps)
+    placed = [_placed(path.name, own, clock, sfreq) for own in streams if _is_marker_stream(own)]
     coded = (events_in_codes(series[:, i].astype(float), sfreq) for i in sorter.markers)
     events = merged([*(own for own, _ in placed), *coded])
     stray = [label for _, own in placed for label in own]
-    scales = np.array([options.scale(_field(described[i], "unit")) for i in sorter.eeg])
-    data = sorter.keep(np.ascontiguousarray(series.T[sorter.eeg] * scales[:, None]))
     unit = float(np.median(scales))
     return Recording(
         data,
@@ -167,4 +167,5 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         stray,
         left_out=sorter.left_out,
         file_unit=unit,
+        clock=clock if options.needs_clock else None,
     )
