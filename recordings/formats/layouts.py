@@ -213,6 +213,11 @@ def _sorted(
     return sorter
 
 
+def _wraps(values: Array) -> bool:
+    """As a packet counter does, and no column that only numbers the rows."""
+    return counts(values) and values.min() >= 0 and bool(np.diff(values).min() < -100)
+
+
 def named_columns(table: Table, options: ReadOptions) -> Layout | None:
     """muse-lsl, Unicorn, Emotiv, OpenViBE, and any table whose header says what its columns are."""
     if not (header := _header_of(table)):
@@ -228,6 +233,7 @@ def named_columns(table: Table, options: ReadOptions) -> Layout | None:
     sorter = _sorted(table, names, options, taken)
     times = [i for i in times if "offset" not in words_of(header[i])]
     times += [i for i in sorter.eeg if not is_electrode(names[i]) and _holds_unix_time(table, i)]
+    counters += [i for i in sorter.eeg if not is_electrode(names[i]) and _wraps(table.numbers(i))]
     chosen = bool(options.label_column) and not options.has_events_file
     return Layout(
         sorter.eeg,

@@ -13,7 +13,7 @@ import numpy as np
 from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.recordings.channels import numbered
-from betz.recordings.formats import timing
+from betz.recordings.formats import rates, timing
 from betz.recordings.formats.cells import is_number, to_seconds
 from betz.recordings.formats.events import (
     events_in_labels,
@@ -80,17 +80,21 @@ def read_table(table: Table, options: ReadOptions) -> Recording:
     times = numbers[-1] if numeric_time else to_seconds(texts[-1]) if clock else np.empty(0)
     times = _in_seconds(table, layout, times, options.sfreq if numeric_time else None)
     counter = None if layout.counter is None else numbers[n_eeg]
-    sfreq, gaps = _rate_and_gaps(table.name, layout, times, counter, options)
+    recording = _channels(table, layout, numbers[:n_eeg], options)
+    clues = rates.Clues(recording.data, timing.is_uneven(times), counter)
+    sfreq, gaps = _rate_and_gaps(table.name, layout, times, clues, options)
     events = merged(
         _events(table, column, cells, sfreq, is_label=column in layout.labels)
         for column, cells in zip(tagged, texts, strict=False)
     )
-    recording = _recording(table, layout, numbers[:n_eeg], sfreq, options)
     left_out = dict(recording.left_out)
     for name, cells in zip(unused.values(), texts[len(tagged) :], strict=False):
         if _like_labels(cells):
             left_out[name] = LIKE_LABELS
-    return replace(recording, events=events, gaps=gaps, left_out=left_out)
+    fitted = timing.fitted_clock(times, gaps) if options.needs_clock and len(times) else None
+    return replace(
+        recording, sfreq=sfreq, events=events, gaps=gaps, left_out=left_out, clock=fitted
+    )
 
 
 def _like_labels(cells: Sequence[str]) -> bool:
@@ -123,9 +127,8 @@ def _overrule(table: Table, layout: Layout, options: ReadOptions) -> dict[int, s
     return {c: names[c] for c in added if not reason_by_name(names[c]) and len(added) <= 3}
 
 
-def _recording(
-    table: Table, layout: Layout, data: Array, sfreq: float, options: ReadOptions
-) -> Recording:
+def _channels(table: Table, layout: Layout, data: Array, options: ReadOptions) -> Recording:
+    """With no rate yet: they are evidence for that."""
     names, left_out = layout.names, layout.left_out
     scales = dict(zip(layout.eeg, map(options.scale, cycle(layout.units or [""])), strict=False))
     if sorter := layout.sorter:
@@ -138,7 +141,7 @@ def _recording(
         if scale != 1:
             row *= scale
     unit = float(np.median(list(scales.values())))
-    return Recording(data, sfreq, names, name=table.name, left_out=left_out, file_unit=unit)
+    return Recording(data, 1.0, names, name=table.name, left_out=left_out, file_unit=unit)
 
 
 def _events(
@@ -198,23 +201,26 @@ def _in_seconds(table: Table, layout: Layout, times: Array, sfreq: float | None)
 
 
 def _rate_and_gaps(
-    name: str, layout: Layout, times: Array, counter: Array | None, options: ReadOptions
+    name: str, layout: Layout, times: Array, clues: rates.Clues, options: ReadOptions
 ) -> tuple[float, list[Gap]]:
-    gaps = timing.gaps_in_times(times)
+    gaps, counter = timing.gaps_in_times(times), clues.counter
     measured = timing.measured_rate(times, gaps) if len(times) else 0.0
     if counter is not None:  # what it shows to be lost does not lower the rate
         timed = {gap.sample for gap in gaps}
         lost = sum(n for sample, n in timing.gaps_in_counter(counter, 1) if sample not in timed)
         measured *= 1 + (lost / len(counter) if lost < 0.2 * len(counter) else 0)
-    sfreq = _rate(name, layout, measured, options)
-    timing.check_rate(name, sfreq, measured, len(times))
+    sfreq = _rate(name, layout, measured, clues, options)
+    if options.sfreq or layout.rates:
+        rates.check_rate(name, sfreq, measured, len(times))
     if counter is not None:
         gaps = timing.merge_gaps(timing.gaps_in_counter(counter, sfreq), gaps)
     return sfreq, gaps
 
 
-def _rate(name: str, layout: Layout, measured: float, options: ReadOptions) -> float:
-    rates: Sequence[float] = [options.sfreq] if options.sfreq else layout.rates
+def _rate(
+    name: str, layout: Layout, measured: float, clues: rates.Clues, options: ReadOptions
+) -> float:
+    stated: Sequence[float] = [options.sfreq] if options.sfreq else layout.rates
     # A known program's clock is to be believed. Any other may be in a unit of its own.
     if 0 < measured < _SLOWEST and (layout.rates or not options.sfreq):
         other = "" if layout.rates else " If its time column is not in seconds, give --sfreq."
@@ -222,12 +228,12 @@ def _rate(name: str, layout: Layout, measured: float, options: ReadOptions) -> f
             f"{name} has {measured:.2g} samples a second, so it is no raw EEG. "
             f"{layout.too_slow}{other}"
         )
-    if not measured and len(rates) != 1:
+    if not measured and len(stated) != 1:
         raise BetzError(
             f"{name} does not say its sampling rate.",
             fix="Give it with --sfreq, in Hz.",
             in_console="",
         )
-    if not rates:
-        return timing.rate_by_timestamps(name, measured)
-    return min(rates, key=lambda rate: abs(np.log(rate / (measured or rate))))
+    if not stated:
+        return rates.rate_by_timestamps(name, measured, clues)
+    return min(stated, key=lambda rate: abs(np.log(rate / (measured or rate))))
