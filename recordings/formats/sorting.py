@@ -26,16 +26,19 @@ _NAMED = {
     r"|meditation",
     "a time": r"time|\w*timestamps?|ts|date|datetime",
     "a counter": r"counter|sequence|seq|index|packet|package|^unnamed",
-    "housekeeping": r"battery\w*|interpolated?|adc status|sampl\w* rate|validation|marker\w*"
+    "housekeeping": r"battery\w*|interpolated?|adc status|sampl\w* (rate|freq\w*)|validation|marker\w*"
     r"|trig(ger)?|status|sti|stim"
     r"|^(subject|session|trial|run|epoch|id|note|comment|row|event)s?",
+    "a frequency, like labels": r"freq|frequency",
 }
 _NAMED_PATTERNS = {why: re.compile(rf"(?<!\w)(?:{words})(?!\w)") for why, words in _NAMED.items()}
 _AN_INPUT = re.compile(r"(eeg|exg|ch|chan|channel|electrode|[a-h])( ch| channel)?( \d+)?")
 LIKE_LABELS, _CONSTANT = "a few values, like labels", "one value throughout"
+_SPARSE = "zero in most rows, like an accelerometer"
 _LOOK, _FEWEST = 2048, 16  # samples
 _SELDOM = 0.2  # the share of samples at which what is no EEG changes, at most
 MOST_LABELS = 32
+_SHORTEST_TRIAL = 32  # samples
 _RAILED = 1e4  # from here, a value that never changes is an input at its limit
 
 
@@ -80,6 +83,20 @@ def rises(values: Array) -> bool:
     return bool(len(steps) >= _FEWEST // 2 and steps.min() >= 0 and np.count_nonzero(steps) > 4)
 
 
+def _are_whole(values: Array) -> bool:
+    return np.allclose(values, np.round(values), rtol=0, atol=1e-3)
+
+
+def _is_sparse(values: Array) -> bool:
+    """A slower sensor, read in one row of every few. Markers are fewer, and whole numbers."""
+    places = np.flatnonzero(values)
+    if not _FEWEST // 2 <= len(places) <= len(values) / 2:
+        return False
+    is_steady = np.isfinite(values).all() and 2 <= np.median(np.diff(places)) <= 50
+    levels = np.unique(values[places])
+    return bool(is_steady and (len(levels) > MOST_LABELS or not _are_whole(levels)))
+
+
 def reason_by_content(values: Array) -> str | None:
     """Why these `(n_times,)` samples are no EEG, if they are not."""
     head = values[:_LOOK]
@@ -91,6 +108,8 @@ def reason_by_content(values: Array) -> str | None:
         return "a counter"
     if rises(head):
         return "a time"
+    if _is_sparse(head):
+        return _SPARSE
     if np.mean(np.abs(np.diff(head)) > 0) > 3 * _SELDOM:
         return None
     known = values[np.isfinite(values)]
@@ -103,7 +122,8 @@ def reason_by_content(values: Array) -> str | None:
         return _CONSTANT if np.abs(known).max(initial=0) < _RAILED else None
     levels = np.unique(known[np.r_[0, changes + 1]])
     if len(levels) <= MOST_LABELS:
-        return LIKE_LABELS if np.allclose(levels, np.round(levels), rtol=0, atol=1e-3) else None
+        is_held = np.median(np.diff(np.r_[0, changes + 1, len(known)])) >= _SHORTEST_TRIAL
+        return LIKE_LABELS if _are_whole(levels) or (is_held and levels.max() < _RAILED) else None
     return "held for many samples at a time" if np.median(np.diff(changes)) > 2 else None
 
 
@@ -156,7 +176,7 @@ class Sorter:
         for place, label in enumerate(self._labels):
             if has([label], [name]) or words_of(label) == words_of(name):
                 return place
-        raise unknown(f"column of {self._source}:", name, self._labels)
+        raise unknown(f"column of {self._source}:", name, self._labels, room=400)
 
     def label_of(self, place: int) -> str:
         return self._labels[place]
@@ -208,7 +228,7 @@ class Sorter:
             return None
         why = reason_by_content(values)
         named_as_an_input = _AN_INPUT.fullmatch(words_of(label))
-        return None if named_as_an_input and why not in ("a time", "a counter") else why
+        return None if named_as_an_input and why not in ("a time", "a counter", _SPARSE) else why
 
     def _spare_dead_inputs(self, reasons: list[str | None]) -> None:
         """A flat input among live ones keeps its place, so that `--inputs` counts as ever."""
@@ -224,8 +244,10 @@ def hint_at_labels(source: str, left_out: Mapping[str, str]) -> None:
     """For a recording with no events, in which something that was left out looks like them."""
     for label in [label for label, why in left_out.items() if why.endswith("like labels")][:3]:
         column = label.removeprefix("column ")
+        lights = " For lights, name them as in --events 12=12Hz." * ("freq" in label.casefold())
+        quoted = column if re.fullmatch(r"\w+", column) else repr(column)
         warn(
             f"{source} has no events, but {label} looks like labels.",
-            fix=f"If it is, add --label-column {(column if column.isalnum() else repr(column))}.",
+            fix=f"If it is, add --label-column {quoted}.{lights}",
             in_console="",
         )
