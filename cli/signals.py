@@ -6,6 +6,7 @@ import queue
 import sys
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,13 +34,16 @@ def _some(items: list[str], most: int) -> str:
 
 def _print_recording(summary: dict[str, Any]) -> None:
     gaps = [f"{gap['duration']:g} s at {gap['t']:.2f} s" for gap in summary["gaps"]]
-    events = [f"{label[:40]} ({count})" for label, count in summary["events"].items()]
+    unusable = Counter(summary["unusable_events"])
+    usable = Counter(summary["events"]) - unusable
+    events, others = ([f"{k[:40]} ({n})" for k, n in own.items()] for own in (usable, unusable))
     signal = f"{len(summary['channels'])} channels at {summary['sfreq']:g} Hz"
     meanings = [f"{label} is {name}" for label, name in summary["event_names"].items()]
     facts = [
         ("recording", summary["name"]),
         ("signal", f"{signal}, {summary['n_samples']:,} samples, {summary['duration']:.1f} s"),
         ("events", _some(events, 30) or "none"),
+        ("outside the signal", _some(others, 30)),
         ("standard codes", "; ".join(meanings)),
         ("gaps", f"{len(gaps)}: {_some(gaps, 10)}" if gaps else "none"),
     ]

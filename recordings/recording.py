@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,10 +17,17 @@ from betz.core.errors import BetzError
 from betz.recordings import channels as names
 from betz.recordings.origin import Origin
 
+_ODD_SPACE = re.compile(r"\s*[^\S\x00-\x7f]\s*")
+_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
+
 
 def one_spelling(label: object) -> str:
-    """An accented letter can be one character or two, and both print alike."""
-    return unicodedata.normalize("NFC", str(label))
+    """An accented letter can be one character or two, and a space has many. All print alike."""
+    text = str(label)
+    if text.isascii():
+        return text
+    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)).strip()
+    return unicodedata.normalize("NFC", text)
 
 
 class Event(NamedTuple):
@@ -52,6 +60,9 @@ class Recording:
     origin: Origin | None = field(default=None, repr=False)  # if the console recorded it
     left_out: Mapping[str, str] = field(default_factory=dict, repr=False)  # each one's reason
     file_unit: float = field(default=1.0, repr=False)  # the microvolts that a 1 in its file was
+    folders: Sequence[str] = field(default=(), repr=False)  # its file's, the nearest first
+    # Each sample's time by its file's own clock, only while markers beside it are being placed.
+    clock: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         data = np.asarray(self.data, dtype=np.float64)
@@ -89,6 +100,15 @@ class Recording:
         """How often each label occurs."""
         labels = [*(event.label for event in self.events), *self.stray_events]
         return dict(sorted(Counter(labels).items()))
+
+    def holds(self, event: Event) -> bool:
+        """Whether any of the signal lies under the event."""
+        return event.onset < self.duration and event.onset + event.duration >= -1 / self.sfreq
+
+    def unusable_events(self) -> dict[str, int]:
+        """Of `event_counts`, those that came while no signal was being recorded."""
+        outside = (event.label for event in self.events if not self.holds(event))
+        return dict(sorted(Counter([*outside, *self.stray_events]).items()))
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         """The start and stop sample of each unbroken stretch."""

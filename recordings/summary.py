@@ -46,6 +46,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "duration": recording.duration,
         "channels": list(recording.channels),
         "events": recording.event_counts(),
+        "unusable_events": recording.unusable_events(),
         "event_names": {
             label: name_of(label) for label in recording.event_counts() if name_of(label)
         },
