@@ -117,7 +117,7 @@ class Reading:
     )
     inputs: Inputs = None
     label_column: Annotated[
-        str | None, Option(help="The column, channel or array of labels, by name or number.")
+        str | None, Option(help="The column, channel or array of labels, or a file of markers.")
     ] = None
     event_duration: Annotated[
         float | None, Option(help="Lengthen shorter events to this many seconds.")
@@ -130,6 +130,7 @@ class Reading:
     ] = None
     signal: Annotated[str | None, Option(help="The stream, sheet or array to read.")] = None
     axes: Annotated[str | None, Option(help="An array's axes: trials,channels,times.")] = None
+    label_field: Annotated[str | None, Option(help="The label's field in JSON markers.")] = None
 
     def read(self, path: Path, board: str | None = None, *, quietly: bool = False) -> Recording:
         """Unless `quietly`, it says which channels were left out."""
