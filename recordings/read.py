@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from betz.core.errors import BetzError, missing_extra, warn
+from betz.core.errors import BetzError, listed, missing_extra, warn
 from betz.core.files.reading import require_file
 from betz.recordings.channels import name_inputs, numbered
-from betz.recordings.formats import bids
+from betz.recordings.formats import bids, marker_files
 from betz.recordings.formats.arrays import read_arrays
 from betz.recordings.formats.bci2000 import read_bci2000
 from betz.recordings.formats.converted import read_any_text, read_enobio, read_spreadsheet
 from betz.recordings.formats.edf import read_edf
 from betz.recordings.formats.events import place, take_breaks, trim_padding
+from betz.recordings.formats.json_labels import with_plain_labels
 from betz.recordings.formats.options import MAX_FILE_BYTES, ReadOptions, check_size
 from betz.recordings.formats.sorting import hint_at_labels
 from betz.recordings.formats.text import read_zip
@@ -64,6 +66,7 @@ def read_recording(
     as_eeg: Sequence[str] | None = None,
     signal: str | None = None,
     axes: Sequence[str] | None = None,
+    label_field: str | None = None,
 ) -> Recording:
     """Read a file, a folder, MNE's `Raw` or `Epochs`, or `(n_channels, n_times)`.
 
@@ -72,6 +75,7 @@ def read_recording(
     `salvage` reads what is left of a truncated EDF or BDF file. `as_eeg` names channels to keep
     though they look like something else; the result's `left_out` lists the others. `signal`
     chooses a stream, sheet or array, and `axes` says which way round an array is.
+    `label_column` may be a file of markers, and `label_field` is the label's in JSON markers.
     """
     options = ReadOptions(
         sfreq=sfreq,
@@ -84,6 +88,7 @@ def read_recording(
         as_eeg=[as_eeg] if isinstance(as_eeg, str) else as_eeg or (),
         signal=signal,
         axes=axes.split(",") if isinstance(axes, str) else axes,
+        label_field=label_field,
     )
     if isinstance(source, Recording):
         return _amend(source, options)
@@ -93,26 +98,53 @@ def read_recording(
         recording = from_mne(source, options, type(source).__name__)
     else:
         recording = _from_array(source, options)
-    recording = _amend(take_breaks(recording), options)
+    recording = _amend(with_plain_labels(take_breaks(recording), label_field), options)
     check_plausible(recording)
+    _tell_of_unusable_events(recording)
     if not recording.events:
         hint_at_labels(recording.name, recording.left_out)
     return recording
 
 
 def each_recording(sources: Sequence[Source]) -> list[Source]:
-    """The same, with a BIDS folder of one subject and task replaced by its runs."""
+    """The same, with a folder replaced by its runs, if BIDS, or by the recordings in it."""
     found: list[Source] = []
     for source in sources:
         is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
-        found += (bids.runs_in(Path(source)) if is_folder else []) or [source]
+        inside = (bids.runs_in(Path(source)) or _loose_in(Path(source))) if is_folder else []
+        found += inside or [source]
     return found
+
+
+def _loose_in(folder: Path) -> list[Path]:
+    """Its own and its folders' files of the commonest kind, unless it is BIDS or a black box's."""
+    paths = sorted([*folder.glob("[!.]*"), *folder.glob("[!.]*/[!.]*")])
+    if bids.recordings_in(folder) or any(path.match("part-*.bdf") for path in paths):
+        return []
+    known = {*READERS, *marker_files.SUFFIXES} - {".vmrk", ".eeg", ".fdt"}
+    files = [path for path in paths if path.suffix.lower() in known and path.is_file()]
+    files = [path for path in files if not marker_files.holds_markers(path)]
+    kinds = Counter(path.suffix.lower() for path in files)
+    kind = max(kinds, key=lambda own: (kinds[own], own in READERS), default=None)
+    return [path for path in files if path.suffix.lower() == kind]
+
+
+def _tell_of_unusable_events(recording: Recording) -> None:
+    unusable = recording.unusable_events()
+    unusable = {label: n for label, n in unusable.items() if not label.upper().startswith("BAD")}
+    if unusable:
+        warn(
+            f"In {recording.name}, {sum(unusable.values())} of the "
+            f"{sum(recording.event_counts().values())} events lie outside the signal's time, and "
+            f"cannot be used: {listed(f'{label} ({n})' for label, n in unusable.items())}."
+        )
 
 
 def _with_its_origin(recording: Recording, path: Path) -> Recording:
     notes = [event.label for event in recording.events if event.label.startswith(f"{NOTE} ")]
     events = [event for event in recording.events if event.label not in notes]
-    return replace(recording, events=events, origin=origin_of(path, notes))
+    folders = [folder.name for folder in path.absolute().parents][:2]
+    return replace(recording, events=events, origin=origin_of(path, notes), folders=folders)
 
 
 def _reader_for(path: Path) -> Reader:
@@ -130,22 +162,46 @@ def _from_folder(path: Path, options: ReadOptions) -> Recording:
         raise BetzError(f"{path} holds several runs.", fix=f"Name one, such as {inner.parent}.")
     if recordings := bids.recordings_in(path):
         return _from_path(bids.sole_recording(path, recordings), options)
+    if loose := _loose_in(path):
+        raise BetzError(
+            f"{path} is a folder, of {len(loose)} recordings.",
+            fix=f"Name one, such as {loose[0]}. train and evaluate take them all.",
+        )
     raise BetzError(
         f"{path} is a folder, and neither a black box's nor BIDS.", fix="Name the files in it."
     )
 
 
 def _with_the_files_beside_it(path: Path, options: ReadOptions) -> Recording:
+    options = replace(options, described=bids.described_channels(path))
+    if (options.label_column or "").lower().endswith(marker_files.SUFFIXES):
+        given = Path(options.label_column or "")
+        given = given if given.exists() else path.parent / given
+        require_file(given, "file of markers", limit_bytes=MAX_FILE_BYTES)
+        options = replace(options, has_events_file=True, needs_clock=True, label_column=None)
+        recording = take_breaks(_reader_for(path)(path, options))
+        return replace(marker_files.with_markers(recording, given, None), clock=None)
     named = bids.events_file(path)
     beside = bool(named) or (path.with_name("events.tsv").is_file() and path.suffix in READERS)
-    options = replace(options, has_events_file=beside, described=bids.described_channels(path))
+    markers = None if beside or options.label_column else marker_files.beside(path)
+    options = replace(options, has_events_file=beside, needs_clock=bool(markers))
     recording = _reader_for(path)(path, options)
     has_events = bool(take_breaks(recording).events)
     if table := named or bids.bare_events_file(path, has_events=has_events):
-        events = bids.read_events_file(table, options.label_column)
-        recording = take_breaks(recording)
-        recording = replace(recording, events=place(events, recording.gaps, recording.sfreq))
-    return recording
+        recording = _with_events(take_breaks(recording), table, options)
+    elif markers and not has_events:
+        try:
+            recording = marker_files.with_markers(take_breaks(recording), markers, None)
+        except BetzError as error:
+            warn(error.problem.after(f"{markers.name} was not used."))
+    return replace(recording, clock=None)
+
+
+def _with_events(recording: Recording, table: Path, options: ReadOptions) -> Recording:
+    events = bids.read_events_file(table, options.label_column)
+    placed = place(events, recording.gaps, recording.sfreq)
+    in_gaps = Counter(event.label for event in events) - Counter(event.label for event in placed)
+    return replace(recording, events=placed, stray_events=list(in_gaps.elements()))
 
 
 def _from_path(path: Path, options: ReadOptions) -> Recording:
