@@ -7,17 +7,19 @@ import re
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from betz.core.errors import BetzError, unknown, warn
+from betz.core.errors import BetzError, listed, unknown, warn
 from betz.core.names import REST, STOP, check_name
 from betz.models.data.graz import with_standard_trials
 from betz.models.data.overlap import refuse_overlap
 from betz.models.inference.manifest import MAX_CLASSES
 from betz.recordings.event_codes import name_of
+from betz.recordings.formats.json_labels import fields_of
 from betz.recordings.read import Source, each_recording, read_recording
 from betz.recordings.recording import Recording, one_spelling
 
@@ -170,9 +172,7 @@ def load_dataset(
     idle = [read_recording(source) for source in as_list(idle)]
     if labels_from_names:
         classes = checked_classes(labels_from_names)
-        takes = [
-            Take(r, [Cue(0.0, r.duration, _class_in_name(r.name, classes))]) for r in recordings
-        ]
+        takes = [Take(r, [Cue(0.0, r.duration, _class_of(r, classes))]) for r in recordings]
         return _complete(Dataset(takes, classes, whole_files=True)).with_idle(idle)
     spelt = {one_spelling(label): one_spelling(name) for label, name in (events or {}).items()}
     recordings, events = with_standard_trials(recordings, spelt)
@@ -183,9 +183,13 @@ def load_dataset(
             fix="Put their times into a BIDS events.tsv beside each recording.",
         )
     if not present:
+        folders = sorted({r.folders[0] for r in recordings if r.folders})
+        by_folder = f"If each folder is a class, add --labels-from-names {','.join(folders)}"
         raise BetzError(
             "The recordings have no events.",
-            fix="Give one class a file with --labels-from-names, or put a BIDS events.tsv "
+            fix=by_folder
+            if 1 < len(folders) <= MAX_CLASSES
+            else "Give one class a file with --labels-from-names, or put a BIDS events.tsv "
             "beside each.",
             in_console="",
         )
@@ -207,13 +211,30 @@ def _key(label: str) -> str:
     return "".join(label.casefold().split())
 
 
+def _is_the_same_number(one: str, other: str) -> bool:
+    try:
+        return float(one) == float(other.replace(",", "."))
+    except ValueError:
+        return False
+
+
 def _spellings(wanted: str, present: Sequence[str]) -> list[str]:
-    """The labels that are the wanted one but for case and spaces, or BrainVision's `Stimulus/`."""
+    """The labels that are the wanted one but for case, spaces or `Stimulus/`, or fit its `*`."""
     alike = [label for label in present if _key(wanted) == _key(label)]
     alike = alike or [label for label in present if _key(wanted) == _key(label.split("/")[-1])]
     alike = alike or [label for label in present if _key(wanted) == _key(name_of(label) or "?")]
+    alike = alike or [label for label in present if _is_the_same_number(wanted, label)]
+    if not alike and "*" in wanted:
+        pattern = re.sub(r"[\[?]", r"[\g<0>]", _key(wanted))
+        if fitting := [label for label in present if fnmatchcase(_key(label), pattern)]:
+            return fitting
+    # As an earlier betz wanted a JSON marker: whole.
+    alike = alike or [label for label in present if label in fields_of(wanted).values()][-1:]
     if wanted != ELSE and len(set(map(_key, alike))) != 1:
-        raise unknown("event label", wanted, present)
+        error = unknown("event label", wanted, present, room=240)
+        pattern = f" If they hold a trial's number, use a pattern such as '{wanted[:40]}*'."
+        holds_it = sum(_key(wanted) in _key(label) for label in present) > 1
+        raise BetzError(error.cause, fix=error.fix + pattern * holds_it)
     return alike or [ELSE]
 
 
@@ -227,8 +248,7 @@ def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
     if not 2 <= len(classes) <= MAX_CLASSES:
         count = "only one class" if len(classes) == 1 else f"{len(classes)} classes"
         raise BetzError(
-            f"The labels give {count} ({', '.join(classes[:20])}), and a model needs 2 to "
-            f"{MAX_CLASSES}.",
+            f"The labels give {count} ({listed(classes)}), and a model needs 2 to {MAX_CLASSES}.",
             fix="Choose them with --events, as in T0=rest,T1=left,T2=right.",
             in_console="",
         )
@@ -242,22 +262,39 @@ def checked_classes(names: Sequence[str]) -> tuple[str, ...]:
         ) from None
 
 
-def _class_in_name(name: str, classes: Sequence[str]) -> int:
+def _classes_in(name: str, classes: Sequence[str]) -> list[str]:
+    """Of `left` and `left_foot`, the name `left_foot_3` holds only the longer."""
     lower = one_spelling(name).casefold()
     inside = [c for c in classes if c.casefold() in lower]
     words = [
         c for c in inside if re.search(rf"(?<![a-z]){re.escape(c.casefold())}(?![a-z])", lower)
     ]
-    if len(found := words or inside) != 1:
+    found = words or inside
+    return [
+        c for c in found if not any(c != own and c.casefold() in own.casefold() for own in found)
+    ]
+
+
+def _class_of(recording: Recording, classes: Sequence[str]) -> int:
+    """A folder that is called just as a class wins, since 1400.npy holds the classes 0 and 1."""
+    exact = {name.casefold(): k for k, name in enumerate(classes)}
+    folder = one_spelling(recording.folders[0]).casefold() if recording.folders else ""
+    in_name = _classes_in(recording.name, classes)
+    if folder in exact and not (len(in_name) == 1 and not in_name[0].isdecimal()):
+        return exact[folder]
+    in_folders = (_classes_in(own, classes) for own in recording.folders)
+    found = in_name or next(filter(None, in_folders), [])
+    if len(found) != 1:
         problem = f"holds both {found[0]} and {found[1]}" if found else "holds no class"
         raise BetzError(
-            f"The name {name} {problem}. Each file's name must hold one of: {', '.join(classes)}."
+            f"The name {recording.name} {problem}.",
+            fix=f"Each file's name, or its folder's, must hold one of: {listed(classes)}.",
         )
     return classes.index(found[0])
 
 
 def _cues(recording: Recording, targets: Mapping[str, int], filler: int | None) -> list[Cue]:
-    inside = [e for e in recording.events if e.label in targets and e.onset < recording.duration]
+    inside = [e for e in recording.events if e.label in targets and recording.holds(e)]
     cues = [Cue(t, min(d, recording.duration - t), targets[label]) for t, d, label in inside]
     # A cue that was lengthened ends where one of another class begins.
     for i, (cue, later) in enumerate(pairwise(cues)):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from betz.core.errors import BetzError, unknown
+from betz.core.errors import BetzError, unknown, warn
 from betz.core.frequencies import frequency_in
 from betz.core.names import REST
 from betz.core.spec import first_problem
@@ -42,6 +42,7 @@ RECIPES: dict[str, type[Recipe]] = {
     "erp-riemann": ErpRiemann,
 }
 _OPTIONS_OF_WINDOWS = {"window", "width", "n_filters", "shrinkage"}  # with which `auto` is `ssvep`
+_HOP = 0.125  # seconds, about
 _MOTOR_WORDS = ("left", "right", "feet", "foot", "fist", "hand", "tongue")
 
 
@@ -83,3 +84,18 @@ def configure(name: str, options: Mapping[str, Any]) -> Recipe:
         return kind(**options)
     except ValidationError as error:
         raise BetzError(f"A {name} option is wrong: {first_problem(error)}.") from None
+
+
+def options_that_fit(name: str, options: Mapping[str, Any], dataset: Dataset) -> Mapping[str, Any]:
+    """With a shorter window, for files of one trial each that are too short for the usual one."""
+    if not dataset.whole_files or {"window", "tmin"} & set(options):
+        return options
+    recipe, length = configure(name, options), np.median([cue.duration for cue in dataset.cues])
+    window = min(recipe.window, float(length // _HOP - 1) * _HOP)
+    if recipe.tmin + recipe.window <= length or window < 2 * _HOP:
+        return options
+    warn(
+        f"The files last {length:.2g} s, so windows of {window:g} s are taken from their start.",
+        fix="Longer trials give a better model.",
+    )
+    return {**options, "window": window, "tmin": 0.0}

@@ -25,7 +25,7 @@ from betz.models.data.sittings import Terms, as_the_console_would, events_for, l
 from betz.models.data.training_set import TrainingSet, pairs
 from betz.models.inference.bundle import SKETCH, Bundle, load_bundle
 from betz.models.recipes.base import Recipe
-from betz.models.recipes.catalogue import RECIPES, configure, resolve
+from betz.models.recipes.catalogue import RECIPES, configure, options_that_fit, resolve
 from betz.models.recipes.muscle_switch import MuscleSwitch
 from betz.models.training import folds
 from betz.models.training.export import export_bundle
@@ -118,7 +118,7 @@ def set_up(dataset: Dataset, plan: Plan) -> tuple[str, Recipe, TrainingSet]:
         name, recipe, dataset = _continuing(plan.init, dataset, plan)
     else:
         name = resolve(plan.recipe, dataset, plan.options)
-        recipe = configure(name, plan.options).suited_to(dataset)
+        recipe = configure(name, options_that_fit(name, plan.options, dataset)).suited_to(dataset)
         dataset = choose_channels(dataset, recipe.default_channels, plan.channels)
     if plan.trials is not None:
         if plan.trials < len(dataset.classes):
