@@ -76,7 +76,7 @@ print(console.getresponse().read().decode())' "$@"
 }
 update() {
     "${betz%betz}python" -m tests.appliance.updates "$1" "$work/update" --python 3.11 --machine "$(uname -m)" \
-        --wheelhouse "$wheels" --key "$2" >/dev/null 2>&1
+        --wheelhouse "$wheels" --key "$2" >/dev/null
     post /update application/octet-stream <"$work/update"
 }
 update_is() { echo '{}' | post /api/unit application/json | grep "\"state\": \"$1\""; }

@@ -179,7 +179,10 @@ def test_xdf_streams_clocks_and_rates(tmp_path):
         )
 
     assert is_plain(read_recording(xdf(path, signal, cues(500))))
-    with pytest.warns(BetzWarning, match="all 2 markers.*Unix time.*LSL's clock"):
+    with (
+        pytest.warns(BetzWarning, match="cannot be used"),
+        pytest.warns(BetzWarning, match="all 2 markers.*Unix time.*LSL's clock"),
+    ):
         read_recording(xdf(path, signal, cues(1.6e9)))
     with pytest.warns(BetzWarning, match="read at 160 Hz.*run at 128"):
         read_recording(xdf(path, (*signal[:2], 160, *signal[3:])))
