@@ -53,7 +53,9 @@ def run_output(kind: str, config: Config, stop: threading.Event) -> None:
             ros.publish_twists(client, stop, **settings, scans=_scan_relay(config, stack))
     else:
         raise BetzError(
-            f"There is no [outputs.{kind}].", fix="Add it to the file, and give --config."
+            f"There is no [outputs.{kind}].",
+            fix="Add it to the file, and give --config.",
+            in_console="",
         )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from betz.core.arrays import Array
 from betz.core.errors import BetzError
 from betz.recordings import brainflow_library
 from betz.recordings.channels import is_electrode, numbered

@@ -38,6 +38,7 @@ class Label(Spec):
             raise BetzError(
                 f"That update is for Python {self.python} on {self.machine}.",
                 fix=f"Make it again with --python {python} --machine {machine}.",
+                in_console=None,  # whoever gave it has a terminal too
             )
 
 
