@@ -101,8 +101,9 @@ def serve(stream: IO[bytes], answer: Callable[[str], None]) -> None:
             try:
                 tidy_up()
                 if request in _POWER:
-                    answer("")
-                    subprocess.run(["systemctl", _POWER[request]], check=False)
+                    asking = ["systemctl", _POWER[request]]
+                    done = subprocess.run(asking, capture_output=True, text=True, check=False)
+                    answer(f"The system refused. {done.stderr}" if done.returncode > 0 else "")
                 elif request == b"update\n":
                     _install(_receive(stream), answer)
                 else:

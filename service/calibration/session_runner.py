@@ -70,6 +70,7 @@ class SessionRunner:
         self.busy: str | None = None  # what the person is waiting for
         self.revision = 0  # rises when the profiles or the set-up change
         self.problem: str | None = None  # what went wrong while nobody waited for an answer
+        self.why_not_now: Callable[[], str | None] = lambda: None
         self._lock = threading.Lock()
         loop.watches.append(lambda: self.problem)
 
@@ -157,6 +158,8 @@ class SessionRunner:
         self.trainer.dismiss()
 
     def _acquire(self) -> None:
+        if why := self.why_not_now():
+            raise BetzError(why)
         if not self._lock.acquire(blocking=False):
             raise BetzError("Something else is running.", fix="End it first.")
         self.problem = None

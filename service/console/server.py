@@ -34,16 +34,18 @@ _URGENT = ("control", "pause", "end", "lights", "call")  # a stop does not queue
 
 
 class _Server:
-    def __init__(self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None) -> None:
+    def __init__(
+        self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None, token: str | None
+    ) -> None:
         self._config = config = caretaker.config
         self._secure = secure
-        self._unit_page = UnitPage(runner, caretaker, secure)
+        self._token = token
+        self._unit_page = UnitPage(runner, caretaker, secure, token)
         self._actions = api.actions(runner, Starter(runner)) | self._unit_page.actions()
         self._viewers = Viewers(runner.loop.keeper)
         self._frames = Frames(config, runner, self._viewers)
 
     async def start(self, listener: Socket, tokens: Tokens) -> None:
-        self._token = tokens.token
         app = web.Application(
             middlewares=[guard.make_guard(self._config, tokens)], client_max_size=16_384
         )
@@ -118,7 +120,8 @@ def serving(
     """Answer on the listening sockets while the `with` block lasts."""
     runner = SessionRunner(loop, Wearers(Profiles(caretaker.config.state / "profiles"), setup))
     loop.on_errand = lambda choice: runner.in_the_background(lambda: run_errand(runner, choice))
-    server = _Server(runner, caretaker, secure)
+    runner.why_not_now = lambda: caretaker.why_busy
+    server = _Server(runner, caretaker, secure, tokens.token)
     with event_loop("console") as run:
         run(server.start(listener, tokens))
         try:

@@ -20,9 +20,12 @@ from betz.service.upkeep.logbook import Logbook
 from betz.service.wearers.setup import SetupManager
 
 _LOOK_EVERY = 1.0  # seconds, as are the next two
-_BAR = 4.0
+_BAR = 3.0
 _GOING_DOWN = 60.0
-_UPDATING = "An update keeps it disarmed until it is over."
+_UPDATING = (
+    "An update is under way. Until it is over, nobody can drive or rely on calling for help."
+)
+_AFTERWARDS = "It was disarmed for an update or a restore."
 _LINES_KEPT = 500
 
 
@@ -49,6 +52,7 @@ class Caretaker:
         self._log = _RecentLog()
         self._vitals = vitals.measure(config.state)
         self._why_held: str | None = None
+        self._was_held = False
         self._progress: steward.Progress | None = None
         self._look()  # before the first command
         self._closing = threading.Event()
@@ -62,6 +66,12 @@ class Caretaker:
     def recent_log(self) -> list[str]:
         """The service's last lines."""
         return list(self._log.lines)
+
+    @property
+    def why_busy(self) -> str | None:
+        """Why nothing else may begin just now."""
+        is_updating = self._progress is not None and self._progress.state == "running"
+        return _UPDATING if is_updating else self._why_held
 
     def close(self) -> None:
         """After the last command."""
@@ -79,7 +89,7 @@ class Caretaker:
     def holding_still(self, why: str) -> Iterator[None]:
         """Nobody can arm while the `with` block lasts."""
         self.require_disarmed()
-        self._why_held = why
+        self._why_held, self._was_held = why, True
         self._bar(why)
         try:
             yield
@@ -88,16 +98,29 @@ class Caretaker:
 
     def update(self, content: Iterable[bytes]) -> None:
         """Returns once the steward has checked it, and has begun."""
+        self._require_no_call()
         with self.holding_still(_UPDATING):
             steward.ask("update", content)
+            self._look()
 
     def power(self, request: steward.Request) -> None:
         """Restart, or shut down."""
-        why = "It was restarted." if request == "restart" else "It was shut down."
-        with self.holding_still(why):
+        self._require_no_call()
+        self.require_disarmed()
+        why = "It is restarting." if request == "restart" else "It is shutting down."
+        self._bar(why)
+        try:
             steward.ask(request)
+        except BetzError:
+            self._keeper.disarm("An operator disarmed it.")
+            raise
         self._bar(why, _GOING_DOWN)
         self.chronicler.note("upkeep", why, "At the console.")
+
+    def _require_no_call(self) -> None:
+        with self._keeper.reading() as state:
+            if state.call.on:
+                raise BetzError("The wearer is calling for help.", fix="See to them first.")
 
     def _bar(self, why: str, seconds: float = _BAR) -> None:
         self._keeper.take(Disarmed(why, lasting=True, barred=seconds))
@@ -108,17 +131,21 @@ class Caretaker:
             self._look()
 
     def _look(self) -> None:
-        progress = steward.progress()
-        if why := _UPDATING if progress and progress.state == "running" else self._why_held:
-            self._bar(why)
-        if progress and progress.state != (self._progress.state if self._progress else None):
-            self.chronicler.note(
-                "upkeep", f"Update to {progress.betz}: {progress.state}.", progress.text
-            )
+        before, progress = self._progress, steward.progress()
         self._progress = progress
+        if why := self.why_busy:
+            self._bar(why)
+        elif self._was_held and self._keeper.is_stopped:
+            self._keeper.disarm(_AFTERWARDS, lasting=True)
+        self._was_held = bool(why)
+        if progress and progress.state != (before.state if before else None):
+            what = f"The last update, to {progress.betz}: {progress.state}."
+            self.chronicler.note("upkeep", what, progress.text)
 
     def _add_to_status(self, status: Status) -> None:
         status["vitals"] = self._vitals
+        if self.why_busy == _UPDATING:  # first: the wearer's screen has room for one
+            status["problems"].insert(0, _UPDATING)
         status["problems"] += filter(
-            None, (*vitals.warnings_of(self._vitals), self.logbook.problem)
+            None, (self.logbook.problem, *vitals.warnings_of(self._vitals))
         )

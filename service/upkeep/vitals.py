@@ -58,12 +58,12 @@ def measure(state: Path, before: Vitals | None = None) -> Vitals:
 
 
 def warnings_of(vitals: Vitals) -> list[str]:
-    """Each comes while the unit still works."""
+    """Each comes while the unit still works. The one that never clears is last."""
     found, free = [], vitals["free_mb"]
-    if vitals["under_voltage"]:
-        found.append("The unit's supply has dipped. Charge its battery, or use a stronger one.")
     if (vitals["celsius"] or 0) >= _WARM:
         found.append("The unit is getting hot, and may slow down. Give it shade and air.")
     if free is not None and free < _LITTLE_SPACE_MB:
         found.append("The unit is short of space. Back up and delete wearers who have left.")
+    if vitals["under_voltage"]:
+        found.append("The unit's supply has dipped. Charge its battery, or use a stronger one.")
     return found

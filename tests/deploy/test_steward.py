@@ -90,17 +90,19 @@ def test_an_update_waits_for_a_disarm_bars_arming_and_is_followed(page, with_con
         page.get_by_label("The file from").set_input_files(Path("a.update").absolute())
         click(page, "Install the update")
         expect(other.locator("#update-outcome")).to_have_text("Updating to 9.0. Working.")
-        with pytest.raises(Refused, match="An update keeps it disarmed|stale"):
+        with pytest.raises(Refused, match="An update is under way|stale"):
             arm(service)
-        with pytest.raises(Refused, match="under way"):
-            ask(service, "shut-down")
+        for action in ("shut-down", "practise", "erase-black-box"):
+            with pytest.raises(Refused, match="under way"):
+                ask(service, action)
         Path("end").write_text("error: It went back.")
         Path("end").rename("go")
         expect(page.locator("#update-outcome")).to_have_text("✕ Not updated to 9.0. It went back.")
         Path("go").write_text("")
-        until(lambda: not Path("update").exists())
+        until(lambda: not (Path("update").exists() or service.status()["problems"]))
         click(page, "Install the update")
         expect(other.locator("#update-outcome")).to_contain_text("✓ Updated to 9.0")
+        until(lambda: not service.status()["problems"])
         assert not Path("asked").exists()
         page.once("dialog", lambda dialog: dialog.accept())
         click(page, "Restart")
@@ -115,6 +117,10 @@ def test_a_unit_that_starts_in_mid_update_is_disarmed_until_that_is_tidied(with_
         assert "An update" in service.status()["why_disarmed"]
         root_side.tidy_up()
         assert "power cut" in ask(service, "unit")["update"]["text"]
+        until(lambda: service.status()["why_disarmed"].startswith("It was disarmed for"))
+        ask(service, "call")
+        with pytest.raises(Refused, match="calling for help"):
+            ask(service, "shut-down")
 
 
 def test_only_a_whole_signed_update_for_this_machine_is_run(update):
