@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -16,7 +17,7 @@ from betz.service.wearers.profiles import Profile, Sitting
 from betz.service.wearers.roster import Wearers
 from betz.service.wearers.stored import MODEL_NAME, Choices, Id, OwnHeadset, Setup
 
-CONTENTS = "backup.json"
+CONTENTS, DAMAGED = "backup.json", ".damaged"
 _SHAPES: dict[str, type[Spec]] = {
     "profile.json": Profile,
     "sitting.json": Sitting,
@@ -50,13 +51,30 @@ def is_sound(path: Path) -> bool:
     return True
 
 
+def _add_profile(archive: zipfile.ZipFile, folder: Path, own: dict[str, Spec]) -> None:
+    """With `own` in place of the files of those names."""
+    if not ((folder / "profile.json").exists() and is_sound(folder / "profile.json")):
+        own = {**own, "profile.json": Profile(name=f"Unnamed {folder.name}")}
+    for name, content in own.items():
+        archive.writestr(f"{folder.name}/{name}", content.model_dump_json())
+    for path in sorted(folder.rglob("[!.]*")):
+        name = path.relative_to(folder).as_posix()
+        if not (path.is_dir() or is_sound(path)):  # or the whole backup would be refused
+            archive.write(path, f"{folder.name}/{name}.{secrets.token_hex(2)}{DAMAGED}")
+        elif name not in own:
+            archive.write(path, f"{folder.name}/{name}")
+
+
 def write_backup(wearers: Wearers, profile: str | None, out: IO[bytes]) -> None:
     """Of one wearer, or with None of the whole unit."""
     profiles, models = wearers.profiles, wearers.setup.models
-    chosen = models.chosen
+    chosen, adopting = models.chosen, dict[str, Choices]()
+    if chosen and wearers.wearer and wearers.owner_of(chosen) is None:
+        # It names nobody, so it goes with whoever drives with it.
+        adopting[wearers.wearer] = wearers.choices.model_copy(update={"adopted": chosen.id})
     bundles = {own.id: own for own in (*filter(None, [chosen]), *models.stored())}
     if profile:
-        adopted = profiles.choices(profile).adopted
+        adopted = (adopting.get(profile) or profiles.choices(profile)).adopted
         bundles = {
             key: own
             for key, own in bundles.items()
@@ -71,8 +89,6 @@ def write_backup(wearers: Wearers, profile: str | None, out: IO[bytes]) -> None:
         archive.writestr(CONTENTS, contents.model_dump_json())
         for key, bundle in bundles.items():
             archive.writestr(f"models/{key}.betz", bundle.to_bytes())
-        for folder in map(profiles.folder, [profile] if profile else profiles.names()):
-            for path in sorted(folder.rglob("[!.]*")):
-                # Under its own name, one damaged file would have the whole backup refused.
-                mark = "" if path.is_dir() or is_sound(path) else ".damaged"
-                archive.write(path, f"{path.relative_to(folder.parent)}{mark}")
+        for key in [profile] if profile else profiles.ids():
+            choices: dict[str, Spec] = {"choices.json": adopting[key]} if key in adopting else {}
+            _add_profile(archive, profiles.folder(key), choices)

@@ -1,10 +1,12 @@
-"""Restoring a backup or an export. All is checked first, and a restore only ever adds."""
+"""Restoring a backup or an export. All is checked first, and a restore deletes nothing."""
 
 from __future__ import annotations
 
 import re
+import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -12,10 +14,10 @@ from pydantic import ValidationError
 from betz.core.errors import BetzError, describe, for_console
 from betz.core.files.writing import sync_folder
 from betz.models.inference.bundle import Bundle, load_bundle
-from betz.service.upkeep.backup import CONTENTS, MOST_JSON_BYTES, Contents, is_sound
+from betz.service.upkeep.backup import CONTENTS, DAMAGED, MOST_JSON_BYTES, Contents, is_sound
 from betz.service.upkeep.unpacking import not_a_backup, unpack
 from betz.service.wearers.boards import check_choice, check_options
-from betz.service.wearers.profiles import Profiles
+from betz.service.wearers.profiles import Profiles, Sitting
 from betz.service.wearers.roster import Wearers
 from betz.service.wearers.stored import Setup
 
@@ -54,15 +56,43 @@ def _checked_profiles(files: Path) -> list[Path]:
     return folders
 
 
-def _add(source: Path, target: Path) -> int:
-    """Each file or folder that is lacking arrives whole, by one rename. Returns how many did."""
-    if not target.exists():
-        source.rename(target)
-        sync_folder(target.parent)
-        return 1
+def _is_finished(folder: Path) -> bool | None:
+    """None if it is no sitting that can be read."""
+    with suppress(OSError, ValidationError):
+        return Sitting.model_validate_json((folder / "sitting.json").read_bytes()).finished
+    return None
+
+
+def _add(source: Path, target: Path, *, is_later: bool = False) -> int:
+    """Each file or folder that is lacking arrives whole, by one rename. Returns how many did.
+
+    A damaged file, or one of a sitting that was finished only later, moves aside for it.
+    """
     if source.is_dir() and target.is_dir():
-        return sum(_add(own, target / own.name) for own in sorted(source.iterdir()))
-    return 0
+        is_later = bool(_is_finished(source)) and _is_finished(target) is False
+        files = sorted(source.iterdir(), key=lambda own: own.name == "sitting.json")  # that last
+        return sum(_add(own, target / own.name, is_later=is_later) for own in files)
+    if source.is_file() and target.is_file() and (is_later or not is_sound(target)):
+        target.rename(target.with_name(f"{target.name}.{secrets.token_hex(2)}.replaced"))
+    if target.exists() or (
+        source.name.endswith(DAMAGED) and target.with_name(source.name.rsplit(".", 2)[0]).exists()
+    ):
+        return 0
+    source.rename(target)
+    sync_folder(target.parent)
+    return 1
+
+
+def _add_wearer(folder: Path, name: str, profiles: Profiles, home: Path) -> Iterator[str]:
+    n_damaged = len(list(folder.rglob(f"*{DAMAGED}")))
+    has_namesake = any(own == name and key != folder.name for key, own in profiles.names().items())
+    folder.chmod(0o700)
+    is_new = not (home / folder.name).exists()
+    yield f"{'Restored' if _add(folder, home / folder.name) else 'Here already'}: {name}."
+    if n_damaged:
+        yield f"⚠ {n_damaged} of their files were damaged before the backup was made."
+    if has_namesake and is_new:
+        yield "⚠ Another wearer has that name. Progress shows each one's sittings."
 
 
 def _what_the_unit_lacks(
@@ -89,15 +119,16 @@ def _what_the_unit_lacks(
     if saved.lidar and not setup.config.lidar:
         chair = saved.chair or setup.config.chair
         yield "The lidar", lambda: setup.change_lidar(saved.lidar, chair)
-    if wearers.wearer is None and (saved.wearer or (active and not setup.models.has_chosen)):
-        yield "The wearer's model", choose_wearer
+    is_unused = not (setup.models.has_chosen or wearers.own_sittings())
+    if (is_unused and (saved.wearer or active)) or (saved.wearer and wearers.wearer is None):
+        yield "The wearer's model" if active else "The choice of wearer", choose_wearer
 
 
 def restore(wearers: Wearers, content: Iterable[bytes], workbench: Path) -> list[str]:
     """Returns what came of it, in sentences. If it breaks off, doing it again finishes it."""
     shutil.rmtree(workbench, ignore_errors=True)
     workbench.mkdir(mode=0o700)
-    told = []
+    told: list[str] = []
     try:
         files = unpack(content, workbench)
         contents, folders = _contents(files), _checked_profiles(files)
@@ -107,9 +138,7 @@ def restore(wearers: Wearers, content: Iterable[bytes], workbench: Path) -> list
         home = wearers.setup.config.state / "profiles"
         home.mkdir(exist_ok=True)
         for folder in folders:
-            folder.chmod(0o700)
-            outcome = "Restored" if _add(folder, home / folder.name) else "Here already"
-            told.append(f"{outcome}: {names[folder.name]}.")
+            told += _add_wearer(folder, names[folder.name], wearers.profiles, home)
     finally:
         shutil.rmtree(workbench, ignore_errors=True)
     wearers.setup.models.take_in(list(bundles.values()))

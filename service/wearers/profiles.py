@@ -110,6 +110,10 @@ class Profiles:
         write_atomically(folder / "profile.json", Profile(name=name).model_dump_json())
         return folder.name
 
+    def ids(self) -> list[str]:
+        """Also of those whose name cannot be read."""
+        return sorted(own.name for own in self._folder.glob("*/") if _ID.fullmatch(own.name))
+
     def names(self) -> dict[str, str]:
         """Each person's name by their id, in the order of the alphabet."""
         found = {

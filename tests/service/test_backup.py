@@ -58,7 +58,11 @@ def test_a_whole_unit_moves_to_a_new_card(page, with_console, files, tmp_path):
         until(lambda: new.status()["board"]["streaming"])
         assert (new.status()["model"]["id"], new.status()["armed"]) == (pushed.id, False)
         assert ask(new, "overview")["wearer"] == ann
-    assert files_in(tmp_path / "new/profiles") == files_in(tmp_path / "state/profiles")
+        alone = fetch(f"{new.console_url}backup/{ann}")[1]
+    assert f"models/{pushed.id}.betz" in zipfile.ZipFile(io.BytesIO(alone)).namelist()
+    assert (
+        files_in(tmp_path / "new/profiles").items() >= files_in(tmp_path / "state/profiles").items()
+    )
 
 
 def test_the_releases_exports_import_and_nothing_is_replaced(with_console, tmp_path):
@@ -68,20 +72,26 @@ def test_the_releases_exports_import_and_nothing_is_replaced(with_console, tmp_p
         ask(service, "control", action="disarm")
         running, expected = service.status()["model"], {}
         for release in "123":
-            assert upload(service, "restore", export_of(release)) == ["Restored: Zoë."]
+            assert upload(service, "restore", export_of(release))[0] == "Restored: Zoë."
             expected |= files_in(STORED / release / "state/profiles")
         home = tmp_path / "state/profiles"
         assert files_in(home) == expected
 
         zoe = next(home.glob("*/choices.json")).parent
-        sitting = next(zoe.glob("*/model.betz"))
-        sitting.write_text("torn")
-        backup = fetch(f"{service.console_url}backup/{zoe.name}")[1]
         (zoe / "profile.json").write_text('{"name": "Renamed"}')
-        (zoe / "choices.json").unlink()
-        assert upload(service, "restore", backup) == ["Restored: Zoë."]
-        assert (zoe / "choices.json").exists() and "Renamed" in (zoe / "profile.json").read_text()
-        assert upload(service, "restore", backup) == ["Here already: Zoë."]
+        assert upload(service, "restore", export_of("3")) == ["Here already: Zoë."]
+        assert "Renamed" in (zoe / "profile.json").read_text()
+
+        first, second = zoe.glob("*/model.betz")
+        for torn in (first, zoe / "profile.json"):
+            torn.write_text("torn")
+        sitting = second.with_name("sitting.json")
+        sitting.write_text(sitting.read_text().replace('"finished":true', '"finished":false'))
+        second.write_bytes((STORED / "1/csp-svm.betz").read_bytes())
+        backup = zipfile.ZipFile(io.BytesIO(fetch(f"{service.console_url}backup")[1]))
+        assert sum(name.endswith(".damaged") for name in backup.namelist()) == 2
+        assert upload(service, "restore", export_of("3")) == ["Restored: Zoë."]
+        assert files_in(home).items() > expected.items() and len(list(zoe.rglob("*.replaced"))) == 4
         assert service.status()["model"] == running
 
 
