@@ -6,6 +6,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from typing import Any
+from urllib.parse import urlencode
 
 from aiohttp import web
 from pydantic import Field
@@ -51,16 +52,17 @@ class BlackBoxView(TypedDict):
 
 
 class SecureView(TypedDict):
-    """The HTTPS address, and the SHA-256 of the authority to trust."""
+    """The HTTPS address with its token, and the SHA-256 of the authority to trust."""
 
     address: str
     fingerprint: str
 
 
 class UnitView(TypedDict):
-    """`now` is by the unit's clock. Only one that `is_installed` can update, or switch off."""
+    """`now` and `seconds` are as in the logbook. Only one that `is_installed` has a steward."""
 
     now: float
+    seconds: float
     is_installed: bool
     update: steward.Progress | None
     black_box: BlackBoxView
@@ -70,11 +72,14 @@ class UnitView(TypedDict):
 class UnitPage:
     """Whatever changes the unit waits until it is disarmed, and no activity runs."""
 
-    def __init__(self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None) -> None:
+    def __init__(
+        self, runner: SessionRunner, caretaker: Caretaker, secure: Secure | None, token: str | None
+    ) -> None:
         self._runner = runner
         self._wearers = runner.wearers
         self._caretaker = caretaker
         self._secure = secure
+        self._query = f"?{urlencode({'token': token})}" if token else ""
 
     def actions(self) -> dict[str, tuple[type[Spec], Callable[[Any], Any]]]:
         """As in `api.actions`."""
@@ -106,6 +111,7 @@ class UnitPage:
         secure = self._secure
         return {
             "now": time.time(),
+            "seconds": self._caretaker.logbook.seconds,
             "is_installed": steward.is_there(),
             "update": steward.progress(),
             "black_box": {
@@ -114,7 +120,7 @@ class UnitPage:
                 "used_mb": round(switch.size / 1e6, 1),
                 "quota_mb": configured.quota_mb,
             },
-            "secure": {"address": secure.url, "fingerprint": secure.fingerprint}
+            "secure": {"address": secure.url + self._query, "fingerprint": secure.fingerprint}
             if secure
             else None,
         }

@@ -88,7 +88,7 @@ class Chronicler(LoopObserver):
         if self._wearer:
             logbook.note("wearer", self._wearer, "As when it last ran.", armed=False)
         with keeper.reading() as state:
-            self._witness(state, None, "So it started.")
+            self._witness(state, None, "As it was at the start.")
         keeper.witness = self._witness
 
     def note(self, kind: Kind, what: str = "", cause: str = "") -> None:

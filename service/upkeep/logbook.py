@@ -87,13 +87,18 @@ class Logbook:
         self._waiting: deque[Entry] = deque(maxlen=_MOST_WAITING)
         self._worker = Worker("logbook", room=2)
 
+    @property
+    def seconds(self) -> float:
+        """Since the start."""
+        return round(time.monotonic() - self._began, 2)
+
     def note(self, kind: Kind, what: str = "", cause: str = "", *, armed: bool) -> None:
         """Any thread may call this."""
         self._waiting.append(
             Entry(
                 time=round(time.time(), 2),
                 boot=self._boot,
-                seconds=round(time.monotonic() - self._began, 2),
+                seconds=self.seconds,
                 armed=armed,
                 kind=kind,
                 what=_plain(what),

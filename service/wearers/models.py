@@ -47,7 +47,7 @@ class ModelManager:
         self._failed_once: Bundle | None = None
         self.fallback: str | None = None  # says so, if it started on a model that nobody chose
         self._timer: threading.Timer | None = None
-        self.why_changed = "So it started."
+        self.why_changed = "As it was at the start."
 
     @property
     def current(self) -> Bundle | None:

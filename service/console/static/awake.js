@@ -12,7 +12,7 @@ let lock = null; // from the moment that it is asked for
 function tell(isHeld) {
   for (const line of allOf(".awake")) {
     line.hidden = isHeld;
-    line.textContent = isSecureContext ? `${CANNOT}.` : `${CANNOT}, or see Unit.`;
+    line.textContent = isSecureContext ? `${CANNOT}.` : `${CANNOT}, or use HTTPS.`;
   }
 }
 

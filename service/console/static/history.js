@@ -2,7 +2,7 @@
 
 /** @import { Entry, History, Stretch, UnitView } from "messages" */
 import { ask, buttonById, byId, counted, html, setText, svg } from "./dom.js";
-import { known, nameOf, refresh } from "./state.js";
+import { known } from "./state.js";
 import { explain, withArrow } from "./words.js";
 
 const WRONG_CLOCK_SECONDS = 120;
@@ -14,11 +14,35 @@ const TITLES = {
 };
 const ALARMING = ["estop", "fault", "problem", "call"];
 
+// The console's own words for these speak to the wearer, and of the present.
+/** @type {Record<string, string>} */
+const STOPS = {
+  rest: "The wearer rested.", low_confidence: "It was no longer sure.", disarmed: "It was disarmed.", estop: "The emergency stop.",
+  paused: "The wearer paused.", pressed: "The wearer's switch.", too_long: "It had lasted its longest.", rest_first: "It waited for a new command.",
+  waiting: "Its move was over.", choosing: "Its move was over.", eyes_closed: "The wearer's eyes seemed closed.",
+  blink: "A blink or a movement.", muscle: "Muscle noise.", shutdown: "The service was stopped.",
+};
+
 let page = 0;
-let clockIsBehindBy = 0; // seconds; known only for the unit's present run
+let startedAt = 0; // the unit's present run, in seconds by this device's clock
+let lookedAt = 0; // in seconds of that run
+/** @type {Map<string, string>} */
+let names = new Map();
 
 /** @param {Entry} entry */
-const dateOf = ({ time, boot }) => new Date(1000 * (time + (boot === known.frame?.status.boot ? clockIsBehindBy : 0)));
+const isOfThisRun = ({ boot }) => boot === known.frame?.status.boot;
+
+/** @param {Entry} entry */
+const dateOf = (entry) => new Date(1000 * (isOfThisRun(entry) ? startedAt + entry.seconds : entry.time));
+
+/** @param {Entry[]} entries */
+const lastOf = (entries) => entries.find(({ kind }) => kind === "estop" || kind === "disarmed" || kind === "ended");
+
+/** @param {Entry[]} entries */
+const goesOn = (entries) => !page && !lastOf(entries) && isOfThisRun(entries[0]);
+
+/** @param {Entry[]} entries */
+const endSeconds = (entries) => (goesOn(entries) ? lookedAt : entries[entries.length - 1].seconds);
 
 /** @param {number} seconds */
 const lasting = (seconds) => (seconds < 120 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
@@ -26,9 +50,9 @@ const lasting = (seconds) => (seconds < 120 ? `${Math.round(seconds)} s` : `${Ma
 /** @param {Entry} entry */
 function sentenceOf({ kind, what = "", cause = "" }) {
   /** @type {Partial<Record<Entry["kind"], string>>} */
-  const special = { wearer: what ? nameOf(what) || "someone deleted since" : "nobody", model: what || "none", moved: withArrow(what), stopped: "" };
+  const special = { wearer: what ? (names.get(what) ?? "someone deleted since") : "nobody", model: what || "none", moved: withArrow(what), stopped: "" };
   const subject = special[kind] ?? what;
-  const why = kind === "stopped" || kind === "fault" ? explain(cause) : cause;
+  const why = kind === "stopped" ? (STOPS[cause] ?? explain(cause)) : kind === "fault" ? explain(cause) : cause;
   return `${TITLES[kind]}${subject ? `: ${subject.replace(/\.$/, "")}` : ""}. ${why}`;
 }
 
@@ -38,7 +62,7 @@ function sentenceOf({ kind, what = "", cause = "" }) {
  */
 function timeline(entries) {
   const first = entries[0].seconds;
-  const last = entries[entries.length - 1].seconds;
+  const last = endSeconds(entries);
   /** @param {number} seconds */
   const x = (seconds) => 2 + (996 * (seconds - first)) / Math.max(last - first, 1);
   const motions = entries.filter(({ kind }) => kind === "moved" || kind === "stopped");
@@ -49,10 +73,10 @@ function timeline(entries) {
   const lines = entries.filter(({ kind }) => ALARMING.includes(kind)).map((entry) => {
     return svg("line", { class: entry.kind, x1: x(entry.seconds), x2: x(entry.seconds), y1: 0, y2: 10 }, svg("title", {}, sentenceOf(entry)));
   });
-  const label = "Moves in green, faults in orange, an emergency stop in red";
+  const label = "Moves in green, faults in orange, a call in purple, an emergency stop in red";
   return [
     svg("svg", { class: "timeline", viewBox: "0 0 1000 10", preserveAspectRatio: "none", role: "img", "aria-label": label }, ...bars, ...lines),
-    html("div", { class: "row" }, ...[entries[0], entries[entries.length - 1]].map((entry) => html("small", {}, dateOf(entry).toLocaleTimeString()))),
+    html("div", { class: "row" }, ...[entries[0], { ...entries[entries.length - 1], seconds: last }].map((entry) => html("small", {}, dateOf(entry).toLocaleTimeString()))),
   ];
 }
 
@@ -64,10 +88,9 @@ function listOf(entries) {
 
 /** @param {Entry[]} entries */
 function endOf(entries) {
-  const end = entries.find(({ kind }) => kind === "estop" || kind === "disarmed" || kind === "ended");
+  const end = lastOf(entries);
   if (end) return sentenceOf(end);
-  const goesOn = known.frame?.status.armed && known.frame.status.boot === entries[0].boot;
-  return page ? "Its end is not on this page." : goesOn ? "It is still going on." : "It ended in a power cut or a crash.";
+  return page ? "Its end is not on this page." : goesOn(entries) ? "It is still going on." : "It ended in a power cut or a crash.";
 }
 
 /** @param {Stretch} stretch */
@@ -80,22 +103,25 @@ function describe({ is_drive: isDrive, entries }) {
   all.ontoggle = () => all.childElementCount === 1 && all.append(listOf(entries)); // a long drive has thousands
   return html(
     "article", {},
-    html("h2", {}, `A drive of ${lasting(entries[entries.length - 1].seconds - entries[0].seconds)} `, began),
+    html("h2", {}, `A drive of ${lastOf(entries) ? "" : "at least "}${lasting(endSeconds(entries) - entries[0].seconds)} `, began),
     ...timeline(entries),
     html("p", {}, `${counted(count("moved"), "move")} and ${counted(count("fault", "problem"), "fault")}. `, html("b", {}, endOf(entries))),
+    count("call") ? html("p", { class: "mismatch" }, "The wearer called for help.") : "",
     all,
   );
 }
 
 /** @param {number} wanted 0 is the newest page */
 export async function showHistory(wanted = 0) {
-  /** @type {[History?, UnitView?, void?]} */
-  const [history, unit] = await Promise.all([ask("history", { page: wanted }), ask("unit"), refresh()]);
+  /** @type {[History?, UnitView?, [string, string][]?]} */
+  const [history, unit, people] = await Promise.all([ask("history", { page: wanted }), ask("unit"), ask("profiles")]);
   if (!history || !unit) return;
   page = wanted;
-  const apart = Date.now() / 1000 - unit.now;
-  clockIsBehindBy = Math.abs(apart) > WRONG_CLOCK_SECONDS ? apart : 0;
-  setText("clock", clockIsBehindBy ? "The unit's clock is wrong. Times from before its last start may be too; their order is right." : "The newest comes first.");
+  names = new Map(people);
+  lookedAt = unit.seconds;
+  startedAt = Date.now() / 1000 - unit.seconds;
+  const isWrong = Math.abs(Date.now() / 1000 - unit.now) > WRONG_CLOCK_SECONDS;
+  setText("clock", isWrong ? "The unit's clock is wrong. Times from before its last start may be too; their order is right." : "The newest comes first. Moves are green, faults orange, calls purple, and an emergency stop red.");
   setText("later", page ? "Later" : "Refresh");
   byId("earlier").hidden = !history.has_earlier;
   byId("stretches").replaceChildren(...history.stretches.map(describe));

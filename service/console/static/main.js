@@ -43,7 +43,7 @@ function showPage() {
   for (const link of allOf("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${shown}` ? "page" : null;
   if (entering && shown === "activity") byId("stage").focus();
   if (entering && shown === "setup") enterSetup();
-  if (entering && shown === "history") showHistory();
+  if (entering && shown === "history" && known.frame) showHistory();
   const isFilled = Boolean(known.frame && isTheScreen(known.frame)) && (shown === "drive" || shown === "activity");
   document.body.classList.toggle("wearer", isFilled);
   if (entering) scrollTo(0, 0);
@@ -90,6 +90,7 @@ function show(frame, askedAt) {
   showHeadset(frame);
   showQuestion(frame);
   showUpkeep(frame);
+  if (before?.status.boot !== frame.status.boot && !byId("history").hidden) showHistory();
 }
 
 // A frozen page must not look like a live one.
