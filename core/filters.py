@@ -228,6 +228,12 @@ class FilterBank:
 
     `sos` is `(n_bands, n_sections, 6)`, or `(n_sections, 6)` for one band. The filters start
     from the first sample's steady state, and any chunking gives the same output.
+
+    >>> import numpy as np
+    >>> from betz.core import bandpass
+    >>> bank = FilterBank([bandpass(8, 14, 250), bandpass(14, 30, 250)], n_channels=3)
+    >>> bank(np.zeros((3, 25))).shape
+    (2, 3, 25)
     """
 
     def __init__(self, sos: Array, n_channels: int) -> None:

@@ -44,6 +44,10 @@ class Resampler:
     """Turns `(n_channels, n_times)` chunks at `sfreq` into chunks at `target`.
 
     It is causal, so the output lags by `delay` input samples: ten of the lower rate.
+
+    >>> import numpy as np
+    >>> Resampler(250, 125, n_channels=3)(np.zeros((3, 500))).shape
+    (3, 250)
     """
 
     def __init__(self, sfreq: float, target: float, n_channels: int) -> None:

@@ -54,9 +54,14 @@ def _members(name: str, kind: type) -> Iterator[str]:
             yield f"- `{shown}`: {' '.join(member.__doc__.split())}"
 
 
+def _described(thing: Any) -> str:
+    text, prompt, example = inspect.cleandoc(thing.__doc__).partition(">>>")
+    return f"{text}```pycon\n{prompt}{example}\n```" if example else text
+
+
 def _entry(name: str, thing: Any) -> str:
     call = textwrap.fill(_call(name, thing), 96, subsequent_indent="    ", break_on_hyphens=False)
-    parts = [f"### {name}", f"```text\n{call}\n```", inspect.cleandoc(thing.__doc__)]
+    parts = [f"### {name}", f"```text\n{call}\n```", _described(thing)]
     if inspect.isclass(thing):
         parts.append("\n".join(_members(name, thing)))
     return "\n\n".join(filter(None, parts)) + "\n"

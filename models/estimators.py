@@ -39,7 +39,13 @@ def _classes(y: Array) -> tuple[Array, Array]:
 
 
 class Covariances(TransformerMixin, BaseEstimator):
-    """Band-passed epochs to `(n_epochs, n_channels, n_channels)`."""
+    """Band-passed epochs to `(n_epochs, n_channels, n_channels)`.
+
+    >>> import numpy as np
+    >>> epochs, labels = np.random.default_rng(0).normal(size=(40, 6, 256)), np.arange(40) % 2
+    >>> Covariances().fit_transform(epochs, labels).shape
+    (40, 6, 6)
+    """
 
     def fit(self, X: Array, y: Array | None = None) -> Covariances:
         """Only notes how many channels `(n_epochs, n_channels, n_times)` has."""
@@ -56,6 +62,11 @@ class CSP(TransformerMixin, BaseEstimator):
     """Band-passed epochs to log-variances: `2 * n_pairs` for each two classes (Ramoser 2000).
 
     `filters_` and `patterns_` are `(n_class_pairs, 2 * n_pairs, n_channels)`.
+
+    >>> import numpy as np
+    >>> epochs, labels = np.random.default_rng(0).normal(size=(40, 6, 256)), np.arange(40) % 2
+    >>> CSP(n_pairs=2).fit_transform(epochs, labels).shape
+    (40, 4)
     """
 
     def __init__(self, n_pairs: int = 2, shrinkage: float = 0.02) -> None:
@@ -83,6 +94,11 @@ class FilterBankCSP(TransformerMixin, BaseEstimator):
     """Unfiltered epochs to `CSP` features in each band (Ang et al. 2008).
 
     Filters start at each epoch.
+
+    >>> import numpy as np
+    >>> epochs, labels = np.random.default_rng(0).normal(size=(40, 6, 256)), np.arange(40) % 2
+    >>> FilterBankCSP(128, bands=[(8, 14), (14, 30)]).fit_transform(epochs, labels).shape
+    (40, 8)
     """
 
     def __init__(
@@ -115,7 +131,13 @@ class FilterBankCSP(TransformerMixin, BaseEstimator):
 
 
 class TangentSpace(TransformerMixin, BaseEstimator):
-    """Covariances to the tangent space at their Riemannian mean (Barachant et al. 2012)."""
+    """Covariances to the tangent space at their Riemannian mean (Barachant et al. 2012).
+
+    >>> import numpy as np
+    >>> epochs, labels = np.random.default_rng(0).normal(size=(40, 6, 256)), np.arange(40) % 2
+    >>> TangentSpace().fit_transform(Covariances().fit_transform(epochs, labels)).shape
+    (40, 21)
+    """
 
     def __init__(self, shrinkage: float = 0.05) -> None:
         self.shrinkage = shrinkage
@@ -140,6 +162,10 @@ class ShrinkageLDA(ClassifierMixin, BaseEstimator):
     """One LDA for each two classes, coupled into probabilities.
 
     By default Ledoit-Wolf shrinkage.
+
+    >>> lda = ShrinkageLDA().fit([[0.0], [0.2], [1.0], [1.2]], ["left", "left", "right", "right"])
+    >>> lda.predict([[1.1]]).tolist()
+    ['right']
     """
 
     def __init__(self, shrinkage: float | None = None) -> None:

@@ -47,7 +47,13 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """EEG in microvolts, `(n_channels, n_times)`, with its stretches laid end to end."""
+    """EEG in microvolts, `(n_channels, n_times)`, with its stretches laid end to end.
+
+    >>> import numpy as np
+    >>> recording = Recording(np.zeros((2, 2500)), 250, ["C3", "C4"], [(1.0, 4.0, "left")])
+    >>> recording.pick(["C4"]).crop(0, 3).events
+    (Event(onset=1.0, duration=2.0, label='left'),)
+    """
 
     data: Array = field(repr=False)
     sfreq: float

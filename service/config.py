@@ -178,7 +178,11 @@ class StandAloneConfig(Table):
 
 
 class Config(Table):
-    """What `betz serve` runs. It comes from `load_config`; docs/service.md lists every key."""
+    """What `betz serve` runs. It comes from `load_config`; docs/service.md lists every key.
+
+    >>> load_config(unit="chair", scheme={"name": "latched"}).scheme.limit
+    10.0
+    """
 
     version: int = Field(default=FORMAT_VERSION, ge=1)
     unit: str = wire.DEFAULT_UNIT

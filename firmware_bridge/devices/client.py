@@ -38,6 +38,14 @@ class CommandClient:
     does not. Use it in a `with` block, or call `run`. It tells the unit once a second that the
     device `name` is listening, and which `commands` it knows, so that a model with others is named
     as a problem.
+
+    >>> from betz.service import load_config, running
+    >>> config = load_config(board={"name": "simulated"}, console={"enabled": False})
+    >>> heard = []
+    >>> with running(config) as unit, CommandClient(heard.append, broker=unit.broker_url):
+    ...     pass  # the device's own work goes here
+    >>> heard[-1]
+    'stop'
     """
 
     def __init__(

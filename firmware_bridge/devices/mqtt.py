@@ -46,6 +46,9 @@ class Broker:
 
     The password comes from `password_file` or the variable `BETZ_MQTT_PASSWORD`, never from the
     URL, where process lists and logs would show it.
+
+    >>> Broker("mqtt://betz-chair.local", username="device-chair").address
+    ('betz-chair.local', 1883)
     """
 
     url: str = DEFAULT_URL

@@ -66,7 +66,15 @@ def essentials(payload: bytes) -> dict[str, Any] | None:
 
 
 class Receiver:
-    """`feed` it every message with its time of arrival, and act on `command` alone."""
+    """`feed` it every message with its time of arrival, and act on `command` alone.
+
+    >>> import json
+    >>> receiver, message = Receiver(), {"v": 1, "boot": "a", "ttl_ms": 500, "command": "left"}
+    >>> for seq, ms in enumerate(range(0, 2001, 100)):
+    ...     _ = receiver.feed(json.dumps(message | {"seq": seq, "sent_ms": ms}).encode(), ms)
+    >>> receiver.command(2499), receiver.command(2500)
+    ('left', 'stop')
+    """
 
     def __init__(self) -> None:
         self._boot: str | None = None

@@ -38,7 +38,15 @@ class _Device:
 
 
 class SimulatedArm(_Device):
-    """Turns at the shoulder: `right` raises it and `left` lowers it."""
+    """Turns at the shoulder: `right` raises it and `left` lowers it.
+
+    >>> now = 0.0
+    >>> arm = SimulatedArm(clock=lambda: now)
+    >>> arm.obey("right")
+    >>> now = 2.0
+    >>> arm.angle
+    20.0
+    """
 
     _angle = 0.0
 
@@ -58,7 +66,15 @@ class SimulatedArm(_Device):
 
 
 class SimulatedWheelchair(_Device):
-    """Knows `left`, `right`, `forward` and `back`, and stays inside a room ten metres square."""
+    """Knows `left`, `right`, `forward` and `back`, and stays inside a room ten metres square.
+
+    >>> now = 0.0
+    >>> chair = SimulatedWheelchair(clock=lambda: now)
+    >>> chair.obey("forward")
+    >>> now = 2.0
+    >>> [round(value, 2) for value in chair.pose]
+    [0.0, 1.0, 90.0]
+    """
 
     _x, _y, _heading = 0.0, 0.0, 90.0
 

@@ -47,7 +47,13 @@ _PROBABILITY_TOLERANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A trained model. `sample` is checked on load; `weights` are what fine-tuning starts from."""
+    """A trained model. `sample` is checked on load; `weights` are what fine-tuning starts from.
+
+    >>> from betz.models import train
+    >>> from betz.recordings import simulate_imagery
+    >>> sorted(train([simulate_imagery(12)], recipe="csp-svm").classes)
+    ['left', 'rest', 'right']
+    """
 
     manifest: Manifest
     graph: bytes = field(repr=False)

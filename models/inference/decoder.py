@@ -61,6 +61,13 @@ class Decoder:
     signal without labels. `settings` replace the decision settings that training chose.
     A model that is no better than chance only says stop, unless `allow_chance`. Without
     `check_wearer`, a signal that is weak or not the wearer's is decoded like any other.
+
+    >>> from betz.models import train
+    >>> from betz.recordings import simulate_imagery
+    >>> decoder = Decoder(train([simulate_imagery(12)], recipe="csp-svm"), sfreq=250)
+    >>> first_second = simulate_imagery(1, seed=1).data[:, :250]
+    >>> {(decision.command, decision.reason) for decision in decoder.push(first_second)}
+    {('stop', 'warming_up')}
     """
 
     def __init__(
