@@ -197,8 +197,7 @@ def four_classes(subject):
 
 def one_recipe(recipe, subject):
     own, shared = runs(subject, 4, 8, 12), {"events": EVENTS, "channels": MOTOR_CHANNELS}
-    # Only accuracy is wanted, so the classical recipes need no more inner folds than the networks.
-    shared |= {"recipe": recipe, "options": {"folds": 2}}
+    shared["recipe"] = recipe
     others = train([path for s in SUBJECTS if s != subject for path in runs(s, 4, 8, 12)], **shared)
     takes = load_dataset(own, EVENTS, None).takes
 
@@ -208,9 +207,8 @@ def one_recipe(recipe, subject):
         ]
 
     return [
-        evaluate(own, **shared).scores["trial_accuracy"],
         new_subject(False),
-        np.nan if others.manifest.anchor is None else new_subject(True),
+        new_subject(True),
         evaluate(own, events=EVENTS, init=others).scores["trial_accuracy"],
         evaluate(four_classes(subject), **shared | {"events": None}, group=r"pair\d").scores[
             "trial_accuracy"
@@ -221,23 +219,14 @@ def one_recipe(recipe, subject):
 def recipes():
     header(
         "Recipe",
-        "Within subject",
         "New subject",
         "New subject, re-centred",
         "Fine-tuned on 30 trials",
         "Four classes",
     )
-    for recipe in (
-        "auto",
-        "csp-svm",
-        "fbcsp-lda",
-        "riemann",
-        "shallow-convnet",
-        "eegnet",
-        "deep-convnet",
-    ):
+    for recipe in ("auto", "csp-svm", "fbcsp-lda", "riemann"):
         means = np.mean(each(one_recipe, [(recipe, subject) for subject in SUBJECTS]), axis=0)
-        row(f"`{recipe}`", *("" if np.isnan(mean) else f"{mean:.3f}" for mean in means))
+        row(f"`{recipe}`", *(f"{mean:.3f}" for mean in means))
 
 
 def states():

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from benchmarks import batched, peers, releases, service
+from benchmarks import batched, peers, service
 from benchmarks.common import WHOLE, chunks_for, header, race, row, run, simulated_model, spread
 from betz.core import FilterBank, bandpass, design
 from betz.core.features.statistics import Statistics
@@ -27,7 +27,7 @@ from betz.recordings.channels import MOTOR_CHANNELS
 from tests.support import EVENTS, runs
 
 COLUMNS = "Work", "betz", "Peer", "Its time", "Ratio", "Without the wearer checks", "Target"
-BATCHED, FIRST_RELEASE = "Batched NumPy", "The first release"
+BATCHED = "Batched NumPy"
 OWN_METHOD = {"BrainFlow", "scikit-learn CCA"}  # their numbers cannot be the same as ours
 FILTERS = {
     "SciPy + scikit-learn": peers.ScipyFilters,
@@ -50,7 +50,7 @@ def compare(work, contenders, targets, **options):
     times = race(contenders, **options)
     ours, unguarded = times.pop("betz"), times.pop("unguarded", None)
     ranked = sorted(times, key=lambda name: np.median(times[name]))
-    fastest = next((name for name in ranked if name not in (BATCHED, FIRST_RELEASE)), None)
+    fastest = next((name for name in ranked if name != BATCHED), None)
     for rank, name in enumerate(ranked):
         ratio = np.median(times[name] / ours)
         target = targets.get(name, targets.get("library") if name == fastest else None)
@@ -64,12 +64,12 @@ def compare(work, contenders, targets, **options):
         )
 
 
-def decision(work, bundle, targets, others, elsewhere=None):
+def decision(work, bundle, targets, others):
     chunks = chunks_for(bundle)
     ours, (last,) = feeding(Decoder(bundle), chunks)
     assert last.reason in WHOLE
     unguarded, _ = feeding(Decoder(bundle, check_wearer=False), chunks)
-    contenders = {"betz": ours, "unguarded": unguarded, **(elsewhere or {})}
+    contenders = {"betz": ours, "unguarded": unguarded}
     for name, peer in others.items():
         contenders[name], (clean, probabilities) = feeding(peer, chunks)
         # The peers have float32 weights where ours are int8.
@@ -134,14 +134,12 @@ def fitting():
 def decisions():
     header(*COLUMNS)
     auto, lights = simulated_model("auto"), simulated_model("ssvep", n_channels=8)
-    with releases.auto_decision() as released:
-        decision(
-            "`auto`: motor imagery, 16 channels",
-            auto,
-            {BATCHED: 4, FIRST_RELEASE: 2},
-            {BATCHED: batched.BatchedBlend(auto), "SciPy + pyRiemann": peers.BlendDecoder(auto)},
-            {FIRST_RELEASE: released},
-        )
+    decision(
+        "`auto`: motor imagery, 16 channels",
+        auto,
+        {BATCHED: 4},
+        {BATCHED: batched.BatchedBlend(auto), "SciPy + pyRiemann": peers.BlendDecoder(auto)},
+    )
     looks = simulated_model("ssvep-sequential", n_channels=8)
     decision(
         "`auto`: 3 lights, 8 channels", looks, {BATCHED: 4}, {BATCHED: batched.BatchedLooks(looks)}
@@ -216,16 +214,12 @@ def narrow(module="benchmarks.speed", parts=("decisions", "other_work")):
 def compiling():
     """What the installer runs, into an empty cache."""
     header("Compiling every kernel", "Time", "Of all cores")
-    with releases.unpacked() as released:
-        for title, place in (("betz", {"env": os.environ}), (FIRST_RELEASE, released)):
-            with tempfile.TemporaryDirectory() as cache:
-                started, before = time.perf_counter(), os.times().children_user
-                place = place | {"env": place["env"] | {"NUMBA_CACHE_DIR": cache}}
-                subprocess.run(
-                    [sys.executable, "-m", "betz.deploy.precompile"], check=True, **place
-                )
-                used = os.times().children_user - before
-                row(title, f"{time.perf_counter() - started:.1f} s", f"{used:.1f} s")
+    with tempfile.TemporaryDirectory() as cache:
+        started, before = time.perf_counter(), os.times().children_user
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-m", "betz.deploy.precompile"], check=True, env=env)
+        used = os.times().children_user - before
+        row("betz", f"{time.perf_counter() - started:.1f} s", f"{used:.1f} s")
 
 
 def scaling():
