@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 # pip would compile on one core, the libraries' own tests too. Some ship files for newer Pythons.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 
-.PHONY: demo docs kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot verify-machine
+.PHONY: demo docs site kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot verify-machine
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -59,13 +59,17 @@ properties: .venv/dev
 	$(BIN)/python -m tests.drive.long_run
 
 docs: .venv/dev
-	$(BIN)/python docs/write_api.py
+	for page in api commands guide; do $(BIN)/python docs/write_$$page.py || exit; done
+
+# A broken link is an error.
+site: .venv/dev
+	$(BIN)/mkdocs build
 
 bench: .venv/bench kernels
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/bench
-	for name in accuracy stillness new_day flicker switch course buildings standby screening networks; do \
+	for name in accuracy stillness new_day flicker switch course buildings standby screening networks calibration; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 faults: .venv/dev
