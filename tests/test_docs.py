@@ -1,5 +1,6 @@
 """The manual: its tutorials run, its links lead somewhere, and its API page is today's."""
 
+import doctest
 import importlib
 import re
 import runpy
@@ -7,6 +8,9 @@ import shutil
 
 import pytest
 
+from betz.models.recipes.base import Recipe
+from betz.models.recipes.catalogue import RECIPES
+from betz.service.live.status import Status
 from tests.support import ROOT, runs
 from tests.support.ability_hand import ability_hand
 from tests.support.isolated import run_isolated
@@ -70,9 +74,65 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), link
 
 
-def test_the_api_page_is_written_from_todays_docstrings():
-    writer = runpy.run_path(str(ROOT / "docs/write_api.py"))
+@pytest.mark.parametrize("name", ["api", "commands", "guide"])
+def test_a_written_page_is_todays(name):
+    writer = runpy.run_path(str(ROOT / f"docs/write_{name}.py"))
     assert writer["PAGE"].read_text() == writer["page"](), "Run: make docs"
+
+
+@pytest.mark.parametrize(
+    "name", ["recordings", "models", "service", "firmware_bridge.devices", "core"]
+)
+def test_each_class_that_a_user_starts_from_has_an_example_that_runs(name):
+    module, runner = importlib.import_module(f"betz.{name}"), doctest.DocTestRunner()
+    only_returned = {
+        "Event",
+        "Gap",
+        "CheckIn",
+        "Decision",
+        "Retraining",
+        "BetzError",
+        "BetzWarning",
+    }
+    for own in {*module.__all__} - only_returned:
+        if isinstance(kind := getattr(module, own), type):
+            names = dict(vars(importlib.import_module(kind.__module__)))
+            example = doctest.DocTestParser().get_doctest(kind.__doc__, names, own, None, 0)
+            assert example.examples and not runner.run(example).failed, own
+
+
+def test_the_status_is_described_field_by_field():
+    table = (
+        (ROOT / "docs/devices.md").read_text().partition("## The status")[2].partition("\n## ")[0]
+    )
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|[^|]*", table)))
+    assert sorted(listed) == sorted(Status.__annotations__)
+
+
+def test_each_recipes_defaults_are_as_told():
+    text = (
+        (ROOT / "docs/training.md").read_text().partition("| These differ")[2].partition("\n\n")[0]
+    )
+    usual = {key: field.default for key, field in Recipe.model_fields.items()}
+    for name, recipe in RECIPES.items():
+        own = {key: recipe.model_fields[key].default for key in usual}
+        differing = {
+            (key, value if isinstance(value, str) else f"{value:g}")
+            for key, value in own.items()
+            if value != usual[key]
+        }
+        row = next((line for line in text.splitlines() if f"`{name}`" in line), "||||")
+        assert set(re.findall(r"`(\w+)` ([-\w.]+)", row.split("|")[2])) == differing, name
+
+
+def test_a_unit_serves_the_carers_guide_with_its_pictures(page, with_console):
+    with with_console() as service:
+        page.goto(service.console_url)
+        with page.expect_popup() as opened:
+            page.get_by_role("link", name="A carer's guide").click()
+        opened.value.wait_for_load_state()
+        widths = opened.value.evaluate("[...document.images].map((own) => own.naturalWidth)")
+        assert len(widths) == 3 and all(widths)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/[!_]*.py")), ids=lambda p: p.stem)
