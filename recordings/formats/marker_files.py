@@ -22,8 +22,21 @@ _OF_MARKERS = r"markers?|events?|labels?|triggers?|annotations?"
 _OF_SIGNAL = r"exg|eeg|signals?|data|raw"
 _SAMPLES = re.compile(r"samples?( index| number)?|latency|frame|pos(ition)?")
 _TIMES = re.compile(r"(unix |lsl )?(t|ts|onset|start|time|time ?stamps?|seconds)( .*)?")
-_LABELS = ("label", "class", "condition", "trial type", "marker", "event", "code", "trigger")
-_LABELS += ("description", "annotation", "name", "type", "value")
+_LABELS = (
+    "label",
+    "class",
+    "condition",
+    "trial type",
+    "marker",
+    "event",
+    "code",
+    "trigger",
+    "description",
+    "annotation",
+    "name",
+    "type",
+    "value",
+)
 
 
 def _without(words: str, path: Path) -> tuple[str, bool]:
