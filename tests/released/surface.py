@@ -5,7 +5,7 @@ At a release, `python -m tests.released.surface > tests/released/COMMIT.txt` add
 
 import importlib
 import inspect
-from types import SimpleNamespace
+from unittest.mock import Mock
 
 import typer
 from pydantic import BaseModel
@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from betz.cli.main import app
 from betz.service import Config
 from betz.service.console import api, server
+from betz.service.console.unit_page import UnitPage
 
 PACKAGES = ("core", "recordings", "models", "service", "firmware_bridge.devices")
 PUBLIC_IN_A_BUNDLE = ("id", "classes", "channels", "save", "summary")
@@ -82,7 +83,10 @@ def console_routes():
         if "router.add_" in line:
             method, path = line.split("router.add_")[1].split('"')[:2]
             yield f"route {method.rstrip('(')} {path}"
-    for name, (shape, _) in api.actions(SimpleNamespace(), SimpleNamespace()).items():
+    unit = UnitPage(Mock(), Mock(), None, None)
+    for method, path, _ in unit.routes():
+        yield f"route {method.lower()} {path}"
+    for name, (shape, _) in (api.actions(Mock(), Mock()) | unit.actions()).items():
         yield f"route post /api/{name}"
         yield from keys(f"route post /api/{name}", shape)
 
