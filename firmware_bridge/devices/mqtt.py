@@ -9,6 +9,7 @@ import ssl
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -160,9 +161,13 @@ class Connection:
         self._closing = True
         self.client.disconnect()
         # Joining may take seconds while the broker does not read; the thread ends by itself.
-        joiner = threading.Thread(target=self.client.loop_stop, daemon=True)
+        joiner = threading.Thread(target=self._join, daemon=True)
         joiner.start()
         joiner.join(1.5 if self.ready.is_set() else 0.1)
+
+    def _join(self) -> None:
+        with suppress(AttributeError):  # paho forgets a thread that ends just as it is joined
+            self.client.loop_stop()
 
     def __enter__(self) -> Connection:
         """Connect now, or fail with the cause."""
