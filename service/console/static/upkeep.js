@@ -90,7 +90,7 @@ export function showUpkeep({ status }) {
 function offerPower(action, question, outcome) {
   buttonById(action).onclick = async () => {
     notice("");
-    if (!confirm(`${question} Meanwhile the wearer cannot drive, or call for help.`)) return;
+    if (!confirm(`${question} Meanwhile the wearer cannot drive or call for help, and a hand may let go.`)) return;
     const boot = known.frame?.status.boot ?? null;
     if ((await ask(action)) === undefined) return;
     goingDown = boot;
