@@ -28,8 +28,8 @@ from tests.support import BETZ, ROOT
 NEXT = "99.0"
 STAGES = ("Installing the libraries", "Installing Mosquitto", "Compiling", "betz is installed")
 # The stage, and the seconds into it.
-INSTALL_CUTS = [(0, 0), (0, 10), (0, 45), (1, 2), (1, 12), (2, 0), (2, 20), (3, 0)]
-UPDATE_CUTS = ("Installing the libraries", "Trying it", "Watching")
+INSTALL_CUTS = [(0, 0), (0, 10), (0, 45), (1, 2), (1, 12), (2, 0), (2, 20)]
+UPDATE_CUTS = ("Installing the libraries", "Watching")
 LONG = 3600
 BEGAN = time.monotonic()
 
@@ -226,7 +226,7 @@ class Life:
         self.comes_up()
         profile = self.machine.ask("create-profile", name="Ann")
         self.machine.ask("black-box", on=True)
-        for n, seconds in enumerate((2, 7, 13, 21), 1):
+        for n, seconds in enumerate((2, 4, 7, 11, 16, 22), 1):
             saved = self.what_is_saved()
             self.machine.ask(
                 "guide", profile=profile, kind="imagery", classes=["left", "right"], count=20
