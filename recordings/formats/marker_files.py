@@ -66,7 +66,8 @@ def _columns(table: Table, wanted: str | None) -> tuple[int, int]:
         return (0, 1) if table.is_numeric(0) or not table.is_numeric(1) else (1, 0)
     times = [i for kind in (_TIMES, _SAMPLES) for i, key in enumerate(keys) if kind.fullmatch(key)]
     named = table.column(wanted) if wanted else table.column(*_LABELS)
-    others = [i for i in range(table.width) if i not in times and i != table.column("duration")]
+    known = [*times, table.column("duration"), table.column("trial")]
+    others = [i for i in range(table.width) if i not in known]
     label = others[0] if named is None and len(others) == 1 and not wanted else named
     if not (times and table.sample) or label is None:
         raise BetzError(
@@ -99,10 +100,12 @@ def with_markers(recording: Recording, path: Path, label_column: str | None) -> 
     """Times are by the signal's own clock, or else from its start, or they count its samples."""
     table = Table(path.name, lambda: path.open("rb"), min_numeric=0.01)
     time, label = _columns(table, label_column)
-    duration = table.column("duration")
+    duration, key = table.column("duration"), column_key(table.header[time]) if table.header else ""
+    grouped = re.search(r"(?m)^[1-9]\d{0,2}([.,])(?!000$)\d{3}$", "\n".join(table.cells(time)))
+    if grouped and _SAMPLES.fullmatch(key):  # samples are whole, so 1,250 is no fraction
+        table.marks[time] = "." if grouped[1] == "," else ","
     numbers, (labels,) = read_rows(table, [time] if duration is None else [time, duration], [label])
     lengths = np.zeros(len(labels)) if duration is None else np.nan_to_num(numbers[1]).clip(0)
-    key = column_key(table.header[time]) if table.header else ""
     onsets = max(_readings(key, numbers[0], recording), key=lambda own: np.isfinite(own).sum())
     rows = zip(onsets, lengths, map(tidy_label, labels), strict=True)
     events = [Event(*row) for row in rows if row[2].lower() not in ("", "n/a")]

@@ -171,6 +171,13 @@ def test_a_file_of_markers_beside_the_signal(tmp_path, name, text):
         assert not read_recording(path).events
 
 
+@pytest.mark.parametrize("text", ['sample,label\n250,a\n"1,250",b', "sample;label\n250;a\n1.250;b"])
+def test_a_samples_number_may_have_its_thousands_marked(tmp_path, text):
+    path = save(tmp_path / "a.csv", list(noise(2, 2500)), "C3,C4")
+    (tmp_path / "a_markers.csv").write_text(text)
+    assert [event.onset for event in read_recording(path, sfreq=250).events] == [1, 5]
+
+
 @pytest.mark.parametrize("classes", [["feet", "hands"], ["0", "1"], ["left", "left_foot"]])
 def test_a_folder_for_each_class_and_a_file_for_each_trial(tmp_path, classes):
     for k, name in enumerate(classes):
