@@ -19,6 +19,6 @@ def output(
     login: Login,
 ) -> None:
     """Drive switch lines, ROS 2, a serial line, servos or a hand with a unit's commands."""
-    from betz.service.outputs import run_output
+    from betz.service.live.outputs import run_output
 
     run_output(kind, login.load(unit=unit), stop_signal())

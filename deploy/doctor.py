@@ -114,7 +114,7 @@ def _lidar(config: Config) -> Iterator[Finding]:
 
 
 def _outputs(config: Config) -> Iterator[Finding]:
-    from betz.service.outputs import check_output
+    from betz.service.live.outputs import check_output
 
     for kind in config.outputs.names():
         is_running = _is_running(config, service := f"betz-output@{kind}")

@@ -10,7 +10,7 @@ from betz.firmware_bridge.boards.catalogue import OWN_BOARDS, STAND_INS, board_k
 from betz.firmware_bridge.boards.needs import needs_of
 from betz.firmware_bridge.boards.pieeg import PINS, SPI_PINS
 from betz.service.config import Config
-from betz.service.outputs import require_possible
+from betz.service.live.outputs import require_possible
 
 _SPI = "dtparam=spi=on"
 

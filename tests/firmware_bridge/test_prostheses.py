@@ -11,7 +11,7 @@ from betz.firmware_bridge.outputs.hand import AbilityHand
 from betz.firmware_bridge.outputs.hand_protocol import Replies
 from betz.firmware_bridge.outputs.servos import Servos
 from betz.service import load_config, running
-from betz.service.outputs import check_output
+from betz.service.live.outputs import check_output
 from tests.support import BETZ, process, until
 from tests.support.ability_hand import ability_hand
 from tests.support.outputs import Told, following
