@@ -29,7 +29,7 @@ def noted(folder, kind):
 
 def test_a_drive_is_written_down_with_its_causes_and_drawn(page, with_console, mosquitto, tmp_path):
     folder = tmp_path / "state/logbook"
-    with with_console(speed=4, armed=False) as service:
+    with with_console(speed=4, armed=False, safety={"rest_before_moving": False}) as service:
         person = ask(service, "create-profile", name=NAME)
         ask(service, "wearer", profile=person)
         arm(service)
