@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 # pip would compile on one core, the libraries' own tests too. Some ship files for newer Pythons.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 
-.PHONY: demo docs site kernels test properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot verify-machine
+.PHONY: demo docs site kernels test test-all properties lint bench accuracy faults verify-systemd verify-arm verify-first-boot verify-machine
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -40,7 +40,10 @@ kernels: .venv/dev
 
 # More workers than cores: many tests spend most of their time waiting for a service.
 test: kernels
-	$(BIN)/pytest --numprocesses 4 --dist worksteal -ra --durations 10
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -ra --durations 10 -m 'not slow'
+
+test-all: test
+	$(BIN)/pytest --numprocesses 2 -ra -m slow
 
 # mypy needs the folders under their installed name, so it gets a link called betz.
 lint: .venv/dev node_modules

@@ -32,6 +32,7 @@ def test_from_public_data_to_a_report(data, tmp_path):
     assert "Ready to drive" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.timeout(300)
 def test_connecting_a_device(needs, tmp_path):
     needs("mosquitto_sub")
     follow(TUTORIALS / "device.md", tmp_path)

@@ -32,6 +32,7 @@ def room(tmp_path):
     return tmp_path / "room.yaml"
 
 
+@pytest.mark.slow
 def test_real_eeg_drives_through_a_real_building(data, fists_and_feet, tmp_path):
     rows = (data / "buildings/routes.tsv").read_text().splitlines()
     (tmp_path / "routes.tsv").write_text("\n".join([rows[0], rows[3], rows[4]]))

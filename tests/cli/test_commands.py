@@ -121,6 +121,12 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_elsewhere(tmp_path):
     )
     assert packed == {f"betz/{path.relative_to(source)}" for path in owned}
 
+    for name in packed:  # numba's cache goes by its source's date, and compiling takes a minute
+        shutil.copystat(ROOT / name.removeprefix("betz/"), site / name)
+    for kernel in (own for top in ("core", "service") for own in (ROOT / top).rglob("*.nb[ic]")):
+        (copy := site / "betz" / kernel.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, copy)
+
     code = f"import sys; sys.path.insert(0, {str(site)!r}); import betz.cli.main as m; print(m.__file__); m.main()"
     (site / "torch.py").write_text("raise ImportError")
     shown = subprocess.check_output(

@@ -96,6 +96,7 @@ def test_the_logarithm_over_the_whole_range():
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 def test_every_kernel_stays_inside_its_arrays(tmp_path):
     """With a cache of its own, since numba would load the unchecked kernels from the usual one."""
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}

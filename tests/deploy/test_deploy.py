@@ -314,6 +314,7 @@ def test_a_running_service_reaches_only_its_broker_and_leaves_no_id(
     assert not [path for path in home.rglob("*") if "onnx" in path.name.lower()]
 
 
+@pytest.mark.slow
 def test_after_precompiling_no_service_compiles(files, jaw, helper_files, tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache := tmp_path / "cache")}
     subprocess.run([sys.executable, "-m", "betz.deploy.precompile"], env=env, check=True)

@@ -78,6 +78,7 @@ def test_it_can_be_turned_off_and_is_causal(model, imagery):
 
 
 @pytest.mark.filterwarnings("ignore:There is no rest class")
+@pytest.mark.slow
 def test_on_real_later_days_it_beats_the_same_model_frozen(data):
     days = [read_recording(data / f"five_days/b5-day{n}.npz") for n in (3, 4)]
     following = train(days[:1])

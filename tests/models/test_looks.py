@@ -61,6 +61,7 @@ def test_a_real_look_starts_and_ends_its_command_promptly(real):
     assert start < 1.4 and in_time > 0.65 and stop < 0.7
 
 
+@pytest.mark.slow
 def test_short_looks_at_a_screen_train_with_no_options(data):
     runs = sorted(data.glob("screen/cyton-a*"))
     assert evaluate(runs, options={"folds": 2}).scores["trial_accuracy"] > 0.9

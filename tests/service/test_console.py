@@ -20,6 +20,7 @@ from tests.support.browser import LONG, add_person, fetch, snap
 
 
 @pytest.mark.timeout(400)
+@pytest.mark.slow
 def test_from_no_model_to_a_reached_target_and_an_active_model(page, with_console, mosquitto):
     with (
         with_console(40, model=None) as service,

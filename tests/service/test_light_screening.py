@@ -70,6 +70,7 @@ def brightest(page):
     }""")
 
 
+@pytest.mark.slow
 def test_someone_who_misses_gentle_lights_is_asked_again_for_brighter_ones(page, with_console):
     with with_console(25, model=None) as service:
         subject = service._loop.feed.board._subject

@@ -60,6 +60,7 @@ def performed_again(recording):
     ("source", "cue", "command"),
     [("imagery", "feet", "right"), ("lights", None, "forward"), ("switch", "press", "press")],
 )
+@pytest.mark.timeout(300)
 def test_each_input_keeps_its_commands_through_retrain_and_push(
     unit, mosquitto, tmp_path, source, cue, command
 ):

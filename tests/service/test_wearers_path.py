@@ -258,6 +258,7 @@ def test_the_switch_alone_works_the_wearers_screen_and_no_other(page, with_conso
         assert carer.evaluate("[...offers]") == [] and carer.url.endswith("#monitor")
 
 
+@pytest.mark.timeout(300)
 def test_on_a_later_day_the_check_in_comes_first(page, with_console):
     with with_console(speed=60, model=None) as service:
         service._loop.feed.board._subject.drift = 0
