@@ -88,9 +88,8 @@ def _readings(key: str, times: Array, recording: Recording) -> Iterator[Array]:
         return
     seconds = times / 1e3 if {"ms", "msec", "milliseconds"} & set(key.split()) else times
     if recording.clock is not None:
-        is_unix = np.nanmin(times) > 1e11  # in milli-, micro- or nanoseconds
-        scale = 1000.0 ** (int(np.log10(np.nanmin(times)) - 8) // 3) if is_unix else None
-        stamps = times / scale if scale else seconds
+        unix = timing.from_fine_unix_time(times, np.nanmin(times))
+        stamps = seconds if unix is None else unix
         yield timing.onsets_by(recording.clock, stamps, recording.sfreq)
     placed = (place([Event(t, 0.0, "")], recording.gaps, recording.sfreq) for t in seconds)
     yield inside(np.array([own[0].onset if own else np.nan for own in placed]))

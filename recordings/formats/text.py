@@ -187,8 +187,8 @@ def _in_seconds(table: Table, layout: Layout, times: Array, sfreq: float | None)
     words = column_key(table.header[layout.time]).split() if layout.time < len(table.header) else []
     if {"ms", "msec", "millis", "milliseconds"} & set(words):
         return times / 1e3
-    if times[0] > 1e11:  # Unix time in milli-, micro- or nanoseconds
-        return np.asarray(times / 1000.0 ** (int(np.log10(times[0]) - 8) // 3))
+    if (seconds := timing.from_fine_unix_time(times, times[0])) is not None:
+        return seconds
     if times[0] > 1e9:
         return times
     step = (times[-1] - times[0]) / len(times)

@@ -34,6 +34,13 @@ def _stretches(times: Array, gaps: Sequence[Gap]) -> Iterator[Array]:
     return (times[start:stop] for start, stop in edges)
 
 
+def from_fine_unix_time(times: Array, first: float) -> Array | None:
+    """In seconds, if the `first` stamp is Unix time in milli-, micro- or nanoseconds."""
+    if first > 1e11:
+        return np.asarray(times / 1000.0 ** (int(np.log10(first) - 8) // 3))
+    return None
+
+
 def is_uneven(times: Array) -> bool:
     """Whether the stamps say when samples arrived, and not when they were measured."""
     if len(times) < 3:
