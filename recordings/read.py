@@ -88,7 +88,6 @@ def read_recording(
         as_eeg=[as_eeg] if isinstance(as_eeg, str) else as_eeg or (),
         signal=signal,
         axes=axes.split(",") if isinstance(axes, str) else axes,
-        label_field=label_field,
     )
     if isinstance(source, Recording):
         return _amend(source, options)
@@ -180,7 +179,7 @@ def _with_the_files_beside_it(path: Path, options: ReadOptions) -> Recording:
         require_file(given, "file of markers", limit_bytes=MAX_FILE_BYTES)
         options = replace(options, has_events_file=True, needs_clock=True, label_column=None)
         recording = take_breaks(_reader_for(path)(path, options))
-        return replace(marker_files.with_markers(recording, given, None), clock=None)
+        return replace(marker_files.with_markers(recording, given), clock=None)
     named = bids.events_file(path)
     beside = bool(named) or (path.with_name("events.tsv").is_file() and path.suffix in READERS)
     markers = None if beside or options.label_column else marker_files.beside(path)
@@ -191,7 +190,7 @@ def _with_the_files_beside_it(path: Path, options: ReadOptions) -> Recording:
         recording = _with_events(take_breaks(recording), table, options)
     elif markers and not has_events:
         try:
-            recording = marker_files.with_markers(take_breaks(recording), markers, None)
+            recording = marker_files.with_markers(take_breaks(recording), markers)
         except BetzError as error:
             warn(error.problem.after(f"{markers.name} was not used."))
     return replace(recording, clock=None)

@@ -59,20 +59,20 @@ def beside(path: Path) -> Path | None:
     return next((other for other in found if _without(_OF_MARKERS, other)[0] == own), None)
 
 
-def _columns(table: Table, wanted: str | None) -> tuple[int, int]:
+def _columns(table: Table) -> tuple[int, int]:
     """Those of the times and of the labels."""
     keys = [column_key(cell) for cell in table.header]
     if not keys and table.width == 2:
         return (0, 1) if table.is_numeric(0) or not table.is_numeric(1) else (1, 0)
     times = [i for kind in (_TIMES, _SAMPLES) for i, key in enumerate(keys) if kind.fullmatch(key)]
-    named = table.column(wanted) if wanted else table.column(*_LABELS)
+    named = table.column(*_LABELS)
     known = [*times, table.column("duration"), table.column("trial")]
     others = [i for i in range(table.width) if i not in known]
-    label = others[0] if named is None and len(others) == 1 and not wanted else named
+    label = others[0] if named is None and len(others) == 1 else named
     if not (times and table.sample) or label is None:
         raise BetzError(
             f"{table.name} needs a column of times, and one of labels.",
-            fix=f"Call them time or sample, and {wanted or 'label'}.",
+            fix="Call them time or sample, and label.",
         )
     return times[0], label
 
@@ -95,10 +95,10 @@ def _readings(key: str, times: Array, recording: Recording) -> Iterator[Array]:
     yield inside(np.array([own[0].onset if own else np.nan for own in placed]))
 
 
-def with_markers(recording: Recording, path: Path, label_column: str | None) -> Recording:
+def with_markers(recording: Recording, path: Path) -> Recording:
     """Times are by the signal's own clock, or else from its start, or they count its samples."""
     table = Table(path.name, lambda: path.open("rb"), min_numeric=0.01)
-    time, label = _columns(table, label_column)
+    time, label = _columns(table)
     duration, key = table.column("duration"), column_key(table.header[time]) if table.header else ""
     grouped = re.search(r"(?m)^[1-9]\d{0,2}([.,])(?!000$)\d{3}$", "\n".join(table.cells(time)))
     if grouped and _SAMPLES.fullmatch(key):  # samples are whole, so 1,250 is no fraction

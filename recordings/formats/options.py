@@ -29,7 +29,6 @@ class ReadOptions:
     as_eeg: Sequence[str] = ()
     signal: str | None = None
     axes: Sequence[str] | None = None
-    label_field: str | None = None
     has_events_file: bool = False  # if so, `label_column` is one of its columns
     needs_clock: bool = False  # for a file of markers
     # From a BIDS channels.tsv, by name in lower case: the type, or `bad`.
