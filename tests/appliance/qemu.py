@@ -12,7 +12,11 @@ from betz.service.transport.embedded_broker import free_port
 from tests.support import ROOT
 
 BOOT_START, BOOT_MB, ROOT_MB = 2**20, 512, 6000
-CMDLINE = "console=ttyAMA0 root=/dev/vda2 rootfstype=ext4 fsck.repair=yes rootwait quiet"
+# With its mitigations, the kernel changes page tables at each system call, and qemu then starts its
+# own cache of them afresh.
+CMDLINE = (
+    "console=ttyAMA0 root=/dev/vda2 rootfstype=ext4 fsck.repair=yes rootwait quiet mitigations=off"
+)
 # The emulator is slow, and has no radios but simulated ones.
 ADDED = {
     "etc/fstab": "/dev/vda2 / ext4 defaults,noatime 0 1\n/dev/vda1 /boot/firmware vfat defaults 0 2\n",
