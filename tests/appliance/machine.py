@@ -3,6 +3,7 @@
 Its arguments are the stock root, a folder to work in, and the parts to run, if not all.
 """
 
+import hashlib
 import io
 import json
 import shlex
@@ -15,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 from betz.core.errors import BetzError
+from betz.deploy import networks
 from betz.firmware_bridge.devices.mqtt import Broker
 from betz.firmware_bridge.devices.operator import control
 from betz.firmware_bridge.devices.statuses import Statuses
@@ -166,14 +168,18 @@ class Life:
                 )
         tell("ok: Mosquitto gives a device its commands, in MQTT 3.1.1 and 5, with and without TLS")
 
-    def access_point(self):
-        shell, password = self.machine.shell, (self.kit / "wifi.password").read_text().strip()
+    def _give_the_spare_radio_to(self, namespace):
+        shell = self.machine.shell
         self.comes_up()
         patiently(lambda: "10.42.0.1" in shell("ip address"), 300, "the access point starts")
         spare = next(own for own in ("wlan0", "wlan1") if "type AP" not in shell(f"iw {own} info"))
-        shell(
-            f"ip netns add tablet && iw $(cat /sys/class/net/{spare}/phy80211/name) set netns name tablet"
-        )
+        shell(f"ip netns add {namespace}")
+        shell(f"iw $(cat /sys/class/net/{spare}/phy80211/name) set netns name {namespace}")
+        return spare
+
+    def access_point(self):
+        shell, password = self.machine.shell, (self.kit / "wifi.password").read_text().strip()
+        spare = self._give_the_spare_radio_to("tablet")
         shell(f"wpa_passphrase betz-lab {password} >/tmp/tablet.conf")
         inside = "ip netns exec tablet"
         shell(f"{inside} wpa_supplicant -B -i {spare} -c /tmp/tablet.conf >/dev/null 2>&1")
@@ -293,8 +299,27 @@ class Life:
         assert [e["cause"] for e in self.logbook() if e["kind"] == "started"][-2:] == ["", ""]
         tell("ok: it restarts and shuts down cleanly from the console")
 
+    def home_wifi(self):
+        """The file that `--wifi` puts on an image, in place of the access point's."""
+        shell, name, password = self.machine.shell, "Zoë's Home; 2", " a \\ and a #"
+        spare, inside = self._give_the_spare_radio_to("router"), "ip netns exec router"
+        key = hashlib.pbkdf2_hmac("sha1", password.encode(), name.encode(), 4096, 32)
+        network = f"ssid={name.encode().hex()}\npsk={key.hex()}\nmode=2\nfrequency=2437\nproto=RSN"
+        self.machine.put("/tmp/router.conf", f"network={{\n{network}\nkey_mgmt=WPA-PSK\n}}\n")
+        shell(f"{inside} wpa_supplicant -B -i {spare} -c /tmp/router.conf >/dev/null 2>&1")
+        shell(f"{inside} ip address add 192.0.2.1/24 dev {spare}")
+        shell(f"{inside} dnsmasq --port=0 --dhcp-range=192.0.2.50,192.0.2.60 >/dev/null 2>&1")
+        connections = "/etc/NetworkManager/system-connections"
+        self.machine.put(f"{connections}/{networks.HOME}", networks.home_network(name, password))
+        shell(f"rm {connections}/{networks.ACCESS_POINT} && nmcli connection reload")
+        patiently(lambda: "inet 192.0.2." in shell("ip address"), 300, "it joins")
+        tell("ok: it joins a home's Wi-Fi, whose name and password are awkward")
 
-PARTS = ("install", "brokers", "access_point", "pushes", "recordings", "update", "power")
+
+PARTS = (
+    *("install", "brokers", "access_point"),
+    *("pushes", "recordings", "update", "power", "home_wifi"),
+)
 
 
 def main(stock, work, *parts):

@@ -1,6 +1,7 @@
 """A whole arm64 machine, whose network reaches nothing but four ports on loopback."""
 
 import json
+import shlex
 import socket
 import subprocess
 import time
@@ -125,6 +126,9 @@ class Machine:
         failed, said = json.loads(self._answers.readline())
         assert not (check and failed), (command, said)
         return said
+
+    def put(self, path, text):
+        self.shell(f"umask 077 && printf %s {shlex.quote(text)} >{path}")
 
     def fetch(self, path, content=None, kind="application/octet-stream"):
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": kind}
