@@ -26,14 +26,19 @@ from betz.service.wearers.stored import BoardChoice, InputName
 
 # Whoever can reach the console may look, stop, and call for help.
 _OPEN = ("overview", "profiles", "sittings", "boards", "targets", "pause", "end", "call")
-_HERE = "At the console."
 
 
 class Nothing(Spec):
     """A request with no fields."""
 
 
-class Control(Spec):
+class FromAnywhere(Spec):
+    """A request by a program, or by a page, which gives its number for the logbook."""
+
+    page: int | None = None
+
+
+class Control(FromAnywhere):
     """A request to the interlock, as on the control topic."""
 
     action: Literal["arm", "disarm", "estop", "clear", "resume"]
@@ -173,15 +178,22 @@ def actions(
 ) -> dict[str, tuple[type[Spec], Callable[[Any], Any]]]:
     """For each `/api/NAME`, the request's shape and the function that answers it."""
 
-    def tell(event: events.Event) -> None:
-        outcome = runner.loop.keeper.take(event, "" if isinstance(event, events.Touched) else _HERE)
+    def where(page: int | None) -> str:
+        with runner.loop.keeper.reading() as state:
+            screen = state.screen
+        if page is None or screen is None:
+            return "At the console."
+        return "At the wearer's screen." if page == screen else "At a page other than the wearer's."
+
+    def tell(event: events.Event, page: int | None = None) -> None:
+        outcome = runner.loop.keeper.take(event, where(page))
         if outcome.refusal:
             raise BetzError(outcome.refusal)
         if outcome.errand:
             run_errand(runner, outcome.errand)
 
     def control(request: Control) -> None:
-        refusal = runner.loop.keeper.request(request.model_dump(), by=_HERE)
+        refusal = runner.loop.keeper.request(request.model_dump(), by=where(request.page))
         if refusal:
             raise BetzError(refusal)
 
@@ -227,9 +239,9 @@ def actions(
     return {
         "control": (Control, control),
         "claim-screen": (OfPage, lambda r: tell(events.ScreenClaimed(r.page))),
-        "choose": (Choose, lambda r: tell(events.Touched(r.page, r.choice))),
-        "call": (Nothing, lambda _: tell(events.Called())),
-        "answer-call": (Nothing, lambda _: tell(events.CallAnswered())),
+        "choose": (Choose, lambda r: tell(events.Touched(r.page, r.choice), r.page)),
+        "call": (FromAnywhere, lambda r: tell(events.Called(), r.page)),
+        "answer-call": (FromAnywhere, lambda r: tell(events.CallAnswered(), r.page)),
         "lights": (LightsReport, lights),
         # People and the set-up
         "profiles": (Nothing, lambda _: list(runner.wearers.profiles.names().items())),

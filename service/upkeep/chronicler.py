@@ -41,7 +41,6 @@ _SWITCHES: tuple[tuple[Kind, Kind], ...] = (
     ("call", "call_ended"),
 )
 _DOERS: dict[type, str] = {
-    events.Touched: "A touch on the wearer's screen.",
     events.Pressed: "The wearer's switch.",
     events.EyesChanged: "The wearer's closed eyes.",
     events.Decided: "The wearer's commands.",

@@ -16,7 +16,17 @@ from betz.service.upkeep import logbook, vitals
 from betz.service.upkeep.history import history
 from betz.service.upkeep.logbook import Logbook, parts_in, read_part
 from tests.support import BETZ, process, until
-from tests.support.browser import NAME, Refused, arm, ask, click, fetch, look_over
+from tests.support.browser import (
+    NAME,
+    Refused,
+    arm,
+    ask,
+    claim,
+    click,
+    fetch,
+    look_over,
+    second_page,
+)
 
 
 def entries(folder):
@@ -54,6 +64,28 @@ def test_a_drive_is_written_down_with_its_causes_and_drawn(page, with_console, m
         expect(page.locator("#vitals")).to_contain_text(service.status()["version"])
         look_over(page, "unit")
     assert entries(folder)[-1].kind == "ended" and "Zoë" not in parts_in(folder)[0].read_text()
+
+
+def test_the_wearers_own_requests_are_told_from_an_assistants(page, with_console, tmp_path):
+    def causes(kind):
+        return [entry.cause for entry in entries(tmp_path / "state/logbook") if entry.kind == kind]
+
+    own, other = "At the wearer's screen.", "At a page other than the wearer's."
+    with with_console(armed=False) as service:
+        page.goto(service.console_url)
+        claim(page)
+        other_page = second_page(page, f"{service.console_url}#drive")
+        click(other_page, "Start driving")
+        click(other_page, "Yes, start")
+        until(lambda: causes("armed") == [other])
+        page.locator("#call").click()
+        click(other_page, "I am coming")
+        until(lambda: (causes("call"), causes("call_ended")) == ([own], [other]))
+        page.locator("#estop").click()
+        click(other_page, "Clear stop")
+        until(lambda: causes("cleared") == [other])
+        other_page.locator("#estop").click()
+        until(lambda: causes("estop") == [own, other])
 
 
 def test_it_outlasts_a_kill_and_a_torn_line_and_says_so(mosquitto, files, tmp_path):

@@ -3,7 +3,7 @@
 /** @import { CallView, Frame } from "messages" */
 import { ask, byId, counted, reaches, setText } from "./dom.js";
 import { play, soundIsReady, tryTheSound } from "./sound.js";
-import { isTheScreen, nameOf, wearer } from "./state.js";
+import { fromThisPage, isTheScreen, nameOf, wearer } from "./state.js";
 
 const EVERY_MS = 2000;
 const RETRY_MS = 500;
@@ -69,9 +69,9 @@ export function showLostCall() {
 async function call() {
   if (isSending) return;
   isSending = true;
-  while (!(await reaches("call"))) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  while (!(await reaches("call", fromThisPage()))) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   isSending = false;
 }
 
 byId("call").onclick = call;
-byId("answer-call").onclick = () => ask("answer-call");
+byId("answer-call").onclick = () => ask("answer-call", fromThisPage());

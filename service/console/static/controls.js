@@ -2,6 +2,7 @@
 
 /** @import { Status } from "messages" */
 import { ask, buttonById, byId, html, notice, reaches, setText } from "./dom.js";
+import { fromThisPage } from "./state.js";
 
 const PAUSE_MS = 1000; // after any stop, before Arm or Clear stop can be pressed
 const RETRY_MS = 100;
@@ -22,7 +23,7 @@ function stateOf(own) {
 /** @param {string} action */
 function control(action) {
   notice("");
-  ask("control", { action, boot: status?.boot, sent_ms: status?.sent_ms });
+  ask("control", { action, boot: status?.boot, sent_ms: status?.sent_ms, ...fromThisPage() });
 }
 
 /**
@@ -35,7 +36,7 @@ async function stop(action) {
   while (unsent && !isSending) {
     /** @type {string} */
     const sending = unsent;
-    const hasArrived = await reaches("control", { action: sending });
+    const hasArrived = await reaches("control", { action: sending, ...fromThisPage() });
     if (hasArrived && unsent === sending) unsent = null;
     byId("unsent").hidden = !unsent || hasArrived;
     if (!hasArrived) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));

@@ -15,6 +15,8 @@ export const onRefresh = (listener) => listeners.push(listener);
 export const wearer = () => known.overview?.wearer ?? "";
 /** @param {string} profile */
 export const nameOf = (profile) => known.people.find(([id]) => id === profile)?.[1] ?? "";
+// By this the logbook tells the wearer's own request from an assistant's.
+export const fromThisPage = () => ({ page: known.frame?.page });
 /** @param {Frame} frame */
 export const isTheScreen = (frame) => frame.drive.screen === frame.page;
 
