@@ -10,7 +10,6 @@ from pydantic import Field
 
 from betz.core.errors import BetzError
 from betz.core.spec import Spec
-from betz.firmware_bridge.boards.headsets import catalogue as headset_catalogue
 from betz.service.calibration.errands import run_errand
 from betz.service.calibration.session_runner import SessionRunner
 from betz.service.calibration.starting import Starter
@@ -19,6 +18,7 @@ from betz.service.config import SchemeName
 from betz.service.config_table import Name
 from betz.service.drive import events
 from betz.service.inputs.catalogue import input_named
+from betz.service.upkeep.caretaker import Caretaker
 from betz.service.wearers.boards import in_range, offers
 from betz.service.wearers.roster import Helper
 from betz.service.wearers.steps import overview
@@ -174,7 +174,7 @@ def needs_token(name: str, request: Spec) -> bool:
 
 
 def actions(
-    runner: SessionRunner, start: Starter
+    runner: SessionRunner, start: Starter, caretaker: Caretaker
 ) -> dict[str, tuple[type[Spec], Callable[[Any], Any]]]:
     """For each `/api/NAME`, the request's shape and the function that answers it."""
 
@@ -225,9 +225,8 @@ def actions(
     def headsets(_: Nothing) -> list[dict[str, Any]]:
         if runner.loop.status()["armed"]:
             raise BetzError("Searching disturbs the headset that is in use.", fix="Disarm first.")
-        why = "A search for headsets keeps it disarmed for a moment."
-        runner.loop.keeper.take(events.Disarmed(why, barred=headset_catalogue.SEARCH))
-        return in_range(runner.wearers.profiles)
+        with caretaker.holding_still("a search for headsets"):
+            return in_range(runner.wearers.profiles)
 
     def board(request: Board) -> None:
         choice = BoardChoice(**request.model_dump(exclude={"share"}))

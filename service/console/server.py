@@ -41,7 +41,7 @@ class _Server:
         self._secure = secure
         self._token = token
         self._unit_page = UnitPage(runner, caretaker, secure, token)
-        self._actions = api.actions(runner, Starter(runner)) | self._unit_page.actions()
+        self._actions = api.actions(runner, Starter(runner), caretaker) | self._unit_page.actions()
         self._viewers = Viewers(runner.loop.keeper)
         self._frames = Frames(config, runner, self._viewers)
 

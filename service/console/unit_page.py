@@ -169,7 +169,7 @@ class UnitPage:
 
         def take(content: Iterator[bytes]) -> list[str]:
             require_room(caretaker.config.state, request.content_length or 0)
-            with caretaker.holding_still("A restore keeps it disarmed until it is over."):
+            with caretaker.holding_still("a restore"):
                 told = restore(self._wearers, content, caretaker.workbench)
             self._note("A backup was restored.")
             return told

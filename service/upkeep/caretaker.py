@@ -25,7 +25,7 @@ _GOING_DOWN = 60.0
 _UPDATING = (
     "An update is under way. Until it is over, nobody can drive or rely on calling for help."
 )
-_AFTERWARDS = "It was disarmed for an update or a restore."
+_AN_UPDATE = "an update"
 _LINES_KEPT = 500
 
 
@@ -51,8 +51,8 @@ class Caretaker:
         self._keeper = loop.keeper
         self._log = _RecentLog()
         self._vitals = vitals.measure(config.state)
-        self._why_held: str | None = None
-        self._was_held = False
+        self._held_for: str | None = None
+        self._last_work: str | None = None  # until the status has said that it is over
         self._progress: steward.Progress | None = None
         self._look()  # before the first command
         self._closing = threading.Event()
@@ -70,8 +70,15 @@ class Caretaker:
     @property
     def why_busy(self) -> str | None:
         """Why nothing else may begin just now."""
+        work = self._work
+        if work is None:
+            return None
+        return _UPDATING if work == _AN_UPDATE else f"It stays disarmed until {work} is over."
+
+    @property
+    def _work(self) -> str | None:
         is_updating = self._progress is not None and self._progress.state == "running"
-        return _UPDATING if is_updating else self._why_held
+        return _AN_UPDATE if is_updating else self._held_for
 
     def close(self) -> None:
         """After the last command."""
@@ -86,20 +93,20 @@ class Caretaker:
             raise BetzError("The unit is armed.", fix="Disarm it first.")
 
     @contextmanager
-    def holding_still(self, why: str) -> Iterator[None]:
-        """Nobody can arm while the `with` block lasts."""
+    def holding_still(self, work: str) -> Iterator[None]:
+        """Nobody can arm while the `with` block lasts. `work` is such as "a restore"."""
         self.require_disarmed()
-        self._why_held, self._was_held = why, True
-        self._bar(why)
+        self._held_for = work
+        self._hold()
         try:
             yield
         finally:
-            self._why_held = None
+            self._held_for = None
 
     def update(self, content: Iterable[bytes]) -> None:
         """Returns once the steward has checked it, and has begun."""
         self._require_no_call()
-        with self.holding_still(_UPDATING):
+        with self.holding_still(_AN_UPDATE):
             steward.ask("update", content)
             self._look()
 
@@ -125,6 +132,15 @@ class Caretaker:
     def _bar(self, why: str, seconds: float = _BAR) -> None:
         self._keeper.take(Disarmed(why, lasting=True, barred=seconds))
 
+    def _hold(self) -> None:
+        """Bar arming while there is work, and afterwards say what it was."""
+        work, why = self._work, self.why_busy
+        if why:
+            self._bar(why)
+        elif self._last_work and self._keeper.is_stopped:
+            self._keeper.disarm(f"It was disarmed for {self._last_work}.", lasting=True)
+        self._last_work = work
+
     def _watch(self) -> None:
         while not self._closing.wait(_LOOK_EVERY):
             self._vitals = vitals.measure(self.config.state, self._vitals)
@@ -133,18 +149,14 @@ class Caretaker:
     def _look(self) -> None:
         before, progress = self._progress, steward.progress()
         self._progress = progress
-        if why := self.why_busy:
-            self._bar(why)
-        elif self._was_held and self._keeper.is_stopped:
-            self._keeper.disarm(_AFTERWARDS, lasting=True)
-        self._was_held = bool(why)
+        self._hold()
         if progress and progress.state != (before.state if before else None):
             what = f"The last update, to {progress.betz}: {progress.state}."
             self.chronicler.note("upkeep", what, progress.text)
 
     def _add_to_status(self, status: Status) -> None:
         status["vitals"] = self._vitals
-        if self.why_busy == _UPDATING:  # first: the wearer's screen has room for one
+        if self._work == _AN_UPDATE:  # first: the wearer's screen has room for one
             status["problems"].insert(0, _UPDATING)
         status["problems"] += filter(
             None, (self.logbook.problem, *vitals.warnings_of(self._vitals))

@@ -86,7 +86,7 @@ def console_routes():
     unit = UnitPage(Mock(), Mock(), None, None)
     for method, path, _ in unit.routes():
         yield f"route {method.lower()} {path}"
-    for name, (shape, _) in (api.actions(Mock(), Mock()) | unit.actions()).items():
+    for name, (shape, _) in (api.actions(Mock(), Mock(), Mock()) | unit.actions()).items():
         yield f"route post /api/{name}"
         yield from keys(f"route post /api/{name}", shape)
 

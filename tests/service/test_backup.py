@@ -153,8 +153,8 @@ def test_a_bad_archive_is_refused_with_nothing_changed(with_console, tmp_path, m
         again = {f"Backup/{name}": own for name, own in PROFILE.items()}
         again |= {"__MACOSX/Backup/._a": "", "Backup/.DS_Store": ""}
         assert upload(service, "restore", zipped(again, zipfile.ZIP_DEFLATED)) == ["Restored: Eve."]
-        with pytest.raises(Refused, match="A restore keeps it disarmed"):
-            with service._caretaker.holding_still("A restore keeps it disarmed."):
+        with pytest.raises(Refused, match="until a restore is over"):
+            with service._caretaker.holding_still("a restore"):
                 arm(service)
 
 

@@ -9,7 +9,7 @@ from betz.firmware_bridge.boards import catalogue
 from betz.firmware_bridge.boards.headsets import catalogue as headsets
 from betz.firmware_bridge.devices import CommandClient
 from tests.support import until
-from tests.support.browser import Refused, ask, click, look_over
+from tests.support.browser import Refused, arm, ask, click, look_over
 from tests.support.headsets import Muse
 
 EEG = np.random.default_rng(0).normal(0, 20, (4, 2000))
@@ -100,16 +100,17 @@ def test_anothers_headset_is_taken_only_after_a_question(page, with_console, mus
 
 def test_nobody_arms_in_a_search(with_console, muses, monkeypatch):
     def arm_meanwhile(_):
-        status = service.status()
-        with pytest.raises(Refused, match="A search for headsets"):
-            ask(service, "control", action="arm", boot=status["boot"], sent_ms=status["sent_ms"])
+        with pytest.raises(Refused, match="until a search for headsets is over"):
+            arm(service)
         return ["searched"]
 
-    monkeypatch.setattr(headsets, "SEARCH", 30.0)
     monkeypatch.setattr("betz.service.console.api.in_range", arm_meanwhile)
     with with_console(armed=False) as service:
         assert ask(service, "headsets") == ["searched"]
         assert not service.status()["armed"]
+        until(
+            lambda: service.status()["why_disarmed"] == "It was disarmed for a search for headsets."
+        )
 
 
 def test_a_devices_problem_and_its_going_are_shown(with_console, monkeypatch):
