@@ -9,6 +9,7 @@ from hypothesis import Verbosity
 from betz.core.reasons import Reason
 from betz.service.drive import gestures, pause, ranks, switching
 from betz.service.drive.flicker import Flicker
+from betz.service.drive.interlock import Interlock
 from betz.service.drive.machine import Drive
 from betz.service.drive.motion import Motion
 from betz.service.drive.schemes.grip import Grip
@@ -39,6 +40,10 @@ def keeping_the_pause(take):
     return own
 
 
+def barring_anew(self, why, until):
+    self._why_barred, self._barred_until = why, until
+
+
 def any_page(self, now):
     return next((page for page in self._pages if self.shows(page, now)), None)
 
@@ -66,6 +71,7 @@ FAULTS = {
     ],
     "The lights outlast a stop": [patch.object(DriveState, "end_lights", lambda *_: None)],
     "The lights outlast a long press": [patch.object(switching, "_on_long_press", only_pausing)],
+    "A short bar ends a long one": [patch.object(Interlock, "bar", barring_anew)],
     "Any page is the wearer's screen": [patch.object(Screens, "screen", any_page)],
     "A pause passes to the next wearer": [
         patch.object(Drive, "take", keeping_the_pause(Drive.take))

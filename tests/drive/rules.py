@@ -43,7 +43,7 @@ class CheckedWorld(World):
 
     def start_the_account(self):
         self.may_be_armed = self.state.interlock.armed
-        self.stopped_at = -math.inf
+        self.stopped_at = self.barred_until = -math.inf
         self.occupied = False
         self.link_is_up = True
         self.blocked = frozenset()
@@ -89,6 +89,8 @@ class CheckedWorld(World):
                 self.latched = True
             case events.Requested(Action.CLEAR, seen) if self.is_fresh(seen):
                 self.latched = False
+            case events.Disarmed(barred=seconds):
+                self.barred_until = max(self.barred_until, self.t + seconds)
             case events.ActivityChanged(reason):
                 self.occupied = reason is not None
             case events.LinkChanged(up):
@@ -157,6 +159,7 @@ class CheckedWorld(World):
         if interlock.armed and not was_armed:
             by_request = is_request(event, Action.ARM) and self.is_fresh(event.seen)
             assert by_request or self.answers(event, before, Choice.START), "3: armed unasked"
+            assert self.t >= self.barred_until, "3: armed while that was barred"
             self.may_be_armed = True
         assert self.may_be_armed or not interlock.armed, "3: a stop left it armed"
         assert interlock.latched == self.latched == self.state.remembered.estop, "3: the latch"
@@ -235,7 +238,7 @@ class CheckedWorld(World):
         world.take(events.LinkChanged(True))
         for page in self.pages:
             world.closes(page)
-        world.does("rest", 3.5)  # for a twin to go
+        world.does("rest", max(self.barred_until - self.t, 3) + 0.5)
         return world
 
 

@@ -237,9 +237,12 @@ class Journey(RuleBasedStateMachine):
     def request(self, action, age):
         self.world.requests(action, age)
 
-    @rule()
-    def meet_a_twin(self):
-        self.world.take(events.Disarmed("A twin.", barred=3))
+    @rule(bars=st.lists(st.sampled_from([3, 10]), min_size=1, max_size=2), wait=st.integers(0, 5))
+    def be_barred_and_asked_to_arm(self, bars, wait):
+        for seconds in bars:
+            self.world.take(events.Disarmed("A twin, or upkeep.", barred=seconds))
+        self.world.does("rest", wait)
+        self.world.requests(Action.ARM)
 
     @rule(fitted=FITS)
     def change_the_wearer(self, fitted):
