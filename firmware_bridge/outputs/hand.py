@@ -51,6 +51,30 @@ def read_pose(port: str, baud: int) -> list[float]:
     raise BetzError(_NO_ANSWER, fix=_SET_IT_UP)
 
 
+class _Contact:
+    """Keeps track of the hand's answers, and tells the unit while there are none."""
+
+    def __init__(self, client: CommandClient) -> None:
+        self._client = client
+        self._heard_at = time.monotonic()
+        self._has_warned = False
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    def note(self, *, has_answered: bool) -> None:
+        if has_answered:
+            self._heard_at = time.monotonic()
+            if self._has_warned:
+                self._has_warned = False
+                self._client.report(problem="")
+        elif self.silence > _PATIENCE and not self._has_warned:
+            self._has_warned = True
+            log.warning("%s %s", _NO_ANSWER, _SET_IT_UP)
+            self._client.report(problem="It does not answer. Check its battery and its cable.")
+
+
 class AbilityHand:
     """It moves toward a command's pose while the command lasts, and on any other holds.
 
@@ -75,31 +99,26 @@ class AbilityHand:
     def run(self, client: CommandClient, stop: threading.Event) -> None:
         """Follow a running client until `stop` is set."""
         replies = hand_protocol.Replies()
+        contact = _Contact(client)
         target: list[float] | None = None  # until the hand has said where it is
-        heard_at = last = time.monotonic()
-        has_warned = is_spent = False
+        awaits_a_new_command = False
         with _line(*self._address) as line:
             while not stop.wait(_POLL):
-                now, goal = time.monotonic(), self._poses.get(client.command)
-                if now - heard_at > _SILENCE:
-                    # Someone may be changing its battery, so it waits for a new command.
-                    is_spent = True
+                goal = self._poses.get(client.command)
+                silence = contact.silence
+                if silence > _SILENCE:
+                    awaits_a_new_command = True  # someone may be changing its battery
                     if target:
                         target = None
                         line.reset_input_buffer()  # what has waited there is no longer true
-                is_spent = is_spent and goal is not None
-                if pose := replies.newest_pose(line.read(line.in_waiting)):
-                    if has_warned:
-                        client.report(problem="")
-                    heard_at, has_warned = now, False
-                    target = target or pose
-                    if goal and not is_spent:
-                        target = self._advanced(target, pose, goal, min(now - last, _LONGEST_STEP))
-                    last = now
-                elif now - heard_at > _PATIENCE and not has_warned:
-                    has_warned = True
-                    log.warning("%s %s", _NO_ANSWER, _SET_IT_UP)
-                    client.report(problem="It does not answer. Check its battery and its cable.")
+                if goal is None:
+                    awaits_a_new_command = False
+
+                pose = replies.newest_pose(line.read(line.in_waiting))
+                contact.note(has_answered=bool(pose))
+                target = target or pose
+                if pose and target and goal and not awaits_a_new_command:
+                    target = self._advanced(target, pose, goal, min(silence, _LONGEST_STEP))
                 line.write(hand_protocol.go_to(target) if target else hand_protocol.only_read())
 
     def _advanced(
