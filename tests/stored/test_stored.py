@@ -3,6 +3,7 @@
 All were made from simulated EEG. Add a folder for a new version; never write these again.
 """
 
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -12,17 +13,20 @@ import pytest
 from betz.models import decode, load_bundle
 from betz.recordings import read_recording
 from betz.service import load_config
+from betz.service.remote.keys import load_public
 from betz.service.upkeep.history import history
+from betz.service.upkeep.steward import Progress
+from betz.service.upkeep.update_file import read_label
 from betz.service.wearers.black_box_switch import BlackBoxSwitch
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 from betz.service.wearers.stored import Choices, load_setup
 from tests.support.keeping import keeper, reason_of
 
-FIRST, SECOND, THIRD, FOURTH = (Path(__file__).parent / version for version in "1234")
+FIRST, SECOND, THIRD, FOURTH, NINTH = (Path(__file__).parent / version for version in "12349")
 EXPECTED = {
     folder / name: expected
-    for folder in (FIRST, SECOND, FOURTH)
+    for folder in (FIRST, SECOND, FOURTH, NINTH)
     for name, expected in json.loads((folder / "expected.json").read_text()).items()
 }
 
@@ -41,7 +45,7 @@ def test_a_bundle_has_its_input_and_is_saved_again_in_its_own_version(path):
     by_recipe = {"ssvep": "lights", "muscle": "switch", "erp": None}
     assert bundle.manifest.input == by_recipe.get(path.stem.split("-")[0], "imagery")
     stored = json.loads(bundle.manifest.as_stored())
-    assert ("input" in stored) == ("looks" in stored["path"]) == (path.parent == FOURTH)
+    assert ("input" in stored) == ("looks" in stored["path"]) == (path.parent in (FOURTH, NINTH))
 
 
 def test_the_wearers_screen_and_a_screening_that_was_not_trained(tmp_path):
@@ -121,3 +125,26 @@ def test_a_logbook_and_the_black_boxs_switch():
     drive = next(own for own in history(state / "logbook", 0)["stretches"] if own["is_drive"])
     assert [entry.kind for entry in drive["entries"]][-3:] == ["moved", "estop", "stopped"]
     assert BlackBoxSwitch(load_config(state_dir=state)).is_on
+
+
+def test_a_black_box_replays_through_a_model_that_follows_the_day():
+    bundle = load_bundle(NINTH / "motor-blend.betz")
+    assert bundle.manifest.balance is not None
+    first, *sent = map(json.loads, (NINTH / "black-box/part-00001.jsonl").read_text().splitlines())
+    replayed = {own.t: own.command for own in decode(bundle, NINTH / "black-box")}
+    assert first["model"] == bundle.id and {*replayed.values()} == {"stop", "left", "right"}
+    assert replayed == {own["t"]: own["command"] for own in sent if own["reason"] != "shutdown"}
+
+
+def test_a_pause_standby_and_a_call_for_help(tmp_path):
+    shutil.copytree(NINTH / "state", state := tmp_path / "state")
+    with keeper(state, armed=True).reading() as drive:
+        assert drive.pause.on and drive.standby.on and drive.call.on and not drive.interlock.armed
+
+
+def test_an_update_and_its_progress():
+    with (NINTH / "empty.update").open("rb") as update:
+        label = read_label(update, [load_public(NINTH / "signing.pub")])
+        assert hashlib.sha256(update.read()).hexdigest() == label.sha256
+    assert (label.betz, label.python, label.machine) == ("0.2.0", "3.11", "aarch64")
+    assert Progress.model_validate_json((NINTH / "progress.json").read_bytes()).state == "done"
