@@ -78,10 +78,12 @@ def _lines(title: str) -> Iterator[Report]:
         teller.join()
 
 
-def stop_signal() -> threading.Event:
-    """An event that SIGTERM and Ctrl-C set, for a clean end."""
+def stop_signal(*more: str) -> threading.Event:
+    """An event for a clean end, which SIGTERM, Ctrl-C and a closed terminal set, and `more`."""
     stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
+    others = [getattr(signal, own) for own in ("SIGHUP", "SIGQUIT", *more) if hasattr(signal, own)]
+    heeded = [own for own in others if signal.getsignal(own) is not signal.SIG_IGN]  # as by nohup
+    for number in (signal.SIGTERM, signal.SIGINT, *heeded):
         # From a thread: the handler may interrupt a `wait` that holds the event's own lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop

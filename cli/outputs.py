@@ -21,4 +21,5 @@ def output(
     """Drive switch lines, ROS 2, a serial line, servos or a hand with a unit's commands."""
     from betz.service.live.outputs import run_output
 
-    run_output(kind, login.load(unit=unit), stop_signal())
+    # Ctrl-Z ends it too: an output that is suspended leaves its lines as they are.
+    run_output(kind, login.load(unit=unit), stop_signal("SIGTSTP"))

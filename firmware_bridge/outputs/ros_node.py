@@ -100,8 +100,8 @@ def _drive(node: Any, topic: str, kind: Any) -> None:
 
 
 def main(settings: dict[str, Any]) -> None:
-    # A signal to the whole service must not end this before the last zero has gone out.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    # A signal to the whole service or terminal must not end this before its last zero.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP):
         signal.signal(number, signal.SIG_IGN)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("betz_doctor" if settings["only_look"] else "betz")

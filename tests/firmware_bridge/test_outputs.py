@@ -1,5 +1,8 @@
 """GPIO on emulated gpiochips, and ROS 2 against a real rclpy subscriber."""
 
+import signal
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -9,7 +12,7 @@ from betz.firmware_bridge.devices import CommandClient
 from betz.firmware_bridge.outputs.gpio import SwitchLines
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
-from tests.support import betz, until
+from tests.support import betz, process, until
 from tests.support.gpiochip import Gpiochips
 from tests.support.isolated import run_isolated
 from tests.support.outputs import Told, following
@@ -68,6 +71,31 @@ def test_a_line_is_on_only_while_asked_on_every_board(tmp_path, monkeypatch, boa
     with following(SwitchLines({"forward": 12}, alive=None, estop=None, active_high=on), told):
         until(lambda: chips.levels[line] == on)
     assert chips.history == [{line: not on}, {line: on}, {line: not on}]
+
+
+OUTPUT = """
+import betz.cli.main, betz.service.live.outputs as outputs
+def run_output(kind, config, stop):
+    print("on", flush=True)
+    print("off" if stop.wait(float(input())) else "still on")
+outputs.run_output = run_output
+betz.cli.main.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "seconds", "ends"),
+    [
+        *((name, "--default-signal", 60, "off") for name in ("HUP", "QUIT", "TSTP")),
+        ("HUP", "--ignore-signal=HUP", 0.2, "still on"),
+    ],
+)
+def test_a_closed_terminal_or_ctrl_z_ends_an_output_cleanly(name, before, seconds, ends):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with process("env", before, sys.executable, "-c", OUTPUT, "output", "gpio", **pipes) as child:
+        assert child.stdout.readline() == "on\n"
+        child.send_signal(signal.Signals[f"SIG{name}"])
+        assert child.communicate(f"{seconds}\n", timeout=90)[0] == f"{ends}\n"
 
 
 def test_a_line_that_is_in_use_is_named(chips):
