@@ -30,6 +30,13 @@ def _now_ms() -> int:
     return time.monotonic_ns() // 1_000_000
 
 
+def _names(given: Collection[str]) -> list[str]:
+    """As JSON can hold them: a report is sent again each second, so it must never fail."""
+    if isinstance(given, str):
+        return [given]
+    return [own if isinstance(own, str) else str(own) for own in given]
+
+
 class CommandClient:
     """Calls `on_command` with each change of command, and with "stop" when messages cease.
 
@@ -67,7 +74,7 @@ class CommandClient:
         self._newest: dict[str, Any] = {}  # the last message that was accepted
         self._report: dict[str, Any] = {"v": wire.VERSION, "id": name or socket.gethostname()}
         if commands is not None:
-            self._report["commands"] = [commands] if isinstance(commands, str) else list(commands)
+            self._report["commands"] = _names(commands)
         self._reported_at = -math.inf
 
     @property
@@ -105,11 +112,11 @@ class CommandClient:
         """
         with self._changed:
             if problem is not None:
-                self._report["problem"] = problem
+                self._report["problem"] = str(problem)
             if battery is not None:
-                self._report["battery"] = battery
+                self._report["battery"] = float(battery)
             if blocked is not None:
-                self._report["blocked"] = [blocked] if isinstance(blocked, str) else list(blocked)
+                self._report["blocked"] = _names(blocked)
             self._send_report()
 
     def prompt(self) -> None:
@@ -126,6 +133,7 @@ class CommandClient:
         """Stop this device now, and latch the unit's emergency stop.
 
         The request is repeated until the unit confirms it, and the device stays stopped till then.
+        Closing the client waits a few seconds for that.
         """
         with self._changed:
             self._stopping = True
@@ -150,6 +158,10 @@ class CommandClient:
             self._give_up_at = time.monotonic() + _LAST_TRIES
             self._changed.notify()
         self._thread.join()
+        with self._changed:
+            patience = self._give_up_at - time.monotonic()
+            if not self._changed.wait_for(lambda: not self._stopping, patience):
+                log.error("The unit %s has not confirmed the emergency stop.", self._unit)
         self._connection.close()
 
     def _log_silence(self) -> None:

@@ -3,6 +3,7 @@ import ssl
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from betz.core import BetzError
@@ -58,6 +59,29 @@ def test_a_stop_that_fails_is_repeated_until_it_works(mosquitto, configure):
         until(lambda: "right" in calls)
         client.estop()
         until(lambda: calls[-4:] == ["stop"] * 4)
+
+
+def test_an_emergency_stop_just_before_closing_is_not_lost(
+    mosquitto, configure, caplog, monkeypatch
+):
+    with running(configure(mosquitto.url)) as service:
+        with CommandClient(print, broker=mosquitto.url, unit="lab") as client:
+            client.estop()
+        assert until(lambda: service.status()["estop"]) and "not confirmed" not in caplog.text
+    monkeypatch.setattr("betz.firmware_bridge.devices.client._LAST_TRIES", 0.1)
+    with CommandClient(print, broker=mosquitto.url, unit="lab") as client:
+        client.estop()
+    assert "lab has not confirmed the emergency stop" in caplog.text
+
+
+def test_a_report_may_hold_what_numpy_gives(mosquitto, configure):
+    with (
+        running(configure(mosquitto.url)) as service,
+        CommandClient(print, broker=mosquitto.url, unit="lab", name="chair") as client,
+    ):
+        client.report(battery=np.float32(0.5), blocked=np.array(["left"]), problem=OSError("Hot"))
+        until(lambda: service.status()["devices"] == [{"id": "chair", "battery": 0.5}])
+        assert service.status()["blocked"] == ["left"]
 
 
 RUN = """
