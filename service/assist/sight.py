@@ -75,15 +75,20 @@ class Eye:
         counted = None, np.isfinite(ranges), ranges < _WELL_IN_RANGE, is_own
         beams, hits, near, own = (np.bincount(sectors, w, _SECTORS) for w in counted)
         lost = self._in_view & (beams == 0)
+        if step > math.tau / _SECTORS:
+            text = "The lidar's beams are over 5° apart. Set it to a finer step, or a slower turn."
+            return Trouble(Reason.BAD_SCAN, text)
         if (
-            step > math.tau / _SECTORS
-            or _longest(lost & self._is_ahead) > _LONGEST_LOSS
+            _longest(lost & self._is_ahead) > _LONGEST_LOSS
             or lost.sum() > _MOST_LOST * self._in_view.sum()
         ):
             text = "Much of each scan is missing. Check the lidar's cable and its hidden sectors."
             return Trouble(Reason.BAD_SCAN, text)
         if _longest(own > beams / 2) > _LONGEST_COVER:
             text = "Something on the chair covers the lidar. Move it, or hide that sector."
+            return Trouble(Reason.BLIND, text)
+        if _longest(lost) > _LONGEST_VOID:
+            text = "The scans leave out a wide sector. If the lidar has no view there, hide it."
             return Trouble(Reason.BLIND, text)
         void = (beams > 0) & (hits == 0)
         if (

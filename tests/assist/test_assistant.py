@@ -99,6 +99,15 @@ def test_scans_that_never_change_stop_a_chair_that_should_be_moving():
     assert [assistant.survey(n / 10, scan).trouble for n in range(9, 13)][-1].reason == "bad_scan"
 
 
+@pytest.mark.parametrize(
+    ("angles", "words"), [(ROUND[::10], "over 5° apart"), (ROUND[:180] - np.pi / 2, "hide it")]
+)
+def test_a_coarse_or_narrow_lidar_is_told_what_it_lacks(angles, words):
+    scan = Scan(angles, np.full(len(angles), 3.0), 0 * angles, angles[1] - angles[0])
+    eye = Eye(LidarConfig(source="mqtt"), Body(USUAL_CHAIR))
+    assert words in eye.look(scan, Velocity()).trouble.text
+
+
 def test_the_rider_blinds_it_unless_that_sector_is_hidden():
     scan = Scan(ROUND, np.where(np.cos(ROUND) < -0.9, 0.1, 3.0), 0 * ROUND, ROUND[1])
     bare, hidden = (
