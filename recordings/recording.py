@@ -23,7 +23,7 @@ _INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
 
 def one_spelling(label: object) -> str:
     """An accented letter can be one character or two, and a space has many. All print alike."""
-    text = str(label)
+    text = str(label).rstrip("\0")  # which a field of a fixed width leaves
     if text.isascii():
         return text
     text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)).strip()

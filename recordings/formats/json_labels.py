@@ -87,9 +87,14 @@ def with_plain_labels(recording: Recording, wanted: str | None) -> Recording:
             in_console="",
         )
 
+    # A marker that lacks the field may be of another kind, such as a trial's end. If it only has
+    # what the labelled ones have too, it has lost its label, and must not pass for a class.
+    taken = {own for fields in parsed.values() if order[0] in fields for own in fields.values()}
+
     def plain(label: str) -> str:
         fields = parsed.get(label, {})
-        return next((fields[name] for name in order if name in fields), label)
+        others = (fields[name] for name in order if name in fields and fields[name] not in taken)
+        return fields.get(order[0]) or next(others, label)
 
     events = [event._replace(label=plain(event.label)) for event in recording.events]
     return replace(recording, events=events, stray_events=[*map(plain, recording.stray_events)])

@@ -109,7 +109,14 @@ def test_a_column_of_frequencies_is_labels(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "odd", ["left\u00a0hand", "left\u00a0 hand", "left\u202fhand\u200b", "\ufeffleft hand\u00a0"]
+    "odd",
+    [
+        "left\u00a0hand",
+        "left\u00a0 hand",
+        "left\u202fhand\u200b",
+        "\ufeffleft hand\u00a0",
+        "left hand\0",
+    ],
 )
 def test_an_odd_space_makes_no_other_label(odd):
     events = [Event(0, 1, "left hand"), Event(1, 1, odd), Event(2, 1, "S  1")]
@@ -126,6 +133,14 @@ def test_a_json_marker_is_labelled_by_a_field(tmp_path, spell):
     assert load_dataset([path], {markers[0]: "a", markers[1]: "b"}, None).classes == ("a", "b")
     with pytest.raises(BetzError, match="at.label, at.n, code"):
         read_recording(path, label_field="side")
+
+
+@pytest.mark.parametrize("lost", [{"label": None}, {"label": ""}, {}])
+def test_a_json_marker_that_lost_its_label_passes_for_no_class(tmp_path, lost):
+    markers = [{"type": "cue", "label": n % 2, "block": 1} for n in range(6)]
+    markers += [{"type": "cue", "block": 1, **lost}, {"type": "end"}]
+    counts = read_recording(marked(map(json.dumps, markers), tmp_path)).event_counts()
+    assert counts == {"0": 3, "1": 3, "end": 1, json.dumps(markers[6]): 1}
 
 
 def test_a_field_of_an_unusual_name_is_guessed_aloud(tmp_path):
