@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from betz.recordings.recording import Event, Recording
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _OF_MARKERS = r"markers?|events?|labels?|triggers?|annotations?"
+_SAYS_MARKERS = re.compile(_OF_MARKERS, re.IGNORECASE)
 _OF_SIGNAL = r"exg|eeg|signals?|data|raw"
 _SAMPLES = re.compile(r"samples?( index| number)?|latency|frame|pos(ition)?")
 _TIMES = re.compile(r"(unix |lsl )?(t|ts|onset|start|time|time ?stamps?|seconds)( .*)?")
@@ -54,7 +56,9 @@ def holds_markers(path: Path) -> bool:
 def beside(path: Path) -> Path | None:
     """For `take_ExG.csv` or `take.csv`, such a one as `take_Marker.csv`."""
     own = _without(_OF_SIGNAL, path)[0]
-    others = (other for other in sorted(path.parent.iterdir()) if other != path)
+    # By their names first: each of a folder's thousands of trials comes here.
+    names = filter(_SAYS_MARKERS.search, os.listdir(path.parent))  # noqa: PTH208
+    others = [path.with_name(name) for name in sorted(names) if name != path.name]
     found = [other for other in others if holds_markers(other)]
     return next((other for other in found if _without(_OF_MARKERS, other)[0] == own), None)
 
