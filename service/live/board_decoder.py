@@ -47,10 +47,17 @@ class BoardDecoder:
         source = input_of(decoder.bundle.manifest)
         self.watch = source.watch(decoder.bundle.manifest) if source else Watch()
         self._rows = None if rows == list(range(len(stream.channels))) else np.array(rows)
+        self._n_samples = 0
 
     def push(self, data: Array) -> list[Decision]:
         """Decode this model's rows of the board's `(n_channels, n_times)`."""
+        self._n_samples += data.shape[1]
         return self.decoder.push(data if self._rows is None else data[self._rows])
+
+    def restart_at(self, n_samples: int) -> None:
+        """Warm up from this far into the stream, whatever it has decoded before."""
+        self.decoder.gap(n_samples - self._n_samples)
+        self._n_samples = n_samples
 
     def hear_press(self, decision: Decision) -> Pressed | None:
         """What one of its own decisions amounts to, if it is a switch."""

@@ -101,7 +101,7 @@ class DecoderGroup:
         """Begin this far into the stream."""
         self.n_samples = n_samples
         for helper in self.helpers.values():
-            helper.running.decoder.gap(n_samples)
+            helper.running.restart_at(n_samples)
 
     def concerns(self) -> list[str]:
         """What a person should know of the models and settings before driving with them."""

@@ -168,7 +168,8 @@ class Loop:
 
     def _is_fresh(self, t: float, polled: float, allowance: float = 0.0) -> bool:
         age = self.feed.age(t) + time.monotonic() - polled
-        return age - allowance <= MAX_AGE and not self.feed.too_fast
+        is_in_the_future = t > self.decoders.t + MAX_AGE  # so its age is not known
+        return age - allowance <= MAX_AGE and not (self.feed.too_fast or is_in_the_future)
 
     def _carry_out(self, outcome: Outcome) -> None:
         """The only way by which a command reaches a device."""
@@ -259,7 +260,7 @@ class Loop:
         """
         if disarming:
             self.keeper.take(disarming)
-        running.decoder.gap(self.decoders.n_samples)
+        running.restart_at(self.decoders.n_samples)
         self._model_failed = False
         self._run_with(running, Reason.MODEL_SWAP)
         self._tell("swapped", running.decoder)
@@ -271,7 +272,7 @@ class Loop:
 
     def add_helper(self, name: str, helper: Helper) -> None:
         """Run a helper that no configuration names."""
-        helper.running.decoder.gap(self.decoders.n_samples)
+        helper.running.restart_at(self.decoders.n_samples)
         # A new table, since other threads read it.
         self.decoders.helpers = {**self.decoders.helpers, name: helper}
         self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))

@@ -15,7 +15,7 @@ from betz.recordings import read_recording
 from betz.service.upkeep import logbook, vitals
 from betz.service.upkeep.history import history
 from betz.service.upkeep.logbook import Logbook, parts_in, read_part
-from tests.support import BETZ, process, until
+from tests.support import BETZ, process, subscriber, until
 from tests.support.browser import (
     NAME,
     Refused,
@@ -139,6 +139,18 @@ def test_what_a_full_disk_refused_is_written_later(tmp_path, monkeypatch):
     book.close()
     assert [entry.kind for entry in entries(tmp_path)] == ["estop", "cleared"]
     assert book.problem is None
+
+
+def test_turning_the_black_box_on_leaves_the_decoder_in_the_boards_time(with_console, mosquitto):
+    with (
+        with_console(8, armed=False) as service,
+        subscriber(mosquitto.url, "betz/lab/command") as (sent, _),
+    ):
+        until(lambda: service._loop.decoders.t > 10)
+        ask(service, "black-box", on=True)
+        turned_at = service._loop.decoders.t
+        decided = until(lambda: [own for own in sent[:] if own["state"] and own["t"] > turned_at])
+        assert decided[-1]["t"] <= service._loop.decoders.t
 
 
 def test_the_black_box_is_turned_on_stays_on_and_is_erased(with_console, tmp_path):
