@@ -43,6 +43,7 @@ class Gestures:
         self._out_of_calm = False
         self._released_at = -math.inf
         self._calm_needed = _CALM
+        self.follows_strain = False  # with no gap as wide as the longest calm since
 
     @property
     def is_held(self) -> bool:
@@ -53,6 +54,12 @@ class Gestures:
     def calm_at(self) -> float:
         """From when a press can be a click."""
         return math.inf if self._held else self._released_at + self._calm_needed
+
+    @property
+    def settled_at(self) -> float:
+        """From when a click cannot be among the slow jerks that follow a long or violent clench."""
+        after_strain = self._released_at + LONGEST_CALM if self.follows_strain else -math.inf
+        return max(self.calm_at, after_strain)
 
     def hear(self, press: Press, t: float, *, doubtful: bool = False) -> Gesture:
         """A `doubtful` press is never a click or a tap."""
@@ -87,6 +94,7 @@ class Gestures:
     def _begin(self, t: float) -> None:
         self.began = t
         self.gap = t - self._released_at
+        self.follows_strain = self.follows_strain and self.gap < LONGEST_CALM
         self._out_of_calm = t >= self.calm_at
         if self._out_of_calm:
             self._calm_needed = _CALM
@@ -102,6 +110,7 @@ class Gestures:
         self._released_at = t
         if press is Press.UP or not is_sound:
             self._need(CALM_AFTER_STRAIN)
+            self.follows_strain = True
             return Gesture.LET_GO if is_sound and self._is_long else Gesture.STRAY
         if t - self.began < _SHORTEST_CLICK:
             return Gesture.STRAY

@@ -50,10 +50,6 @@ class Pause:
         """Whether a press that began at `t` is the next one after a long press in this pause."""
         return t <= self._open_until and self._n_short == 0
 
-    def awaits_short_presses(self, t: float) -> bool:
-        """Whether one that ended at `t` would be taken for a part of the pattern."""
-        return t <= self._open_until
-
     def hear(self, gesture: Gesture, t: float, gap: float) -> None:
         """`gap` is the time between this press and the one before it."""
         if gesture is Gesture.LET_GO:

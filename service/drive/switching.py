@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from betz.service.drive.call import HOLD
 from betz.service.drive.events import Choice, Pressed
 from betz.service.drive.gestures import Gesture
 from betz.service.drive.menu import Menu, Question
@@ -50,10 +51,13 @@ def on_press(state: DriveState, event: Pressed) -> Answered:
 
 
 def _in_the_pause(state: DriveState, gesture: Gesture, t: float) -> None:
-    """A click that is no part of the pattern for resuming opens the menu."""
-    is_alone = gesture is Gesture.CLICK and not state.pause.awaits_short_presses(t)
-    state.pause.hear(gesture, t, state.gestures.gap)
-    if is_alone and state.screen is not None:
+    """A click opens the menu, unless it may be a jerk, or a part of the pattern for resuming."""
+    gestures = state.gestures
+    if gesture is Gesture.LET_GO and t - gestures.began >= HOLD:  # that was a call for help
+        state.pause.forget()
+    else:
+        state.pause.hear(gesture, t, gestures.gap)
+    if gesture is Gesture.CLICK and not gestures.follows_strain and state.screen is not None:
         open_question(state, Question.MENU, state.screen)
 
 

@@ -160,7 +160,9 @@ def _lease(state: DriveState) -> Lease | None:
 
 
 def _switch(state: DriveState) -> SwitchView:
-    calm_in = max(state.gestures.calm_at - state.t, 0.0)
+    opens_the_menu = state.interlock.armed and state.pause.on and state.menu is None
+    calm_at = state.gestures.settled_at if opens_the_menu else state.gestures.calm_at
+    calm_in = max(calm_at - state.t, 0.0)
     return {
         "calm_in": calm_in if math.isfinite(calm_in) else None,
         "resuming": state.pause.resuming or state.standby.waking,

@@ -68,7 +68,7 @@ def test_from_standby_to_driving_and_back_with_no_hands(wearer):
 
     if world.state.fit.has_switch:
         world.presses(3)
-        world.does("rest", 4)
+        world.does("rest", 10)
         world.presses()
     else:
         world.does("rest", 0 if world.view["signs"] else 60)

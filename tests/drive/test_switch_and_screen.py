@@ -9,6 +9,7 @@ from betz.service.drive import events, machine
 from betz.service.drive.events import Choice
 from tests.support.world import (
     HOP,
+    IMAGERY,
     LIGHTS,
     PHONE,
     SWITCH,
@@ -68,6 +69,38 @@ def test_slow_jerks_start_one_motion_at_most_and_open_no_hand(gaps):
         for gap in (*gaps, 15):
             seen += wearer.presses(0.375) + wearer.does("rest", gap)
         assert [command for command in seen if command != "stop"] == expected
+
+
+@pytest.mark.parametrize(("name", "model"), [("latched", IMAGERY), ("assisted", LIGHTS)])
+@pytest.mark.parametrize("clench", [4, 7])
+@pytest.mark.parametrize(("first_gap", "widening"), [(3, 1.1), (4, 1.05), (8, 1.05)])
+def test_slow_jerks_after_a_clench_work_no_menu(name, model, clench, first_gap, widening):
+    wearer = driving(name, model)
+    wearer.claims()
+    if model is LIGHTS:
+        wearer.agrees()
+    showing = wearer.state.flicker.showing
+    assert wearer.has_a_seizure(first_gap, widening, longest_gap=9.9, clench=clench) == {"stop"}
+    assert wearer.state.pause.on and wearer.state.flicker.showing == showing
+    assert wearer.state.call.on == (clench == 7)
+
+
+def test_the_screen_counts_down_to_the_click_that_opens_the_menu():
+    wearer = paused()
+    wearer.claims()
+    assert wearer.view["switch"]["calm_in"] == 8
+    wearer.does("rest", 8)
+    wearer.presses()
+    assert wearer.question == "menu"
+
+
+def test_a_call_for_help_is_not_the_start_of_the_pattern():
+    wearer = paused()
+    for seconds in (6.5, 0.5, 0.5):
+        wearer.presses(seconds)
+        wearer.does("rest", 1)
+    wearer.does("rest", 10)
+    assert wearer.state.call.on and wearer.state.pause.on
 
 
 def test_the_pattern_is_no_outage():
