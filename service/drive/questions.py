@@ -126,7 +126,8 @@ def _menu_answers(state: DriveState) -> tuple[Choice, ...]:
 
 def _tend_menu(state: DriveState, menu: Menu) -> None:
     is_left_behind = menu.by_signs and menu.page != state.screen  # signs work no other page
-    if is_left_behind or not state.screens.shows(menu.page, state.now):
+    is_overtaken = menu.question in _ASKED_FOR and state.is_in_action
+    if is_left_behind or is_overtaken or not state.screens.shows(menu.page, state.now):
         state.menu = None
     elif menu.has_lapsed(state.now, state.t):
         state.menu = None

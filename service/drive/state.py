@@ -99,6 +99,13 @@ class DriveState:
         return activity.needs.reason if activity else None
 
     @property
+    def is_in_action(self) -> bool:
+        """Whether the wearer is driving or following cues, and so is no longer choosing."""
+        if self.activity:
+            return self.activity.needs.under_way and not self.activity.paused
+        return self.interlock.armed and not self.pause.on
+
+    @property
     def screen(self) -> int | None:
         """The wearer's screen, while it is in view."""
         return self.screens.screen(self.now)

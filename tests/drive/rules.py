@@ -189,6 +189,7 @@ class CheckedWorld(World):
         assert self.link_is_up and not self.state.pause.on, "1: motion while held"
         assert not {sent.command, "*"} & self.blocked, "1: motion into an obstacle"
         assert view["lights"]["lease"] or not fit.model.targets, "1: motion in the dark"
+        assert (view["question"] or {}).get("kind") not in ("menu", "confirm"), "3: under a menu"
         assert self.has_input, "4: a motion came back by itself"
         is_asked_for = event.decision.reason is None
         longest = LONGEST_ASSISTED if fit.scheme.name == "assisted" else LONGEST_UNATTENDED
