@@ -112,13 +112,13 @@ def choose(state: DriveState, choice: Choice, page: int) -> Answered:
 def _menu_answers(state: DriveState) -> tuple[Choice, ...]:
     """Taking a call back comes last, so that nobody does it who meant to call again."""
     interlock = state.interlock
-    is_idle = not (interlock.armed or interlock.latched)
+    is_free = not (interlock.latched or state.activity)
     is_open = {
         Choice.NOT_NOW: True,
         Choice.HELP: not state.call.on,
-        **dict.fromkeys(state.steps, is_idle),
-        Choice.DRIVE: state.fit.model is not None and not interlock.latched,
-        Choice.STANDBY: not (state.standby.on or interlock.latched),
+        **dict.fromkeys(state.steps, is_free and not interlock.armed),
+        Choice.DRIVE: is_free and state.fit.model is not None,
+        Choice.STANDBY: is_free and not state.standby.on,
         Choice.NO_HELP: state.call.on,
     }
     return tuple(choice for choice in is_open if is_open[choice])

@@ -84,7 +84,7 @@ def _attend(state: DriveState) -> None:
         return
     state.halt("You turned the lights off.")
     state.signs_until = state.t + _IN_CHARGE
-    if state.activity:
+    if state.activity and state.activity.needs.under_way:
         state.activity.pause("You paused it.")
         return
     if state.interlock.armed:
