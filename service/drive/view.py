@@ -19,6 +19,7 @@ from betz.service.drive.surroundings_view import SurroundingsView, surroundings_
 from betz.service.drive.switching import scanned_menu
 
 Mode = Literal["latched", "standby", "disarmed", "paused", "fault", "still", "moving"]
+_DEAF = Reason.NO_EEG, Reason.UNFAMILIAR, Reason.WEAK_SIGNAL, Reason.CHANCE_MODEL
 
 
 class QuestionView(TypedDict):
@@ -61,11 +62,15 @@ class SwitchView(TypedDict):
 
 
 class SignsView(TypedDict):
-    """The pattern that opens the menu now, how much of it is given, and the sign that picks."""
+    """The pattern that opens the menu now, how much of it is given, and the sign that picks.
+
+    They are not `heard` while they are commands, and the decoder holds every command back.
+    """
 
     pattern: list[str]
     n_given: int
     picks: str
+    heard: bool
 
 
 class CallView(TypedDict):
@@ -175,7 +180,12 @@ def _signs(state: DriveState) -> SignsView | None:
     if pattern is None:
         return None
     n_given = pattern.n_given(signs.closed_since or state.t)
-    return {"pattern": list(pattern.names), "n_given": n_given, "picks": pattern.names[1]}
+    return {
+        "pattern": list(pattern.names),
+        "n_given": n_given,
+        "picks": pattern.names[1],
+        "heard": pattern is signs.by_eyes or state.motion.intent.verdict not in _DEAF,
+    }
 
 
 def _call(state: DriveState) -> CallView:

@@ -174,6 +174,23 @@ def test_the_switch_can_end_its_own_call(state):
     assert not world.view["call"]["on"] and not world.view["call"]["answered"]
 
 
+def test_the_eyes_can_call_while_a_model_is_trained():
+    world = at_the_screen("lights alone")
+    world.take(events.ActivityChanged(Reason.CALIBRATING))
+    world.gives_the_pattern_of_signs()
+    assert world.view["question"]["answers"] == [Choice.NOT_NOW, Choice.HELP]
+    world.picks(Choice.HELP)
+    assert world.state.call.on
+
+
+@pytest.mark.parametrize("wearer", ["imagery alone", "lights alone"])
+def test_standby_knows_when_no_command_could_call(wearer):
+    world = at_the_screen(wearer, "standby")
+    assert world.view["signs"]["heard"]
+    world.does("unfamiliar", 1)
+    assert world.view["signs"]["heard"] == (wearer == "lights alone")
+
+
 def test_a_second_closure_ends_a_motion():
     world = at_the_screen("lights alone", "armed")
     world.closes_the_eyes(4, 2)

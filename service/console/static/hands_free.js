@@ -9,8 +9,9 @@ const TO_CALL = "Hold for 6 s to call for help.";
 let goodAt = performance.now();
 
 /** @param {Frame} frame */
-function hasLostTheWearer({ status }) {
-  if (!Object.values(status.quality).some(isBroken) && status.board.streaming) goodAt = performance.now();
+function hasLostTheWearer({ status, drive }) {
+  const isGood = status.board.streaming && !Object.values(status.quality).some(isBroken);
+  if (isGood && drive.signs?.heard !== false) goodAt = performance.now();
   return performance.now() - goodAt > BAD_FOR_MS;
 }
 
