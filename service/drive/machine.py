@@ -112,6 +112,7 @@ class Drive:
                 state.disarm(why, lasting=lasting)
                 state.pause.lift()
                 state.standby.on = False
+                state.flicker.why_dark = None
                 state.steps = ()
                 state.start_afresh(state.fit, state.t)
             case events.Fitted():

@@ -194,4 +194,5 @@ class DriveState:
             self.outage.restart(self.now, self.t)
             self.menu = None
             self.standby.on = False
+            self.flicker.why_dark = None
         return refusal

@@ -119,6 +119,21 @@ def test_a_violent_clench_stops_and_starts_nothing():
         assert wearer.presses(violent=True) == wearer.does("rest", 5) == ["stop"]
 
 
+@pytest.mark.parametrize("change", [events.WearerChanged("Another."), events.Disarmed("Later.")])
+def test_a_pause_is_not_explained_by_an_earlier_drives_alarm(change):
+    wearer = World(fit(model=LIGHTS))
+    wearer.claims()
+    wearer.agrees()
+    wearer.does("blink", 4)
+    assert "Check on the wearer" in wearer.view["lights"]["why_dark"]
+    wearer.take(change)
+    wearer.take(events.Fitted(fit(), wearer.t, afresh=True))
+    wearer.does("rest", 1)
+    wearer.requests("arm")
+    wearer.presses(3)
+    assert (wearer.view["mode"], wearer.view["lights"]["why_dark"]) == ("paused", None)
+
+
 def test_the_next_wearer_starts_with_no_pause():
     wearer = paused()
     wearer.take(events.WearerChanged("Another."))
