@@ -10,6 +10,7 @@ from betz.service.drive.motion import Command, stop_for
 from betz.service.drive.ranks import gravest
 from betz.service.drive.state import DriveState
 
+_LONGEST_STALL = 3.0  # seconds with no samples, through which a choice waits
 _NOT_DECODING = BAD_SIGNAL | {
     Reason.WARMING_UP,
     Reason.LOST_SAMPLES,
@@ -26,6 +27,7 @@ def on_decision(state: DriveState, event: Decided) -> Command:
     decision, helpers = event.decision, event.objections
     intent = state.motion.intent
     state.t = max(state.t, decision.t)
+    state.signal_at = state.now
     if Reason.PRESSED in helpers:
         intent.note_press(state.t)
     intent.hear(decision)
@@ -55,7 +57,11 @@ def on_decision(state: DriveState, event: Decided) -> Command:
 
 def on_silence(state: DriveState, event: Silent) -> Command:
     """A `stop` that no decoder made."""
-    state.t = max(state.t, event.t)
+    if event.t > state.t:
+        state.t = event.t
+        state.signal_at = state.now
+    elif state.now - state.signal_at > _LONGEST_STALL:
+        state.forget_what_is_half_chosen()
     decision = Decision(event.t, STOP, event.reason)
     state.motion.end()
     if event.reason is Reason.WAITING:  # for a marker, which is as near as such a model is to rest

@@ -13,7 +13,7 @@ from betz.service.drive.events import Choice, Fit, Targets
 from betz.service.drive.flicker import Flicker
 from betz.service.drive.gestures import Gestures
 from betz.service.drive.interlock import Interlock
-from betz.service.drive.menu import Menu
+from betz.service.drive.menu import Menu, Question
 from betz.service.drive.motion import Motion
 from betz.service.drive.outage import OutageTimer
 from betz.service.drive.pause import Pause
@@ -47,6 +47,7 @@ class DriveState:
     def __init__(self, rules: Rules, fit: Fit, remembered: Remembered) -> None:
         self.rules = rules
         self.now = 0.0
+        self.signal_at = 0.0  # when samples last came, by the clock
         self.interlock = Interlock(
             rules.safety,
             armed=rules.starts_armed and not remembered.standby,
@@ -165,6 +166,13 @@ class DriveState:
         self.pause.forget()
         self.menu = None
         self.end_lights(why)
+
+    def forget_what_is_half_chosen(self) -> None:
+        """Patterns and offers go by the signal's time, and would wait for samples for ever."""
+        self.signs = Signs(self.fit)
+        self.signs_until = -math.inf
+        if self.menu and (self.menu.by_signs or self.menu.question is Question.MENU):
+            self.menu = None
 
     def pause_driving(self) -> None:
         """Stay armed, and move nothing until the wearer or an operator says so."""

@@ -63,6 +63,7 @@ class World:
         self.rules = Rules(safety or SafetyConfig(), "auto", armed)
         self.drive = Drive(self.rules, fitted)
         self.t = 0.0
+        self.stalled = 0.0  # by which the clock is ahead of the signal
         self.pages = {}
         self.sent = []
         self.errands = []
@@ -85,7 +86,7 @@ class World:
         return (self.view["lights"]["lease"] or {}).get("page")
 
     def take(self, event):
-        outcome = self.drive.take(event, self.t)
+        outcome = self.drive.take(event, self.t + self.stalled)
         if outcome.command:
             decision, fields, _ = outcome.command
             self.sent.append({"command": decision.command, "reason": decision.reason, **fields})
@@ -139,6 +140,13 @@ class World:
         self.take(events.Pressed(Press.UP if seconds >= LONG else Press.SHORT, self.t, violent))
         return self.commands()
 
+    def loses_the_headset(self, seconds):
+        for _ in range(seconds):
+            self.stalled += 1
+            for number in self.pages:
+                self.report(number)
+            self.take(events.Silent(self.t, Reason.NO_SIGNAL))
+
     def gives_the_resume_pattern(self):
         for seconds in (3, 0.5, 0.5):
             self.presses(seconds)
@@ -182,7 +190,7 @@ class World:
         raise AssertionError(f"{choice} was never offered: {self.view}")
 
     def requests(self, action, age=0.0):
-        return self.take(events.Requested(Action(action), self.t - age)).refusal
+        return self.take(events.Requested(Action(action), self.t + self.stalled - age)).refusal
 
     def touches(self, choice, page=TABLET):
         return self.take(events.Touched(page, Choice(choice))).refusal
