@@ -83,8 +83,13 @@ class Gestures:
 
     def note_alarm(self, t: float) -> None:
         """The wearer may be unwell, so the next click needs the longest calm."""
+        self.hold_back(t, LONGEST_CALM)
+
+    def hold_back(self, t: float, calm: float) -> None:
+        """No press is a click until there has been this much calm from `t` on."""
         self._released_at = max(self._released_at, t)
-        self._need(LONGEST_CALM)
+        self._out_of_calm = False  # of one that is being held
+        self._need(calm)
 
     def interrupt(self, t: float) -> None:
         """The decoder that hears the switch may have changed, in the middle of a press."""

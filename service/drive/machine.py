@@ -9,6 +9,7 @@ socket, so the live service, practice, `betz decode` and the tests all run the v
     switching.py   what a press does
     signing.py     what closed eyes and commands do in its place, for a wearer with no switch
     questions.py   which question is open, and what its answers do
+    overtaking.py  what becomes of the wearer's input when a hand answers first
     view.py        what the pages show
 """
 
@@ -22,6 +23,7 @@ from betz.service.drive.activity import ActivityState
 from betz.service.drive.commanding import on_decision, on_silence
 from betz.service.drive.events import Action, Choice, Event, Fit
 from betz.service.drive.motion import Command
+from betz.service.drive.overtaking import choosing, hold_back_if_overtaken
 from betz.service.drive.questions import Answered, on_touch, settle
 from betz.service.drive.signing import on_command, on_eyes
 from betz.service.drive.signs import Signs
@@ -60,6 +62,7 @@ class Drive:
         state = self.state
         state.now = now
         state.motion.tell_the_time(now)
+        overtaken = None
         if isinstance(event, events.Decided):
             outcome = Outcome(on_decision(state, event))
             if state.signs.by_commands:
@@ -68,9 +71,13 @@ class Drive:
             outcome = Outcome(on_silence(state, event))
         else:
             settle(state)  # what has lapsed meanwhile is not there to be answered or renewed
+            if isinstance(event, events.Requested | events.Touched):
+                overtaken = choosing(state)
             answered = self._take_other(event) or Answered()
             outcome = Outcome(None, answered.refusal, answered.errand)
         settle(state)
+        if overtaken:
+            hold_back_if_overtaken(state, overtaken)
         return outcome
 
     def _take_other(self, event: Event) -> Answered | None:
