@@ -44,6 +44,7 @@ def settle(state: DriveState) -> None:
         why = state.flicker.why_it_must_end(state.now)
         if why:
             state.end_lights(why)
+            state.gestures.note_alarm(state.t)  # a carer may have seen the wearer twitch
         elif state.flicker.has_lost_the_signal(state.now, state.t):
             state.raise_the_alarm()
     if state.menu:

@@ -242,6 +242,16 @@ def test_slow_jerks_do_not_bring_them_back(when, how):
         assert not wearer.view["lights"]["wanted"] and wearer.view["lights"]["why_dark"]
 
 
+def test_twitches_do_not_bring_back_lights_that_a_carer_ended_by_touch():
+    wearer = World(fit("assisted", LIGHTS))
+    wearer.claims()
+    wearer.agrees()
+    wearer.pages[TABLET].ended = wearer.state.flicker.showing
+    for _ in range(4):
+        assert {*wearer.does("rest", 5), *wearer.presses(0.375)} == {"stop"}
+    assert wearer.lit_on is None and wearer.question is None
+
+
 def test_no_page_takes_the_screen_from_a_wearer_who_is_using_it():
     wearer = under_the_lights()
     wearer.claims(PHONE)
