@@ -61,6 +61,10 @@ class Interlock:
             self._why_barred = why
             self._barred_until = until
 
+    def is_barred(self, now: float) -> bool:
+        """Whether it refuses to be armed just now."""
+        return now < self._barred_until
+
     def clear(self, now: float) -> None:
         """Let go of the emergency stop."""
         if self.latched:
@@ -71,7 +75,7 @@ class Interlock:
         """Arm, or return why not."""
         if self.latched:
             return "The emergency stop is latched. Clear it before arming."
-        if now < self._barred_until:
+        if self.is_barred(now):
             return self._why_barred
         self._forget_disarm()
         self._apply(Change.ARM)

@@ -111,10 +111,10 @@ class Drive:
                     state.motion.pilot.prompt(t)
             case events.Blocked(commands):
                 state.blocked = commands
-            case events.Disarmed(why, lasting, barred):
+            case events.Disarmed(why, lasting, barred) if barred:
+                state.bar(why, barred, lasting=lasting)
+            case events.Disarmed(why, lasting):
                 state.disarm(why, lasting=lasting)
-                if barred:
-                    state.interlock.bar(why, state.now + barred)
             case events.WearerChanged(why, lasting):
                 state.disarm(why, lasting=lasting)
                 state.pause.lift()

@@ -191,6 +191,13 @@ class DriveState:
         self.interlock.disarm(why, self.now, lasting=lasting)
         self.halt("The unit was disarmed, so the lights are off.")
 
+    def bar(self, why: str, seconds: float, *, lasting: bool) -> None:
+        """Disarm, and refuse to be armed. Renewing that leaves the menu, which offers the call."""
+        menu = self.menu if self.interlock.is_barred(self.now) else None
+        self.disarm(why, lasting=lasting)
+        self.interlock.bar(why, self.now + seconds)
+        self.menu = menu
+
     def arm(self) -> str | None:
         """Arm, or return why not."""
         if self.activity and not self.interlock.latched:

@@ -191,6 +191,15 @@ def test_standby_knows_when_no_command_could_call(wearer):
     assert world.view["signs"]["heard"] == (wearer == "lights alone")
 
 
+def test_a_restore_does_not_keep_closing_the_menu():
+    world, restoring = at_the_screen("lights alone"), events.Disarmed("A restore.", barred=60)
+    world.take(restoring)
+    world.gives_the_pattern_of_signs()
+    world.take(restoring)
+    world.picks(Choice.HELP)
+    assert world.state.call.on
+
+
 def test_a_second_closure_ends_a_motion():
     world = at_the_screen("lights alone", "armed")
     world.closes_the_eyes(4, 2)
