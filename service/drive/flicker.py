@@ -96,6 +96,11 @@ class Flicker:
         self.page = None
         self.why_dark = why
 
+    def forget_the_wearer(self) -> None:
+        """The next one may look at lights of their own."""
+        self.why_dark = None
+        self.ever_shown = False
+
     def judge_signal(self, now: float, t: float, *, usable: bool) -> None:
         """Say whether the wearer's signal is usable just now."""
         if not self._is_judged:

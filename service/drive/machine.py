@@ -119,7 +119,7 @@ class Drive:
                 state.disarm(why, lasting=lasting)
                 state.pause.lift()
                 state.standby.on = False
-                state.flicker.why_dark = None
+                state.flicker.forget_the_wearer()
                 state.steps = ()
                 state.start_afresh(state.fit, state.t)
             case events.Fitted():

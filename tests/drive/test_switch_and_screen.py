@@ -1,6 +1,7 @@
 """The pause, the switch's menu, the wearer's screen and the permission to flicker."""
 
 import doctest
+from dataclasses import replace
 
 import pytest
 
@@ -132,6 +133,16 @@ def test_a_pause_is_not_explained_by_an_earlier_drives_alarm(change):
     wearer.requests("arm")
     wearer.presses(3)
     assert (wearer.view["mode"], wearer.view["lights"]["why_dark"]) == ("paused", None)
+
+
+def test_the_next_wearers_leds_do_not_need_the_last_ones_screen():
+    wearer = World(fit(model=LIGHTS))
+    wearer.claims()
+    wearer.agrees()
+    wearer.take(events.WearerChanged("Another."))
+    leds = replace(LIGHTS, id="leds", trained_at_console=False)
+    wearer.take(events.Fitted(fit(model=leds), wearer.t, afresh=True))
+    assert not wearer.state.needed_lights
 
 
 def test_the_next_wearer_starts_with_no_pause():
