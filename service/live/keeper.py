@@ -79,7 +79,8 @@ class Keeper:
     @property
     def problem(self) -> str | None:
         """What the status should say, if a latch could not be saved."""
-        return self._estop.problem or self._disarm.problem
+        latches = self._estop, self._disarm, self._pause, self._standby, self._call
+        return next((latch.problem for latch in latches if latch.problem), None)
 
     def take(self, event: Event, by: str = "") -> Outcome:
         """Give `Drive` an event. `by` says where it came from, as a sentence."""

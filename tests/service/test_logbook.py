@@ -12,6 +12,8 @@ from playwright.sync_api import expect
 from betz.firmware_bridge.devices.operator import control
 from betz.firmware_bridge.devices.statuses import Statuses
 from betz.recordings import read_recording
+from betz.service.drive import events
+from betz.service.drive.presses import Press
 from betz.service.upkeep import logbook, vitals
 from betz.service.upkeep.history import history
 from betz.service.upkeep.logbook import Logbook, parts_in, read_part
@@ -27,6 +29,7 @@ from tests.support.browser import (
     look_over,
     second_page,
 )
+from tests.support.keeping import keeper
 
 
 def entries(folder):
@@ -219,3 +222,11 @@ def test_a_support_file_has_no_secret_and_names_or_eeg_only_if_asked(with_consol
         names, text = support("?names=on&eeg=on")
         assert "zoë quill" in text and token not in text
         assert any(name.endswith(".bdf") for name in names)
+
+
+def test_a_pause_that_was_not_saved_is_told_of(tmp_path):
+    own = keeper(tmp_path, armed=True)
+    (tmp_path / "paused.json").unlink()
+    own.take(events.Pressed(Press.DOWN, 0.0))
+    own.take(events.Pressed(Press.LONG, 2.5))
+    assert "pause was not saved" in until(lambda: own.problem)
