@@ -40,16 +40,26 @@ _SWITCHES: tuple[tuple[Kind, Kind], ...] = (
     ("standby", "woke"),
     ("call", "call_ended"),
 )
-_DOERS: dict[type, str] = {
-    events.Pressed: "The wearer's switch.",
-    events.EyesChanged: "The wearer's closed eyes.",
-    events.Decided: "The wearer's commands.",
-}
 
 
 def _switches_of(state: DriveState) -> tuple[bool, ...]:
     interlock = state.interlock
     return interlock.latched, interlock.armed, state.pause.on, state.standby.on, state.call.on
+
+
+def _cause_within(kind: Kind, state: DriveState, event: events.Event | None) -> str:
+    """Of a change that nobody asked for from outside."""
+    if isinstance(event, events.Disarmed | events.WearerChanged):
+        return event.why
+    if isinstance(event, events.EyesChanged):
+        return "The wearer's closed eyes."
+    if kind == "paused" and not isinstance(event, events.Pressed):
+        is_by_signs = state.menu is not None and state.menu.by_signs
+        idle = "The wearer's commands." if is_by_signs else "The wearer kept still."
+        return state.flicker.why_dark or idle
+    if isinstance(event, events.Pressed | events.Decided):  # a hold or a calm ends at a decision
+        return "The wearer's switch." if state.fit.has_switch else "The wearer's commands."
+    return ""
 
 
 class _Recurring:
@@ -138,10 +148,12 @@ class Chronicler(LoopObserver):
     def _witness(self, state: DriveState, event: events.Event | None, by: str) -> None:
         before, self._switches = self._switches, _switches_of(state)
         armed = before[1] or state.interlock.armed
-        why = event.why if isinstance(event, events.Disarmed) else _DOERS.get(type(event), "")
         for (on, off), was, is_on in zip(_SWITCHES, before, self._switches, strict=True):
             kind = on if is_on else off
             if was == is_on or (kind == "disarmed" and state.interlock.latched):
                 continue
-            cause = (state.interlock.why_disarmed, by) if kind == "disarmed" else (by or why,)
-            self._logbook.note(kind, cause=" ".join(filter(None, cause)), armed=armed)
+            if kind == "disarmed":
+                cause = " ".join(filter(None, (state.interlock.why_disarmed, by)))
+            else:
+                cause = by or _cause_within(kind, state, event)
+            self._logbook.note(kind, cause=cause, armed=armed)

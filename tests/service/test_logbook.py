@@ -30,6 +30,7 @@ from tests.support.browser import (
     second_page,
 )
 from tests.support.keeping import keeper
+from tests.support.wearer import HandsFree
 
 
 def entries(folder):
@@ -89,6 +90,17 @@ def test_the_wearers_own_requests_are_told_from_an_assistants(page, with_console
         until(lambda: causes("cleared") == [other])
         other_page.locator("#estop").click()
         until(lambda: causes("estop") == [own, other])
+
+
+def test_a_pause_a_call_and_resuming_are_put_down_to_the_switch(with_console, jaw, tmp_path):
+    with with_console(8, decoders={"jaw": {"model": jaw}}) as service:
+        wearer = HandsFree(service._loop)
+        wearer.rests(3)
+        wearer.presses(7)
+        wearer.rests(4)
+        wearer.gives_the_pattern()
+        for kind in ("paused", "call", "resumed"):
+            assert noted(tmp_path / "state/logbook", kind)[0].cause == "The wearer's switch."
 
 
 def test_it_outlasts_a_kill_and_a_torn_line_and_says_so(mosquitto, files, tmp_path):
