@@ -138,6 +138,8 @@ class Service:
     def _receive_report(self, message: Any) -> None:
         loop = self._loop
         asks_for_a_choice = loop.devices.receive(message)
+        if loop.devices.has_joined:  # it must not set off on what began while it was away
+            loop.keeper.take(events.Unheard())
         loop.keeper.take(loop.devices.blocked)
         if asks_for_a_choice:
             loop.keeper.take(events.Prompted(loop.decoders.t))

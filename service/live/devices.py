@@ -65,6 +65,7 @@ class Devices:
         self._reports: dict[str, _Report] = {}
         self._blocked = frozenset[str]()
         self._looked_at = -math.inf
+        self.has_joined = False  # whether the last message was from a device that is new, or back
 
     @property
     def blocked(self) -> Blocked:
@@ -78,13 +79,17 @@ class Devices:
 
     def receive(self, message: Any) -> bool:
         """Take in a message on the device topic. Returns whether it asks for a prompt."""
+        self.has_joined = False
         if message.retain or len(message.payload) > _MOST_BYTES:
             return False
         fields = wire.parse(message.payload)
         if not fields:
             return False
         name = str(fields.get("id", "device"))[:_LONGEST_NAME]
-        reports = {**self._reports, name: _next_report(self._reports.get(name), fields)}
+        last = self._reports.get(name)
+        report = _next_report(last, fields)
+        self.has_joined = last is None or last.n_in_a_row > report.n_in_a_row
+        reports = {**self._reports, name: report}
         if len(reports) > _MOST_DEVICES:  # the longest silent of those that block nothing
             del reports[min(reports, key=lambda n: (bool(reports[n].blocked), reports[n].heard_at))]
         self._reports = reports

@@ -93,6 +93,36 @@ def test_every_way_of_saying_blocked(given, blocked):
     assert devices.blocked.commands == blocked
 
 
+def test_a_device_that_joins_does_not_take_up_a_latch_from_before(mosquitto, configure):
+    config = configure(
+        mosquitto.url,
+        board={"name": "simulated", "speed": 2},
+        commands={"right": "forward"},
+        scheme={"name": "latched", "limit": 60},
+    )
+    with subscriber(mosquitto.url, "betz/lab/command") as (sent, _), running(config) as service:
+        board = service._loop.feed.board
+        board._subject.drift = 0
+        until(lambda: sent and sent[-1]["reason"] == "rest" and sent[-1]["t"] > 5)
+        board.imagine("right")
+        until(lambda: sent[-1]["command"] == "forward")
+        board.imagine("rest")
+        until(lambda: (sent[-1]["state"], sent[-1]["command"]) == ("rest", "forward"))
+        with CommandClient(lambda _: None, broker=mosquitto.url, unit="lab"):
+            until(lambda: sent[-1]["command"] == "stop", 10)
+
+
+def test_a_device_joins_when_it_is_new_or_back_and_not_by_reporting_rarely(monkeypatch):
+    devices, joined = Devices(), []
+    for now in (0, 1, 2, 9, 19, 29):
+        monkeypatch.setattr(
+            "betz.service.live.devices.time", SimpleNamespace(monotonic=lambda t=now: t)
+        )
+        devices.receive(SimpleNamespace(retain=False, payload=b'{"id": "chair"}'))
+        joined += [now] * devices.has_joined
+    assert joined == [0, 9]
+
+
 @pytest.mark.parametrize("outage", ["restart", "freeze", "the device's own"])
 def test_a_latched_chair_stays_still_after_an_outage(mosquitto, configure, outage):
     config = configure(
