@@ -218,16 +218,18 @@ class Config(Table):
             raise ValueError("both a board and a replay are named: choose one")
         if self.scheme.name == "assisted" and not (self.lidar or self.console.enabled):
             raise ValueError("the assisted scheme needs a lidar: add a [lidar] table")
-        if self.ros_problem():
-            raise ValueError(self.ros_problem())
+        if self.lidar_problem():
+            raise ValueError(self.lidar_problem())
         login = self.broker
         if self.stand_alone and not (login.url and login.username and login.password_file):
             raise ValueError("stand_alone needs url, username and password_file under [broker]")
         return self
 
-    def ros_problem(self) -> str | None:
-        """How the lidar and the ROS output disagree, if they do."""
+    def lidar_problem(self) -> str | None:
+        """How the lidar's chair and the outputs disagree, if they do."""
         ros, chair = self.outputs.ros, self.chair
+        if self.lidar and chair.proportional and self.outputs.gpio:
+            return "[outputs.gpio] has only full speed: do not call the chair proportional"
         if self.lidar and self.lidar.source == "ros" and not ros:
             return "scans from ROS come through its output: add an [outputs.ros] table"
         top_turn = math.radians(chair.top_turn_degrees) + 0.01

@@ -15,7 +15,7 @@ def check_lidar_choice(base: Config, chosen: Config) -> None:
         raise BetzError("This unit's configuration sets its lidar.", fix="Change it there.")
     if lidar is None and chosen.scheme.name == "assisted":
         raise BetzError("The assisted scheme needs the lidar.", fix="Choose another scheme first.")
-    problem = chosen.ros_problem()
+    problem = chosen.lidar_problem()
     if problem:
         raise BetzError(f"In this unit's configuration, {problem}.")
     port = lidar.port if lidar and lidar.is_serial else None

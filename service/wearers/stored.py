@@ -140,7 +140,10 @@ class Setup(Spec):
         decoders = {**self._helpers(config.state, switch), **config.decoders}
         changes: dict[str, object] = {"board": board, "scheme": scheme, "decoders": decoders}
         if self.lidar and not config.lidar:
-            changes |= {"lidar": self.lidar, "chair": self.chair or config.chair}
+            chair = self.chair or config.chair
+            if config.outputs.gpio:  # which may have been added since, and has only full speed
+                chair = chair.model_copy(update={"proportional": False})
+            changes |= {"lidar": self.lidar, "chair": chair}
         return config.model_copy(update=changes)
 
     def _helpers(self, state: Path, switch: bool) -> dict[str, HelperConfig]:

@@ -125,6 +125,14 @@ def test_the_rider_blinds_it_unless_that_sector_is_hidden():
         ({"lidar": {"source": "ros"}}, r"\[outputs.ros\]"),
         ({"lidar": {"source": "mqtt"}, "outputs": {"ros": {"top_speed": 2}}}, "is faster than"),
         ({"chair": {"outline": [[1, 0.1], [1.2, 0.1], [1, 0.3]]}}, "round the middle of the axle"),
+        (
+            {
+                "lidar": {"source": "mqtt"},
+                "chair": {"proportional": True},
+                "outputs": {"gpio": {"lines": {"forward": 17}}},
+            },
+            "only full speed",
+        ),
         ({"chair": {"outline": []}}, "round the middle of the axle"),
         ({"chair": {"width": 650}}, "chair.width"),
     ],

@@ -112,6 +112,10 @@ def test_a_set_up_keeps_its_lidar_and_its_chair():
     config = load_setup(base).applied_to(base)
     assert (config.lidar.port, config.lidar.hidden_degrees) == ("/dev/ttyUSB1", ((150, 210),))
     assert (config.chair.width, config.scheme.name) == (0.7, "assisted")
+    on_lines = load_config(state_dir=base.state, outputs={"gpio": {"lines": {"forward": 17}}})
+    assert (
+        config.chair.proportional and not load_setup(base).applied_to(on_lines).chair.proportional
+    )
 
 
 def test_a_wearer_keeps_their_headset():
