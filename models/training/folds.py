@@ -86,9 +86,10 @@ def split(training_set: TrainingSet, n: int) -> tuple[str, list[tuple[TrainingSe
     ]
     if training_set.table.dataset.long_takes:
         ways = [("whole takes", _by_cue)]
+    else:
+        ways.append(("whole cues of each class", _by_cue))  # as when all the rest comes first
     if max(cue.duration for cue in training_set.table.dataset.cues) > 10 * training_set.window:
         ways.append(("blocks of time within the same takes", _inside_cues))
-    ways.append(("whole cues of each class", _by_cue))  # as when all the rest comes first
     for name, assign in ways:
         fold = _deal_out_idle(training_set, assign(training_set, n))
         held = [fold == k for k in np.unique(fold)]

@@ -132,6 +132,12 @@ def test_frequencies_follow_their_labels_to_other_classes_and_through_a_check_in
         train([simulate_imagery(8)], options={"frequencies": {"left": 13}})
 
 
+def test_looks_are_held_out_whole_where_all_the_rest_comes_first():
+    script = [("rest", 6.0)] * 4 + [("13Hz", 6.0), ("17Hz", 6.0)] * 4
+    model = train([perform(SimulatedSubject(("O1", "Oz", "O2")), script)])
+    assert model.manifest.held_out.split == "whole cues of each class"
+
+
 def test_mistakes_with_frequencies_are_named(imagery):
     runs = [simulate_imagery(12, classes=("13Hz", "17Hz"), seed=seed) for seed in range(2)]
     with pytest.raises(BetzError, match="keeps its model's frequencies"):
