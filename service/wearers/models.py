@@ -17,6 +17,7 @@ from betz.service.live.board_decoder import BoardDecoder, Stream, main_decoder
 from betz.service.live.loop import Loop
 from betz.service.live.status import Status
 from betz.service.wearers.preflight import preflight
+from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 
 log = logging.getLogger(__name__)
@@ -232,9 +233,14 @@ class ModelManager:
                 raise BetzError("This unit has no earlier model.", fix="Push one.")
             if model_id is not None and model_id not in earlier:
                 raise unknown("earlier model", model_id, earlier)
-            running = main_decoder(
-                self.store.load(model_id or earlier[0]), self._config, self._stream
-            )
+            bundles = map(self.store.load, [model_id] if model_id else earlier)
+            bundle = next((own for own in bundles if not self._is_another_wearers(own)), None)
+            if bundle is None:
+                raise BetzError(
+                    f"{'That' if model_id else 'Every earlier'} model is another wearer's.",
+                    fix="Choose that wearer in the console, or push a model.",
+                )
+            running = main_decoder(bundle, self._config, self._stream)
             # The one that is left goes last, so that a second rollback goes further back.
             order = [running.decoder.bundle.id, *earlier, *self.store.index.history]
             self.store.put_first(*order, configured=self._configured_id, starts_on_probation=None)
@@ -275,6 +281,11 @@ class ModelManager:
         self.why_changed = why
         self._loop.call(lambda: self._loop.swap(running, disarming)).result(10)
         log.info("The model %s is active.", running.decoder.bundle.id)
+
+    def _is_another_wearers(self, bundle: Bundle) -> bool:
+        wearer, person = self._wearer(), bundle.manifest.person
+        others = Profiles(self._config.state / "profiles").names().keys() - {wearer}
+        return wearer is not None and person in others
 
     def _may_stand_in(self, bundle: Bundle) -> bool:
         """A fall-back never goes to a model that names another person than the chosen one does."""

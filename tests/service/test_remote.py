@@ -18,6 +18,7 @@ from betz.service.remote import keys
 from betz.service.wearers import models as managing
 from betz.service.wearers.models import ModelManager
 from tests.support import ROOT, betz, subscriber, until
+from tests.support.browser import ask
 
 
 @pytest.fixture
@@ -50,6 +51,21 @@ def test_a_push_swaps_through_stop_outlasts_a_restart_and_rolls_back(
         assert rollback("lab", broker=mosquitto.url) == active(service) == bundle.id
         with pytest.raises(BetzError, match="Unknown earlier model"):
             rollback("lab", to="../../x", broker=mosquitto.url)
+
+
+def test_a_rollback_passes_over_another_wearers_model(with_console, imagery):
+    with with_console(model=None, armed=False) as service:
+        ann, bo = (ask(service, "create-profile", name=name) for name in ("Ann", "Bo"))
+        ask(service, "wearer", profile=bo)
+        models = [
+            train([recording], recipe="csp-svm", person=person)
+            for recording, person in zip(imagery, (bo, ann, bo), strict=False)
+        ]
+        for model in models:
+            service._manager.activate(model.to_bytes())
+        with pytest.raises(BetzError, match="That model is another wearer's"):
+            service._manager.rollback(models[1].id)
+        assert service._manager.rollback(None).id == active(service) == models[0].id
 
 
 def test_refusals_leave_the_model_alone(
