@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 _SUGGESTED = re.compile(
     r"betz (?:arm|disarm|estop|fleet|watch|rollback|doctor)(?: --clear)?(?: --unit [\w.-]*\w)?"
+    r"|betz push .+ --unit [\w.-]*\w"
 )
 _login: list[str] = []
 

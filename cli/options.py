@@ -225,7 +225,10 @@ class Login:
 
         remember_login(vars(self))
         files = {name: value for name, value in vars(self).items() if name.endswith("_file")}
-        return load_config(self.config, broker={"url": self.broker, **files}, **changes)
+        config = load_config(self.config, broker={"url": self.broker, **files}, **changes)
+        if (config.broker.username or "").startswith(("unit-", "device-")):
+            remember_login({"config": "operator.toml"})  # no other login may arm or push
+        return config
 
     def target(self, unit: str | None) -> tuple[Broker, str]:
         config = self.load(unit=unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -90,7 +91,8 @@ def retrain(
         workstation.push(retrained.model, name, in_place_of=running.id, force=force, **target)
         note(f"{name}: {retrained.model.id} is active.")
     elif not retrained.objection:
-        how = with_login(f"betz push {out} --unit {name}") if out else "add --push"
+        pushing = f"betz push {shlex.quote(str(out))} --unit {name}"
+        how = with_login(pushing) if out else "add --push"
         note(f"Nothing was pushed. To use it: {how}")
 
 

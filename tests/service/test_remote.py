@@ -5,9 +5,12 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
+from betz.cli import hints
+from betz.cli.options import Login
 from betz.core import BetzError
 from betz.firmware_bridge.devices.operator import fleet
 from betz.models import load_bundle, train
@@ -257,3 +260,17 @@ def test_fetch_says_whose_and_what_and_hints_keep_the_login(trusting, mosquitto,
         hint = betz("estop", "--config", login).stdout.partition("until: betz ")[2]
         assert hint.strip() in betz("arm", "--config", login).stderr
         assert betz(*shlex.split(hint)).stdout == "lab is no longer latched.\n"
+
+
+@pytest.mark.parametrize(
+    ("username", "hinted"), [("operator", "own.toml"), ("unit-lab", "operator.toml")]
+)
+def test_a_suggested_push_has_a_login_that_may_push(tmp_path, monkeypatch, username, hinted):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(hints, "_login", [])
+    (tmp_path / "own.toml").write_text(
+        f'[broker]\nurl = "mqtt://127.0.0.1"\nusername = "{username}"'
+    )
+    Login(config=Path("own.toml")).load()
+    command = "betz push 'my new.betz' --unit lab"
+    assert hints.with_login(command) == f"{command} --config {hinted}"
