@@ -22,7 +22,7 @@ from betz.models.evaluation.summary import caveats, idle_scores, summarise, trac
 from betz.models.evaluation.workers import workers
 from betz.models.inference.bundle import Bundle, load_bundle
 from betz.models.metrics.replay import trace_of
-from betz.models.recipes.catalogue import configure, resolve
+from betz.models.recipes.catalogue import require_suited
 from betz.models.training.pipeline import Progress, terms_for, train_on
 from betz.models.training.plan import Plan
 from betz.recordings.read import Source, read_recording
@@ -108,8 +108,7 @@ def evaluate(
         seed=seed,
     )
     if not start:
-        for name in names:  # fail before any long work
-            configure(resolve(name, dataset, base.options), base.options).suited_to(dataset)
+        require_suited(names, dataset, base.options)
     plans = [replace(base, recipe=name) for name in names]
     plans += [replace(plans[0], trials=n) for n in learning_curve]
     tasks = [

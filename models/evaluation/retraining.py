@@ -20,6 +20,7 @@ from betz.models.evaluation.existing import dataset_for
 from betz.models.evaluation.unseen import divide
 from betz.models.evaluation.workers import workers
 from betz.models.inference.bundle import Bundle, load_bundle
+from betz.models.recipes.catalogue import require_suited
 from betz.models.training.pipeline import Progress, train
 from betz.recordings.read import Source, read_recording
 
@@ -78,7 +79,7 @@ def retrain(
             fix="Unless [commands] names them, calibrate at the console or use betz train.",
             in_console="",
         )
-    terms = {
+    terms: dict[str, Any] = {
         "events": events_for(running.manifest, labels_in(training)),
         "options": _lights_of(running) | dict(options or {}),
         "channels": running.channels,
@@ -86,6 +87,7 @@ def retrain(
         "person": person,
     }
     names = list(dict.fromkeys([recipe] if isinstance(recipe, str) else recipe))
+    require_suited(names, dataset_for(running, training), terms["options"])
     tried: list[tuple[Bundle, list[str]]] = []
     with workers(jobs, scheduler) as run:
         for own in run(joblib.delayed(_train)(training, name, terms) for name in names):

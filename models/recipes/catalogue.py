@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,12 @@ def configure(name: str, options: Mapping[str, Any]) -> Recipe:
         return kind(**options)
     except ValidationError as error:
         raise BetzError(f"A {name} option is wrong: {first_problem(error)}.") from None
+
+
+def require_suited(names: Iterable[str], dataset: Dataset, options: Mapping[str, Any]) -> None:
+    """Fail before any long work, if one of several recipes could not be trained."""
+    for name in names:
+        configure(resolve(name, dataset, options), options).suited_to(dataset)
 
 
 def options_that_fit(name: str, options: Mapping[str, Any], dataset: Dataset) -> Mapping[str, Any]:

@@ -204,3 +204,9 @@ def test_a_sitting_of_a_release_trains_under_its_commands(tmp_path):
     (sitting / "sitting.json").write_text('{"kind": "fli')
     with pytest.warns(BetzWarning, match="was recorded for cannot be read"):
         read_recording(sitting / "recording-001.bdf")
+
+
+def test_a_wrong_recipe_is_named_before_any_is_trained(bundle, monkeypatch):
+    monkeypatch.setattr("betz.models.evaluation.retraining._train", pytest.fail)
+    with pytest.raises(BetzError, match="Unknown recipe 'reimann'"):
+        retrain(bundle, [simulate_imagery(8, seed=n) for n in (7, 8)], recipe=["auto", "reimann"])
