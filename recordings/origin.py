@@ -43,6 +43,7 @@ class Origin(NamedTuple):
     channels: tuple[str, ...] = ()  # those that its model is to use
     frequencies: Mapping[str, float] = {}  # of its lights, by class
     strength: float = 1.0  # of those
+    number: int | None = None  # among the person's sittings, which no wrong clock disorders
 
     @property
     def who(self) -> str:
@@ -69,6 +70,7 @@ class _Facts(BaseModel):
     channels: tuple[str, ...] = ()
     frequencies: dict[str, FiniteFloat] = {}
     lights: _Lights | None = None
+    number: int | None = None
 
 
 def notes_for(person: str, sitting: Mapping[str, Any]) -> list[str]:
@@ -131,4 +133,5 @@ def origin_of(path: Path, notes: Collection[str] = ()) -> Origin | None:
         facts.channels,
         facts.frequencies,
         (facts.lights or _Lights()).strength,
+        facts.number,
     )

@@ -31,7 +31,7 @@ def divide(running: Bundle, recordings: Sequence[Recording]) -> Division:
     made them.
     """
     suited, left_out = [], []
-    for recording in sorted(recordings, key=_started):
+    for recording in _oldest_first(recordings):
         why = _why_unsuited(running, recording)
         if why:
             left_out.append(f"{title_of(recording)}: {why}")
@@ -58,8 +58,17 @@ def title_of(recording: Recording) -> str:
     return f"{origin.task} of {origin.started}{part}"
 
 
-def _started(recording: Recording) -> str:
-    return (recording.origin.started or "") if recording.origin else ""
+def _oldest_first(recordings: Sequence[Recording]) -> list[Recording]:
+    """By the sittings' numbers if all have one, since a unit's clock may be wrong."""
+    are_numbered = all(own.origin and own.origin.number for own in recordings)
+
+    def place(recording: Recording) -> tuple[int, str]:
+        origin = recording.origin
+        if origin is None:
+            return 0, ""
+        return (origin.number or 0) if are_numbered else 0, origin.started or ""
+
+    return sorted(recordings, key=place)
 
 
 def _why_unsuited(running: Bundle, recording: Recording) -> str | None:

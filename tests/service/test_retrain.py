@@ -10,7 +10,9 @@ import tomli_w
 from betz.core import BetzError, BetzWarning
 from betz.firmware_bridge.devices import CommandClient
 from betz.models import evaluate, load_bundle, retrain, train
+from betz.models.evaluation.unseen import divide
 from betz.recordings import read_recording, simulate_imagery, write_recording
+from betz.recordings.origin import Origin
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import fetch, keygen, push
 from betz.service.drive.events import Display, ProgramLit
@@ -210,3 +212,14 @@ def test_a_wrong_recipe_is_named_before_any_is_trained(bundle, monkeypatch):
     monkeypatch.setattr("betz.models.evaluation.retraining._train", pytest.fail)
     with pytest.raises(BetzError, match="Unknown recipe 'reimann'"):
         retrain(bundle, [simulate_imagery(8, seed=n) for n in (7, 8)], recipe=["auto", "reimann"])
+
+
+def test_the_newest_sitting_is_held_out_whatever_the_units_clock_said(bundle):
+    sittings = [
+        replace(
+            simulate_imagery(16, seed=10 + number),
+            origin=Origin("0123456789ab", None, "imagery", started, number=number),
+        )
+        for number, started in ((1, "2026-03-01 10:00"), (2, "1970-01-01 00:05"))
+    ]
+    assert [own.origin.number for own in divide(bundle, sittings).held_out] == [2]
