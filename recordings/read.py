@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections import Counter
@@ -98,6 +99,8 @@ def read_recording(
     else:
         recording = _from_array(source, options)
     recording = _amend(with_plain_labels(take_breaks(recording), label_field), options)
+    if sfreq and not math.isclose(sfreq, recording.sfreq, rel_tol=1e-3):
+        warn(f"{recording.name} states {recording.sfreq:g} Hz, so --sfreq is not used for it.")
     check_plausible(recording)
     _tell_of_unusable_events(recording)
     if not recording.events:

@@ -207,3 +207,10 @@ def test_a_folder_for_each_class_and_a_file_for_each_trial(tmp_path, classes):
     with pytest.warns(BetzWarning) as told:
         model = train(recordings, labels_from_names=classes, recipe="csp-svm")
     assert model.classes == tuple(classes) and "windows of 0.875 s" in str(told[0].message)
+
+
+def test_a_rate_that_a_file_overrules_is_not_dropped_in_silence(tmp_path):
+    path = marked(["a"], tmp_path)
+    assert read_recording(path, sfreq=128).sfreq == 128
+    with pytest.warns(BetzWarning, match="states 128 Hz"):
+        assert read_recording(path, sfreq=250).sfreq == 128
