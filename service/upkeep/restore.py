@@ -102,7 +102,7 @@ def _what_the_unit_lacks(
 
     def choose_board() -> None:
         assert saved.board
-        check_choice(saved.board)
+        check_choice(saved.board, setup.config)
         setup.insist_on_board(saved.board)
         setup.save()
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from betz.firmware_bridge.boards.headsets.catalogue import HEADSETS, headsets_in
 from betz.firmware_bridge.boards.products import plugged_in, product_of, usb_ports
 from betz.recordings import brainflow_library
 from betz.recordings.channels import MOTOR_CHANNELS, head_positions, numbered
+from betz.service.config import Config
+from betz.service.wearers.ports import require_its_own, require_plugged_in
 from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.stored import BoardChoice
 
@@ -106,14 +107,12 @@ def check_options(choice: BoardChoice) -> None:
             raise unknown("board option", key, OPTIONS)
 
 
-def check_choice(choice: BoardChoice) -> None:
+def check_choice(choice: BoardChoice, config: Config) -> None:
     """Raise `BetzError` for what is plainly wrong, before any board is touched."""
     check_options(choice)
-    port = choice.serial_port
-    if port and not (port.isprintable() and Path(port).is_char_device()):
-        raise BetzError(
-            f"There is no serial port {port}.", fix="Plug the dongle in, and choose its port."
-        )
+    if choice.serial_port:
+        require_plugged_in(choice.serial_port)
+        require_its_own(choice.serial_port, "the headset", config)
     if not all(name.isprintable() and name.isascii() for name in choice.channels or ()):
         raise BetzError(
             "An electrode's name has an unusual character.", fix="Use names such as C3."

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from betz.core.errors import BetzError
 from betz.service.config import Config
+from betz.service.wearers.ports import require_its_own, require_plugged_in
 
 
 def check_lidar_choice(base: Config, chosen: Config) -> None:
@@ -19,8 +18,6 @@ def check_lidar_choice(base: Config, chosen: Config) -> None:
     if problem:
         raise BetzError(f"In this unit's configuration, {problem}.")
     port = lidar.port if lidar and lidar.is_serial else None
-    if port and not (port.isprintable() and Path(port).is_char_device()):
-        raise BetzError(f"There is no serial port {port}.", fix="Plug it in, and choose its port.")
-    boards = chosen.board.serial_port
-    if port and boards and Path(port).resolve() == Path(boards).resolve():
-        raise BetzError(f"{port} is the headset's port.", fix="Choose the lidar's own.")
+    if port:
+        require_plugged_in(port)
+        require_its_own(port, "the lidar", chosen)

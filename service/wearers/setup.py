@@ -106,7 +106,7 @@ class SetupManager:
         """Go over to a board if it streams, and otherwise back to the one before."""
         from betz.service.wearers.boards import check_choice, require_samples
 
-        check_choice(choice)
+        check_choice(choice, self.config)
         with self._lock:
             before, feed = self.setup, self._feed_for(self.setup.with_board(choice, self._base))
             options = {**choice.options, **feed.board.identity}

@@ -15,7 +15,7 @@ from betz.service import running
 from betz.service.assist.assistant import Assistant
 from betz.service.simulation import rehearsal
 from tests.support import betz, subscriber, until
-from tests.support.browser import LONG, add_person, click, look_over, second_page
+from tests.support.browser import LONG, Refused, add_person, ask, click, look_over, second_page
 from tests.support.lidar import FAULTS, LidarEmulator
 
 PATIENT = {"safety": {"disarm_after": 0}, "board": {"name": "simulated", "speed": 1}}
@@ -130,3 +130,13 @@ def test_assisted_practice_is_a_drive_through_the_flat(page, with_console, tmp_p
         look_over(page, "flat")
         expect(page.locator("#sittings")).to_contain_text("Finished the course", **LONG)
         expect(page.locator("#sittings")).to_contain_text("0 collisions")
+
+
+def test_no_port_of_an_output_is_opened_for_a_lidar_or_a_board(with_console, tmp_path):
+    (tmp_path / "by-id").symlink_to("/dev/null")  # any character device passes for a port
+    outputs = {"hand": {"port": str(tmp_path / "by-id")}, "serial": {"port": "/dev/zero"}}
+    with with_console(armed=False, outputs=outputs) as service:
+        with pytest.raises(Refused, match="the hand's port"):
+            ask(service, "board", name="cyton", serial_port="/dev/null")
+        with pytest.raises(Refused, match="the serial output's port"):
+            ask(service, "lidar", lidar={"source": "ld06", "port": "/dev/zero"})
