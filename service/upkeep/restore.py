@@ -7,6 +7,7 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -118,7 +119,9 @@ def _what_the_unit_lacks(
         yield "The board", choose_board
     if saved.lidar and not setup.config.lidar:
         chair = saved.chair or setup.config.chair
-        yield "The lidar", lambda: setup.change_lidar(saved.lidar, chair)
+        yield "The lidar", partial(setup.change_lidar, saved.lidar, chair, may_be_unplugged=True)
+        if not setup.config.lidar:
+            return  # with no model: its wearer is used to a chair that stops for walls
     is_unused = not (setup.models.has_chosen or wearers.own_sittings())
     if (is_unused and (saved.wearer or active)) or (saved.wearer and wearers.wearer is None):
         yield "The wearer's model" if active else "The choice of wearer", choose_wearer

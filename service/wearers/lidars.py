@@ -7,7 +7,7 @@ from betz.service.config import Config
 from betz.service.wearers.ports import require_its_own, require_plugged_in
 
 
-def check_lidar_choice(base: Config, chosen: Config) -> None:
+def check_lidar_choice(base: Config, chosen: Config, *, may_be_unplugged: bool) -> None:
     """Raise `BetzError` for what is plainly wrong. `base` is without the choice."""
     lidar = chosen.lidar
     if base.lidar:
@@ -19,5 +19,6 @@ def check_lidar_choice(base: Config, chosen: Config) -> None:
         raise BetzError(f"In this unit's configuration, {problem}.")
     port = lidar.port if lidar and lidar.is_serial else None
     if port:
-        require_plugged_in(port)
+        if not (may_be_unplugged and port.isprintable()):
+            require_plugged_in(port)
         require_its_own(port, "the lidar", chosen)

@@ -129,12 +129,14 @@ class SetupManager:
             self._take_up(setup, self._feed_or_none(setup))
             self._wait_for_a_missing_board()
 
-    def change_lidar(self, lidar: LidarConfig | None, chair: ChairConfig) -> None:
+    def change_lidar(
+        self, lidar: LidarConfig | None, chair: ChairConfig, *, may_be_unplugged: bool = False
+    ) -> None:
         """Go on with this lidar, whether or not it works: the chair then stands until it does."""
         with self._lock:
             setup = self.setup.model_copy(update={"lidar": lidar, "chair": lidar and chair})
             config = self._applied(setup)
-            check_lidar_choice(self._base, config)
+            check_lidar_choice(self._base, config, may_be_unplugged=may_be_unplugged)
             decoders, self._helpers_off = self._decoders_that_fit(setup, self.feed)
             save_setup(setup, self._base)
             self.setup = setup

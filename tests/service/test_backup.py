@@ -106,6 +106,18 @@ def test_a_stored_backup_restores_and_its_model_does_not_take_over(with_console,
         assert service.status()["model"] == running
 
 
+def test_a_restored_chair_waits_for_its_lidar(with_console, tmp_path):
+    (port := tmp_path / "lidar").symlink_to("/dev/null")  # any character device passes for one
+    with with_console(armed=False) as old:
+        ask(old, "wearer", profile=ask(old, "create-profile", name="Ann"))
+        ask(old, "lidar", lidar={"source": "ld06", "port": str(port)})
+        backup = fetch(f"{old.console_url}backup")[1]
+    port.unlink()
+    with with_console(armed=False, model=None, state_dir=tmp_path / "new") as new:
+        assert "The lidar is as it was." in upload(new, "restore", backup)
+        assert new.status()["model"] and new.status()["lidar"] == "no_scan"
+
+
 def link():
     member = zipfile.ZipInfo(f"{PERSON}/link")
     member.external_attr = (stat.S_IFLNK | 0o777) << 16
