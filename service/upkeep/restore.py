@@ -122,7 +122,9 @@ def _what_the_unit_lacks(
         yield "The lidar", partial(setup.change_lidar, saved.lidar, chair, may_be_unplugged=True)
         if not setup.config.lidar:
             return  # with no model: its wearer is used to a chair that stops for walls
-    is_unused = not (setup.models.has_chosen or wearers.own_sittings())
+    names = wearers.profiles.names()
+    has_another = wearers.wearer and names.get(wearers.wearer) != names.get(saved.wearer or "")
+    is_unused = not (setup.models.has_chosen or wearers.own_sittings() or has_another)
     if (is_unused and (saved.wearer or active)) or (saved.wearer and wearers.wearer is None):
         yield "The wearer's model" if active else "The choice of wearer", choose_wearer
 

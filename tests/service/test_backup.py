@@ -118,6 +118,16 @@ def test_a_restored_chair_waits_for_its_lidar(with_console, tmp_path):
         assert new.status()["model"] and new.status()["lidar"] == "no_scan"
 
 
+def test_a_restore_does_not_replace_a_wearer_who_is_new(with_console):
+    with with_console(armed=False) as service:
+        ann, bo = (ask(service, "create-profile", name=name) for name in ("Ann", "Bo"))
+        ask(service, "wearer", profile=ann)
+        backup = fetch(f"{service.console_url}backup")[1]
+        ask(service, "wearer", profile=bo)
+        upload(service, "restore", backup)
+        assert (ask(service, "overview")["wearer"], service.status()["model"]) == (bo, None)
+
+
 def link():
     member = zipfile.ZipInfo(f"{PERSON}/link")
     member.external_attr = (stat.S_IFLNK | 0o777) << 16
