@@ -12,11 +12,12 @@ from betz.models import train
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service.simulation import rehearsal
 from betz.service.simulation.ride import USUAL_CHAIR, USUAL_LIDAR
-from tests.support import until
+from tests.support import subscriber, until
 from tests.support.browser import (
     LONG,
     add_person,
     agree,
+    arm,
     ask,
     claim,
     click,
@@ -217,6 +218,24 @@ def test_a_call_is_sent_until_it_arrives_and_a_dead_cap_is_told_of(page, with_co
         page.unroute("**/api/call")
         expect(page.locator("#calling")).to_contain_text("Calling for help")
     expect(page.locator("#calling")).to_contain_text("it may sound only here")
+
+
+def test_back_ends_the_lights_and_forward_does_not_bring_them_back(page, chair, mosquitto):
+    with (
+        chair(1, switch=False, scheme={}, lidar=None) as service,
+        subscriber(mosquitto.url, "betz/lab/command") as (sent, _),
+    ):
+        page.goto(f"{service.console_url}#start")
+        claim(page)
+        arm(service)
+        agree(page)
+        expect(page.locator(".lamp").first).to_be_visible()
+        until(lambda: sent[-1]["reason"] == "rest")
+        page.go_back()
+        until(lambda: sent[-1]["reason"] == "lights_off")
+        page.go_forward()
+        expect(page.locator("#drive")).to_be_visible()
+        expect(page.locator(".lamp").first).to_be_hidden()
 
 
 def test_after_a_reload_the_wearer_gets_back_with_no_hands(page, chair):

@@ -48,7 +48,8 @@ function clearAway() {
 function draw(own, time) {
   if (meter !== own) return;
   own.note(time);
-  if (showing && performance.now() > showing.until) endLights();
+  // A browser's Back turns the page with no touch. Lights that it hides must not return with Forward.
+  if (showing && (performance.now() > showing.until || byId("lights").closest("[hidden]"))) endLights();
   if (showing) {
     for (const [lamp, hertz] of showing.lamps) {
       const level = (showing.contrast * (1 + Math.sin((2 * Math.PI * hertz * time) / 1000))) / 2;
