@@ -28,6 +28,7 @@ class Report(Spec):
     visible: bool = True
     signal: bool = True  # whether it shows traces and spectra
     audible: bool = False  # whether its browser lets it sound a call
+    beside: bool = False  # whether it has been in view together with the wearer's screen
     lit: int | None = None
     ended: int | None = None
     refresh: float = Field(default=0, ge=0, le=10_000)

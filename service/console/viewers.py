@@ -85,5 +85,5 @@ class Viewers:
         viewer.asking = True
         viewer.wants_signal = report.signal and report.visible
         display = Display(report.refresh, report.dropped)
-        shown = report.visible, report.lit, report.ended, display
-        self._keeper.take(PageReported(viewer.page, report.browser, *shown, report.audible))
+        shown = report.visible, report.lit, report.ended, display, report.audible, report.beside
+        self._keeper.take(PageReported(viewer.page, report.browser, *shown))

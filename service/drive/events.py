@@ -273,6 +273,7 @@ class PageReported:
     ended: int | None = None
     display: Display = Display()
     audible: bool = False  # whether its browser lets it sound a call
+    beside: bool = False  # whether it has been in view together with the wearer's screen
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Screens:
     """No page is the wearer's screen until someone at it says so.
 
     Its `browser` is then remembered, so that a page there takes the role up again after a reload.
+    A window that stood beside it is an assistant's, and does not.
     """
 
     def __init__(self, browser: str | None) -> None:
@@ -31,7 +32,7 @@ class Screens:
         """A page is still there."""
         self._pages[report.page] = Heard(report, now)
         is_remembered = self.browser is not None and report.browser == self.browser
-        if is_remembered and report.visible and self.screen(now) is None:
+        if is_remembered and report.visible and not report.beside and self.screen(now) is None:
             self._screen = report.page
 
     def close(self, page: int) -> None:

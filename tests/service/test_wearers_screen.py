@@ -238,6 +238,19 @@ def test_back_ends_the_lights_and_forward_does_not_bring_them_back(page, chair, 
         expect(page.locator(".lamp").first).to_be_hidden()
 
 
+def test_a_second_window_does_not_take_the_role_while_the_wearers_reloads(page, with_console):
+    with with_console() as service:
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        window = page.context.new_page()
+        window.goto(f"{service.console_url}#drive")
+        until(lambda: window.evaluate("sessionStorage.getItem('betz-beside')") == "true")
+        page.goto("about:blank")
+        expect(window.locator("#role-text")).to_contain_text("No page is the wearer's screen")
+        page.goto(f"{service.console_url}#drive")
+        expect(window.locator("#role-text")).to_contain_text("Another page is the wearer's screen")
+
+
 def test_after_a_reload_the_wearer_gets_back_with_no_hands(page, chair):
     with chair(8, switch=False, scheme={}, lidar=None, armed=True) as service:
         wearer = HandsFree(service._loop)

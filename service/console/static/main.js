@@ -18,7 +18,7 @@ import { showPath } from "./path.js";
 import "./people.js";
 import "./progress.js";
 import { hideQuestion, showQuestion } from "./questions.js";
-import { showRole } from "./screen.js";
+import { isBeside, showRole } from "./screen.js";
 import { enterSetup } from "./setup.js";
 import { soundIsReady } from "./sound.js";
 import { isTheScreen, known, onRefresh, refresh } from "./state.js";
@@ -117,4 +117,4 @@ addEventListener("hashchange", () => {
   showPage();
 });
 showPage();
-connect({ describe: () => ({ signal: !byId("monitor").hidden, audible: soundIsReady(), ...lightsReport() }), show, showLost });
+connect({ describe: () => ({ signal: !byId("monitor").hidden, audible: soundIsReady(), beside: isBeside(), ...lightsReport() }), show, showLost });
