@@ -17,7 +17,6 @@ from betz.service.live.board_decoder import BoardDecoder, Stream, main_decoder
 from betz.service.live.loop import Loop
 from betz.service.live.status import Status
 from betz.service.wearers.preflight import preflight
-from betz.service.wearers.profiles import Profiles
 from betz.service.wearers.store import ModelStore
 
 log = logging.getLogger(__name__)
@@ -284,7 +283,7 @@ class ModelManager:
 
     def _is_another_wearers(self, bundle: Bundle) -> bool:
         wearer, person = self._wearer(), bundle.manifest.person
-        others = Profiles(self._config.state / "profiles").names().keys() - {wearer}
+        others = {folder.name for folder in self._config.state.glob("profiles/*/")} - {wearer}
         return wearer is not None and person in others
 
     def _may_stand_in(self, bundle: Bundle) -> bool:
