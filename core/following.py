@@ -4,6 +4,10 @@ On a new day the features are shifted, so a linear classifier's log-odds are too
 a person asks for each command about as often as in training, or for none. So the running mean
 of the log-odds between the commands, less training's, is the drift (Vidaurre et al. 2011).
 
+A menu, a hand or a route that bends one way is worked with one command again and again. That would
+pass for drift, until the command came out as its opposite. So a command teaches only while it has
+not taught much more than the others.
+
 It only shares out what the classifier gives to all commands together. The probability of rest
 stays as it is, so no signal can come to look more like a command than it did.
 """
@@ -20,6 +24,7 @@ from betz.core.arrays import Array, bind, kernel
 _PRIOR = 16.0  # what training's mean is worth
 _MEMORY = 120.0
 _LONGEST_TAUGHT = 4.0  # of one command: what lasts longer is meant, and is no drift
+_MOST_AHEAD = 2 * _LONGEST_TAUGHT  # by which one command's teaching may outweigh the others'
 _LET_GO = 1.0  # with another class preferred, after which it is a new command
 _LEAST = 1e-12
 
@@ -33,7 +38,7 @@ _STATE = np.dtype(
         ("away_for", float),
     ]
 )
-_USUAL, _DRIFT, _NOW = range(3)  # rows of `means`, which has a column a class
+_USUAL, _DRIFT, _NOW, _TAUGHT = range(4)  # rows of `means`, which has a column a class
 
 
 @kernel
@@ -59,6 +64,16 @@ def _correct(box: Array, means: Array, probabilities: Array) -> None:
 
 
 @kernel
+def _is_ahead(taught: Array, command: int, rest: int) -> bool:
+    others, n_others = 0.0, 0
+    for k in range(len(taught)):
+        if k != command and k != rest:
+            others += taught[k]
+            n_others += 1
+    return bool(taught[command] - others / max(n_others, 1) > _MOST_AHEAD)
+
+
+@kernel
 def _learn(box: Array, means: Array, corrected: Array) -> None:
     state, preferred = box[0], np.argmax(corrected)
     state.away_for = 0.0 if preferred == state.held else state.away_for + state.hop
@@ -69,12 +84,16 @@ def _learn(box: Array, means: Array, corrected: Array) -> None:
     state.held_for += state.hop
     if state.held >= 0 and state.held_for > _LONGEST_TAUGHT:
         return
+    if preferred != state.rest and _is_ahead(means[_TAUGHT], preferred, state.rest):
+        return
     # What looks like rest says little of which command it would be.
     seconds = state.hop * (1 - corrected[state.rest] if state.rest >= 0 else 1.0)
     state.seen = min(state.seen + seconds, _MEMORY)
     _centred_logs(corrected, state.rest, means[_NOW])
     for k in range(len(corrected)):
         means[_DRIFT, k] += (means[_NOW, k] - means[_USUAL, k]) * seconds / state.seen
+        means[_TAUGHT, k] *= 1 - seconds / _MEMORY
+    means[_TAUGHT, preferred] += seconds
 
 
 def usual_balance(probabilities: Array, rest: int) -> Array:
@@ -95,7 +114,8 @@ class Following:
 
     def __init__(self, usual: Array, rest: int, hop: float) -> None:
         self._state = np.array([(hop, rest, _PRIOR, -1, 0.0, 0.0)], _STATE)
-        means = np.array([usual, np.zeros(len(usual)), np.zeros(len(usual))], float)
+        means = np.zeros((4, len(usual)))
+        means[_USUAL] = usual
         like = (np.zeros(len(usual), np.float32),)
         self.correct = bind(_correct, self._state, means, then=like)
         self.learn = bind(_learn, self._state, means, then=like)

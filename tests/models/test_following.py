@@ -44,6 +44,14 @@ def test_a_long_command_is_not_absorbed():
     assert after[-9, 1] > 0.88 and after[-1, 1] == pytest.approx(after[-1, 2], rel=0.2)
 
 
+@pytest.mark.parametrize("n_lefts", [0, 1])
+def test_one_command_again_and_again_is_no_drift(n_lefts):
+    rest, left, right = [4, 0, 0], [0, 3, 0], [0, 0, 3]
+    after = followed(np.repeat(([rest, right] * 9 + [rest, left] * n_lefts) * 8, 32, axis=0))
+    last = after[-1 - 64 * n_lefts]
+    assert last[2] > 0.8 and after[-33, 1] < 3 * after[-33, 2]
+
+
 @given(arrays(float, (60, 3), elements=st.floats(-60, 60)))
 def test_it_never_changes_the_probability_of_rest(odds):
     after = followed(odds)
