@@ -54,6 +54,12 @@ class Input:
         """Those that a calibration gives, for a wearer who chose these movements."""
         return self.usual_classes
 
+    def scheme_in_place_of(self, present: SchemeName) -> SchemeName:
+        """Its recommended one, unless the present one is for a limb or for a chair with a lidar."""
+        if present not in ("grip", "joints", "assisted"):
+            return self.schemes[0]
+        return present if present in self.schemes else "grip"
+
     def check_choice(self, movements: Sequence[str]) -> None:
         """Raise `BetzError` if it cannot be chosen with these."""
 

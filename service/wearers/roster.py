@@ -84,7 +84,10 @@ class Wearers:
         if not (found and found["input"]):
             raise BetzError("That sitting recommends nothing.", fix="Choose an input under Set-up.")
         self.choose(profile)
-        changes = {key: found[key] for key in ("input", "movements", "scheme")}
+        changes = {key: found[key] for key in ("input", "movements")}
+        changes["scheme"] = input_named(found["input"]).scheme_in_place_of(
+            self.setup.config.scheme.name
+        )
         changes["switch"] = sitting if found["switch"] else self.choices.switch
         self._drive_by(Choices.model_validate(dict(self.choices) | changes))
 

@@ -116,8 +116,7 @@ def untaken_screening(sittings: Sittings, choices: Choices) -> str | None:
     if not (advice and advice["input"]):
         return None
     has_its_switch = choices.switch == key or not advice["switch"]
-    is_taken = (choices.input, choices.scheme) == (advice["input"], advice["scheme"])
-    return None if is_taken and has_its_switch else key
+    return None if choices.input == advice["input"] and has_its_switch else key
 
 
 def _offers() -> list[InputOffer]:

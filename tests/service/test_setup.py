@@ -226,3 +226,31 @@ def test_a_model_brings_its_own_movements_and_a_failed_check_in_lowers_its_verdi
         profiles.new_sitting(ann, "practice", MOTOR_CHANNELS)
         verdict = ask(service, "overview")["model"]["verdict"]
         assert verdict["level"] != "ready" and verdict["reason"] == "Today's check-in: No."
+
+
+@pytest.mark.parametrize(
+    ("before", "source", "after"),
+    [
+        ("grip", "imagery", "grip"),
+        ("joints", "switch", "grip"),
+        ("assisted", "imagery", "assisted"),
+        ("latched", "switch", "scan"),
+    ],
+)
+def test_a_screenings_advice_keeps_the_scheme_that_the_device_needs(
+    with_console, tmp_path, before, source, after
+):
+    own = {"scheme": {"name": before}, "lidar": {"source": "mqtt"}, "model": None}
+    with with_console(armed=False, **own) as service:
+        ask(service, "wearer", profile=(ann := ask(service, "create-profile", name="Ann")))
+        advice = {
+            "input": source,
+            "movements": ["left", "right"],
+            "scheme": "direct",
+            "switch": False,
+        }
+        folder, sitting = Profiles(tmp_path / "state/profiles").new_sitting(ann, "screening", ())
+        save_sitting(folder, sitting.model_copy(update={"screening": {"recommendation": advice}}))
+        ask(service, "accept", profile=ann, sitting=folder.name)
+        assert service.status()["scheme"] == after
+        assert "accept" not in ask(service, "overview")["steps"]
