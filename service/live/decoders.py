@@ -72,6 +72,7 @@ class DecoderGroup:
         self._sfreq = stream.sfreq
         self._step = max(1, round(_STEP * stream.sfreq))
         self._passing: str | None = None  # the command that the helpers last let pass
+        self._pressing: BoardDecoder | None = None  # the switch that tells of the present press
 
     @property
     def t(self) -> float:
@@ -156,7 +157,7 @@ class DecoderGroup:
                 rule.hear(decision)
                 pressed = running.hear_press(decision)
                 yield HelperSaid(name, decision, pressed.press if pressed else None)
-                if pressed:
+                if pressed and self._is_the_first_to_tell(running, pressed):
                     yield pressed
                 if pressed and pressed.press is Press.DOWN and self.main:
                     self.main.decoder.forget()
@@ -168,12 +169,23 @@ class DecoderGroup:
             decisions = [Decision(pressed_at, STOP, Reason.PRESSED)]
         for decision in decisions:
             pressed = self.main.hear_press(decision)
-            if pressed:
+            if pressed and self._is_the_first_to_tell(self.main, pressed):
                 yield pressed
             objections = self._objections(decision) if self.helpers else ()
             if pressed_at is not None:
                 objections = (*objections, Reason.PRESSED)
             yield Decided(decision, objections)
+
+    def _is_the_first_to_tell(self, running: BoardDecoder, pressed: Pressed) -> bool:
+        """Two switches may hear one press. Told twice, it would pass for a run of two."""
+        is_told_already = self._pressing and self._pressing in (self.main, *self._switches())
+        if pressed.press is Press.DOWN and not is_told_already:
+            self._pressing = running
+        if running is not self._pressing:
+            return False
+        if pressed.press in (Press.SHORT, Press.UP):
+            self._pressing = None
+        return True
 
     def _ask_helper(self, name: str, act: _Act) -> list[Decision]:
         if name not in self.failed:

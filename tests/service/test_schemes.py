@@ -15,6 +15,7 @@ from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
 from betz.service.live.devices import Devices
 from tests.support import betz, subscriber, until
+from tests.support.wearer import HandsFree
 
 SCHEMA = json.loads(Path(wire.__file__).with_name("messages.schema.json").read_text())
 
@@ -156,3 +157,15 @@ def test_a_latched_chair_stays_still_after_an_outage(mosquitto, configure, outag
         until(lambda: sent[-1]["t"] > back_at + 4 and sent[-1]["reason"] == "rest", 20)
         assert service.status()["armed"]
     assert {m["command"] for m in sent if m["t"] > back_at} == {"stop"}
+
+
+def test_a_press_that_two_switches_hear_is_one_click(with_console, mosquitto, jaw):
+    own = {"model": jaw, "decoders": {"jaw": {"model": jaw}}, "scheme": {"name": "latched"}}
+    with (
+        with_console(8, **own) as service,
+        subscriber(mosquitto.url, "betz/lab/command") as (sent, _),
+    ):
+        wearer = HandsFree(service._loop)
+        wearer.rests(5)
+        wearer.presses()
+        until(lambda: "forward" in {message["command"] for message in sent[:]}, 10)
