@@ -42,8 +42,7 @@ def on_command(state: DriveState, objections: tuple[str, ...]) -> Answered:
 
 def pauses_when_idle(state: DriveState) -> bool:
     """While commands drive they are no signs. So keeping still is this wearer's long press."""
-    signs = state.signs
-    if signs.by_eyes or not signs.by_commands or state.needed_lights:
+    if state.eyes_have_worked or not state.signs.by_commands or state.needed_lights:
         return False
     has_a_screen = state.screens.browser is not None  # or had: a lost one must not trap them
     is_in_control = state.interlock.armed or state.motion.practising
@@ -69,6 +68,7 @@ def _on_sign(state: DriveState, sign: Sign) -> Answered:
     if menu and menu.by_signs:
         return _answer(state, menu, sign)
     if pattern and pattern.hear(sign):
+        state.eyes_have_worked |= pattern is state.signs.by_eyes
         _attend(state)
     elif pattern and pattern.n_given(sign.t) > 1 and state.screen is not None:
         state.motion.end()  # nobody should be driven on with their eyes shut

@@ -76,6 +76,7 @@ class DriveState:
         self.gestures = Gestures()
         self.signs = Signs(fit)
         self.signs_until = -math.inf  # a question that opens before then is answered by signs
+        self.eyes_have_worked = False  # with little alpha they never will
         self.idle_since = t
         self.standby = Standby(self.standby.on)
         self.outage = OutageTimer(self.rules.safety.disarm_after)

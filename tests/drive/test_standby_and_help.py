@@ -156,6 +156,17 @@ def test_neither_a_lost_screen_nor_false_commands_keep_an_idle_wearer_from_calli
     assert world.gives_the_pattern_of_signs() == {"stop"} and world.view["call"]["on"]
 
 
+@pytest.mark.parametrize("eyes_have_worked", [False, True])
+def test_electrodes_at_the_back_do_not_prove_that_closed_eyes_are_heard(eyes_have_worked):
+    world = World(fit(switch=False, eyes=True))
+    world.claims()
+    if eyes_have_worked:
+        world.gives_the_pattern_of_signs()
+        world.requests("resume")
+    world.does("rest", 61)
+    assert world.state.pause.on != eyes_have_worked
+
+
 def test_steady_driving_never_pauses_for_idling():
     world = World(fit("direct", IMAGERY, switch=False))
     world.claims()

@@ -45,7 +45,7 @@ export function handsFree(frame) {
   const { drive, status, activity } = frame;
   if (hasLostTheWearer(frame) && (drive.switch || drive.signs)) return "⚠ The signal is bad, so a call for help may not be heard. Check the cap.";
   if (drive.switch) return withTheSwitch(frame);
-  if (drive.signs) return withSigns(drive.signs, drive.screen !== null);
+  if (drive.signs) return withSigns(drive.signs, drive.screen !== null) + (drive.pauses_when_idle ? " Or keep still until it pauses." : "");
   if (drive.pauses_when_idle) return "For the menu, or for help: keep still until it pauses.";
   return drive.screen !== null && (status.model || activity) ? "There is no switch, so the menu and a call for help need a hand just now." : "";
 }
