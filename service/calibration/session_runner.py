@@ -205,6 +205,8 @@ class SessionRunner:
             follower.leave()
             sitting = activity.close()
         self.problem = sitting.problem
+        if sitting.kind == "screening" and not sitting.finished:
+            self.wearers.setup.take_the_switch_back()  # nobody has chosen it, yet it could start
         if activity.folder is None:
             return
         if isinstance(activity, Recorded) and sitting.finished and sitting.outcome != "bad_signal":

@@ -168,7 +168,7 @@ class Starter:
     def _learn_switch(self, source: Input, recording: Recording) -> None:
         content = self._runner.trainer.job("learn_switch", source, recording).result()
         if content:
-            self._wearers.setup.lend_helper("learned-switch", parse_bundle(content, "The switch"))
+            self._wearers.setup.lend_switch(parse_bundle(content, "The switch"))
         else:
             self._runner.problem = "Your switch could not be learned, so it cannot end the lights."
 

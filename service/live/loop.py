@@ -277,6 +277,13 @@ class Loop:
         self.decoders.helpers = {**self.decoders.helpers, name: helper}
         self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))
 
+    def remove_helper(self, name: str) -> None:
+        """Go on without one that was added."""
+        helpers = self.decoders.helpers
+        if name in helpers:
+            self.decoders.helpers = {own: helpers[own] for own in helpers if own != name}
+            self.keeper.take(events.Fitted(self.decoders.fit, self.decoders.t))
+
     def change_decoders(self, decoders: DecoderGroup) -> None:
         """Go on with another scheme and other helpers, disarmed. The main decoder stays."""
         self.keeper.disarm("The wearer or the set-up was changed.", lasting=True)

@@ -33,6 +33,7 @@ from betz.service.wearers.stored import BoardChoice, Choices, Setup, load_setup,
 
 _NO_BOARD = "No board has been chosen. Choose one in the console, under Set-up."
 _RETRY = 10.0  # seconds between tries at a chosen board that could not even be described
+_LENT = "learned-switch"
 _NO_HELPERS = {"switch": None, "gate": None, "veto": None}
 
 
@@ -215,11 +216,15 @@ class SetupManager:
             except (BetzError, OSError) as error:
                 self._unsaved = describe(error).after("A restart would undo the last change.")
 
-    def lend_helper(self, name: str, bundle: Bundle) -> None:
-        """Run a model beside the others, unstored, until the wearer or the set-up changes."""
-        config, stream = HelperConfig(model=Path(name)), _stream_of(self.feed)
-        helper = make_helper(name, config, bundle, stream, self._base.provider)
-        self._loop.call(lambda: self._loop.add_helper(name, helper)).result(10)
+    def lend_switch(self, bundle: Bundle) -> None:
+        """Run it beside the others, unstored, until the wearer or the set-up changes."""
+        config, stream = HelperConfig(model=Path(_LENT)), _stream_of(self.feed)
+        helper = make_helper(_LENT, config, bundle, stream, self._base.provider)
+        self._loop.call(lambda: self._loop.add_helper(_LENT, helper)).result(10)
+
+    def take_the_switch_back(self) -> None:
+        """If one was lent."""
+        self._loop.call(lambda: self._loop.remove_helper(_LENT))
 
     def mismatches(self, choices: Choices, classes: Sequence[str]) -> list[str]:
         """What would be amiss for the devices, with these choices and a model of these classes."""

@@ -116,3 +116,13 @@ def test_a_screening_that_breaks_off_never_leads_to_brighter_lights(page, with_c
         expect(page.locator("#consent")).to_contain_text(
             "gentle lights. They include a speed of 15"
         )
+
+
+@pytest.mark.slow
+def test_a_screening_that_is_ended_takes_its_switch_back(with_console):
+    with with_console(12, armed=False) as service:
+        ann = ask(service, "create-profile", name="Ann")
+        ask(service, "screen", profile=ann, parts=["switch", "lights"])
+        until(lambda: service._loop.decoders.has_switch, 150)
+        ask(service, "end")
+        until(lambda: not service._loop.decoders.has_switch)
