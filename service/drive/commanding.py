@@ -35,8 +35,7 @@ def on_decision(state: DriveState, event: Decided) -> Command:
     fault = decision.reason if decision.reason in _NOT_DECODING else None
     helpers_fault = gravest(_NOT_DECODING.intersection(helpers)) if helpers else None
     _watch_for_outage(state, helpers_fault or _unless_of_the_pattern(state, fault))
-    if state.pause.on:
-        _listen_for_calm(state, fault, helpers_fault)
+    _listen_for_calm(state, fault, helpers_fault)
     if intent.rested:
         state.interlock.rest_seen()
 
@@ -66,8 +65,7 @@ def on_silence(state: DriveState, event: Silent) -> Command:
     state.motion.end()
     if event.reason is Reason.WAITING:  # for a marker, which is as near as such a model is to rest
         _watch_for_outage(state, event.fault)
-        if state.pause.on:
-            _listen_for_calm(state, None, event.fault)
+        _listen_for_calm(state, None, event.fault)
         state.interlock.rest_seen()
     else:
         _watch_for_outage(state, event.reason)
@@ -122,6 +120,7 @@ def _listen_for_calm(state: DriveState, fault: str | None, helpers_fault: str | 
     main_is_the_switch = state.fit.model is not None and state.fit.model.is_switch
     if helpers_fault or (fault and main_is_the_switch):
         state.pause.forget()
+        state.gestures.note_deafness(state.t)
     elif fault is None:
         state.pause.pass_calm(state.t)
 

@@ -91,6 +91,11 @@ class Gestures:
         self._out_of_calm = False  # of one that is being held
         self._need(calm)
 
+    def note_deafness(self, t: float) -> None:
+        """The switch could not have heard a press just now, so a wait for calm begins again."""
+        if not self._held and t < self.calm_at:
+            self._released_at = t
+
     def interrupt(self, t: float) -> None:
         """The decoder that hears the switch may have changed, in the middle of a press."""
         if self._held:

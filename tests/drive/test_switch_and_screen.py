@@ -104,6 +104,15 @@ def test_a_call_for_help_is_not_the_start_of_the_pattern():
     assert wearer.state.call.on and wearer.state.pause.on
 
 
+def test_time_in_which_the_switch_was_deaf_is_no_calm():
+    wearer = driving("latched", SWITCH)
+    seen = wearer.presses(1, violent=True)
+    for _ in range(6):
+        seen += wearer.does("rest", 0.5) + wearer.presses(0.375)
+    seen += wearer.does("spike", 4) + wearer.does("rest", 0.5)  # the jerks shake a lead
+    assert {*seen, *wearer.presses(0.375), *wearer.does("rest", 3)} == {"stop"}
+
+
 def test_the_pattern_is_no_outage():
     wearer = driving()
     for seconds, gap in ((3.25, 2), (3.25, 1), (0.625, 1), (0.625, 1.5)):
