@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import Field, ValidationError
@@ -44,3 +45,5 @@ class ScreenFile:
                 write_atomically(self._path, content, mode=0o600)
         except BetzError as error:
             log.warning("The wearer's screen will not be remembered. %s", error)
+            with suppress(OSError):  # nor must the one before it be
+                self._path.unlink()

@@ -9,11 +9,13 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
+from betz.core.errors import BetzError
 from betz.firmware_bridge.devices.operator import control
 from betz.firmware_bridge.devices.statuses import Statuses
 from betz.recordings import read_recording
 from betz.service.drive import events
 from betz.service.drive.presses import Press
+from betz.service.runtime import screen_file
 from betz.service.upkeep import logbook, vitals
 from betz.service.upkeep.history import history
 from betz.service.upkeep.logbook import Logbook, parts_in, read_part
@@ -242,3 +244,13 @@ def test_a_pause_that_was_not_saved_is_told_of(tmp_path):
     own.take(events.Pressed(Press.DOWN, 0.0))
     own.take(events.Pressed(Press.LONG, 2.5))
     assert "pause was not saved" in until(lambda: own.problem)
+
+
+def test_a_claim_that_was_not_saved_does_not_give_the_role_back(tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise BetzError("The disk is full.")
+
+    (path := tmp_path / "screen.json").write_text('{"version": 1, "browser": "the old one"}')
+    monkeypatch.setattr(screen_file, "write_atomically", full)
+    screen_file.ScreenFile(path).store("the new one")
+    until(lambda: screen_file.ScreenFile(path).browser is None)
