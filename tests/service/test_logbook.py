@@ -170,6 +170,15 @@ def test_turning_the_black_box_on_leaves_the_decoder_in_the_boards_time(with_con
         assert decided[-1]["t"] <= service._loop.decoders.t
 
 
+def test_no_dialog_blocks_the_emergency_stop_of_an_armed_unit(page, with_console):
+    with with_console(armed=True) as service:
+        page.on("dialog", lambda _: pytest.fail("it asked"))
+        page.goto(f"{service.console_url}#upkeep")
+        expect(page.locator("#state")).to_contain_text("Armed")
+        page.locator("#erase-black-box").dispatch_event("click")
+        expect(page.locator("#notice")).to_contain_text("Disarm it first")
+
+
 def test_the_black_box_is_turned_on_stays_on_and_is_erased(with_console, tmp_path):
     def parts():
         return sorted(tmp_path.glob("state/black-box/*/*.bdf"))

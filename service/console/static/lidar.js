@@ -2,7 +2,7 @@
 
 /** @import { Frame } from "messages" */
 import { ask, buttonById, byId, notice, onSubmit, setText } from "./dom.js";
-import { onRefresh } from "./state.js";
+import { confirmed, onRefresh } from "./state.js";
 import { drawSurroundings } from "./surroundings.js";
 import { explain } from "./words.js";
 
@@ -63,7 +63,7 @@ onSubmit(form, (given) => {
 field("source").onchange = showSource;
 byId("remove-lidar").onclick = () => {
   notice("");
-  if (confirm("With no lidar, nothing brakes the chair before a wall. Take it out?")) apply({ lidar: null }, "The lidar is no longer used.");
+  if (confirmed("With no lidar, nothing brakes the chair before a wall. Take it out?")) apply({ lidar: null }, "The lidar is no longer used.");
 };
 
 /** @param {Frame} frame */

@@ -5,7 +5,7 @@ import { courseResult } from "./course.js";
 import { actionButton, ask, byId, counted, html, percent } from "./dom.js";
 import { blockChart, scalpMap } from "./plots.js";
 import { mismatchesOf, screeningBox, verdictBox } from "./results.js";
-import { known, nameOf, onRefresh, refresh, wearer } from "./state.js";
+import { confirmed, known, nameOf, onRefresh, refresh, wearer } from "./state.js";
 
 const TITLES = {
   coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials", check_in: "Check-in",
@@ -107,7 +107,7 @@ byId("viewed").onchange = () => {
   showSittings();
 };
 byId("delete").onclick = async () => {
-  if (!confirm(`Delete ${nameOf(profile)}, with all their recordings and models?`)) return;
+  if (!confirmed(`Delete ${nameOf(profile)}, with all their recordings and models?`)) return;
   await ask("delete-profile", { profile });
   refresh();
 };
