@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import wait
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
 _OCCUPIED = ActivityChanged(Reason.CALIBRATING)
+_PATIENCE = 5.0  # seconds, for the loop to begin a job
 
 
 class _Follower(LoopObserver):
@@ -91,7 +93,11 @@ class SessionRunner:
         def prepare() -> Callable[[], None]:
             activity = make()
             follower = _Follower(activity, self.loop.keeper)
-            self.loop.call(lambda: self._attach(activity, follower)).result(5)
+            try:
+                self._on_the_loop(lambda: self._attach(activity, follower))
+            except BetzError:
+                activity.close()
+                raise
             self.activity = activity
             self.busy = None
             return partial(self._see_through, activity, follower)
@@ -123,7 +129,7 @@ class SessionRunner:
         """Pass on what the person did to the activity."""
         activity = self.activity
         if activity:
-            self.loop.call(lambda: activity.act(request)).result(5)
+            self._on_the_loop(lambda: activity.act(request))
 
     def stop(self) -> None:
         """End the activity early. What was recorded is kept."""
@@ -135,7 +141,7 @@ class SessionRunner:
         """Go on with the rest of the activity, if it has any."""
         activity = self.activity
         if activity:
-            self.loop.call(activity.do_without_lights).result(5)
+            self._on_the_loop(activity.do_without_lights)
             self.loop.keeper.take(ActivityPaused(None))
 
     def in_the_background(self, work: Callable[[], None]) -> None:
@@ -156,6 +162,14 @@ class SessionRunner:
         if self._lock.acquire(timeout=3):  # time for a recording to be closed
             self._lock.release()
         self.trainer.dismiss()
+
+    def _on_the_loop(self, job: Callable[[], None]) -> None:
+        """Now or never: whoever is told that it failed must not get its lights later."""
+        future = self.loop.call(job)
+        wait([future], _PATIENCE)
+        if future.cancel():
+            raise BetzError("The unit was too busy for that.", fix="Try again.")
+        future.result()
 
     def _acquire(self) -> None:
         if why := self.why_not_now():

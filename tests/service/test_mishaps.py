@@ -1,8 +1,9 @@
-"""A full disk, and a power cut in the middle of training."""
+"""A full disk, a stalled loop, and a power cut or a push in the middle of an activity."""
 
 import errno
 import io
 import shutil
+import threading
 import zipfile
 from contextlib import contextmanager
 
@@ -100,3 +101,17 @@ def test_a_recording_is_trained_after_a_power_cut(with_console, tmp_path, action
         (sitting,) = ask(service, "sittings", profile=ann)
         assert sitting["finished"] and not sitting["resumable"] and not sitting["problem"]
         assert sitting["model"] or sitting["outcome"] == "not_ready"
+
+
+def test_an_activity_that_was_refused_does_not_begin_later(with_console, monkeypatch):
+    monkeypatch.setattr("betz.service.calibration.session_runner._PATIENCE", 0.2)
+    with with_console() as service:
+        loop, stall = service._loop, threading.Event()
+        ann = ask(service, "create-profile", name="Ann")
+        ask(service, "wearer", profile=ann)
+        loop.call(lambda: stall.wait(30))
+        with pytest.raises(Refused, match="too busy"):
+            ask(service, "record-lights", profile=ann, classes=["left", "right"])
+        stall.set()
+        loop.call(lambda: None).result(10)
+        assert service.status()["activity"] is None
