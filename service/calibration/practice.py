@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from betz.core.names import REST, STOP
 from betz.core.reasons import Reason
 from betz.firmware_bridge.boards.simulated import SimulatedBoard
+from betz.models.inference.decoder import Decoder
 from betz.service.calibration.activities import Activity
 from betz.service.drive.events import ActivityChanged, Targets
 from betz.service.drive.motion import Command
@@ -95,6 +96,11 @@ class Practice(Activity):
             if attempt.press:
                 self._board.imagine("press")
             self._board.imagine(attempt.label)
+
+    def swapped(self, decoder: Decoder | None) -> None:
+        """It ends with its model: the lights and the result would be another's."""
+        if decoder is None or decoder.bundle.id != self._bundle.id:
+            self.over = True
 
     def _break_off(self) -> None:
         """The device stands, and the clock too."""

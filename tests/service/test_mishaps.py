@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from betz.models import train
+from betz.recordings import simulate_imagery
 from betz.recordings.writer import BdfWriter
 from betz.service.calibration.trainer import Trainer
 from tests.support import until
@@ -115,3 +117,13 @@ def test_an_activity_that_was_refused_does_not_begin_later(with_console, monkeyp
         stall.set()
         loop.call(lambda: None).result(10)
         assert service.status()["activity"] is None
+
+
+def test_practice_ends_when_another_model_is_pushed(with_console):
+    other = train([simulate_imagery(12, seed=5)], recipe="csp-svm")
+    with with_console() as service:
+        ask(service, "practise", profile=ask(service, "create-profile", name="Ann"))
+        until(lambda: service.status()["activity"] == "practice")
+        service._manager.activate(other.to_bytes())
+        until(lambda: service.status()["activity"] is None, 5)
+        assert not service.status()["armed"]
