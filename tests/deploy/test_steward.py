@@ -104,8 +104,8 @@ def test_an_update_waits_for_a_disarm_bars_arming_and_is_followed(page, with_con
         expect(other.locator("#update-outcome")).to_contain_text("✓ Updated to 9.0")
         until(lambda: not service.status()["problems"])
         assert not Path("asked").exists()
-        page.once("dialog", lambda dialog: dialog.accept())
         click(page, "Restart")
+        page.locator("#sure-yes").click()
         expect(page.locator("#power-outcome")).to_contain_text("restarting")
         until(lambda: Path("asked").exists() and Path("asked").read_text() == "reboot\n")
 

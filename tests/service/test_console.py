@@ -63,8 +63,8 @@ def test_from_no_model_to_a_reached_target_and_an_active_model(page, with_consol
             "rest",
             "right",
         )
-        page.once("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Delete this person").click()
+        page.locator("#sure-yes").click()
         until(lambda: not list((state / "profiles").iterdir()))
         assert service.status()["model"] is None and not list(state.glob("models/*.betz"))
 

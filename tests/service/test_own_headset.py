@@ -80,11 +80,10 @@ def test_anothers_headset_is_taken_only_after_a_question(page, with_console, mus
 
         click(page, "Find headsets")
         page.get_by_label("used by Ann").check()
-        asked = []
-        page.once("dialog", lambda dialog: (asked.append(dialog.message), dialog.dismiss()))
         click(page, "Check and use this board")
-        until(lambda: page.title() and asked)
-        assert "Ann's headset" in asked[0] and muses[1].is_streaming
+        expect(page.locator("#sure")).to_contain_text("Ann's headset")
+        page.locator("#sure-no").click()
+        assert muses[1].is_streaming
 
         ask(service, "board", **first)
         assert ask(service, "overview")["others_headset"] == "Ann"

@@ -2,7 +2,8 @@
 
 /** @import { Frame } from "messages" */
 import { ask, buttonById, byId, notice, onSubmit, setText } from "./dom.js";
-import { confirmed, onRefresh } from "./state.js";
+import { onRefresh } from "./state.js";
+import { confirmed } from "./sure.js";
 import { drawSurroundings } from "./surroundings.js";
 import { explain } from "./words.js";
 
@@ -61,9 +62,9 @@ onSubmit(form, (given) => {
   return apply({ lidar, chair }, "✓ Saved. Stand in front of the chair, and then on its left, and check that the picture shows you there.");
 });
 field("source").onchange = showSource;
-byId("remove-lidar").onclick = () => {
+byId("remove-lidar").onclick = async () => {
   notice("");
-  if (confirmed("With no lidar, nothing brakes the chair before a wall. Take it out?")) apply({ lidar: null }, "The lidar is no longer used.");
+  if (await confirmed("With no lidar, nothing brakes the chair before a wall. Take it out?")) apply({ lidar: null }, "The lidar is no longer used.");
 };
 
 /** @param {Frame} frame */

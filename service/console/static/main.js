@@ -22,6 +22,7 @@ import { isBeside, showRole } from "./screen.js";
 import { enterSetup } from "./setup.js";
 import { soundIsReady } from "./sound.js";
 import { isTheScreen, known, onRefresh, refresh } from "./state.js";
+import { keepTheStopInReach } from "./sure.js";
 import { showUpkeep } from "./upkeep.js";
 import { showLostWay, showWay } from "./way_ahead.js";
 
@@ -78,6 +79,7 @@ function show(frame, askedAt) {
   if (page) location.hash = page;
   setText("unit", frame.unit);
   showControls(frame.status);
+  keepTheStopInReach(frame);
   showCall(frame);
   showRole(frame);
   showPage();

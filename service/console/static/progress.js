@@ -5,7 +5,8 @@ import { courseResult } from "./course.js";
 import { actionButton, ask, byId, counted, html, percent } from "./dom.js";
 import { blockChart, scalpMap } from "./plots.js";
 import { mismatchesOf, screeningBox, verdictBox } from "./results.js";
-import { confirmed, known, nameOf, onRefresh, refresh, wearer } from "./state.js";
+import { known, nameOf, onRefresh, refresh, wearer } from "./state.js";
+import { confirmed } from "./sure.js";
 
 const TITLES = {
   coadaptive: "Calibration", imagery: "Movements", states: "Mental states", flanker: "Error potentials", check_in: "Check-in",
@@ -107,7 +108,8 @@ byId("viewed").onchange = () => {
   showSittings();
 };
 byId("delete").onclick = async () => {
-  if (!confirmed(`Delete ${nameOf(profile)}, with all their recordings and models?`)) return;
-  await ask("delete-profile", { profile });
+  const named = profile;
+  if (!(await confirmed(`Delete ${nameOf(named)}, with all their recordings and models?`))) return;
+  await ask("delete-profile", { profile: named });
   refresh();
 };

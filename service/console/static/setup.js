@@ -4,7 +4,8 @@
 import { ask, byId, html, onSubmit, setText } from "./dom.js";
 import { offerToFind } from "./headsets.js";
 import { placementOf } from "./placement.js";
-import { confirmed, known, nameOf, onRefresh, wearer } from "./state.js";
+import { known, nameOf, onRefresh, wearer } from "./state.js";
+import { confirmed } from "./sure.js";
 import { SCHEMES } from "./words.js";
 
 const OPTIONS = { mac_address: "mac_address", serial_number: "serial_number", ip_address: "ip_address", ip_port: "ip_port", stream: "name", source_id: "source_id", host: "host", sfreq: "sfreq", units: "units" };
@@ -164,7 +165,7 @@ onSubmit(byId("board-form"), async (given) => {
     return setText("board-outcome", "✕ Find the wearer's headset and pick it, or a neighbour's might be taken.");
   }
   const owner = await ask("other-owner", choice);
-  if (owner && !confirmed(`That is ${owner}'s headset, and whoever has it on will drive. Does ${nameOf(wearer())} have it on?`)) return;
+  if (owner && !(await confirmed(`That is ${owner}'s headset, and whoever has it on will drive. Does ${nameOf(wearer())} have it on?`))) return;
   const texts = ["Waiting for its signal…", "✓ The board was streaming when it was checked. Go on under Start."];
   apply(byId("board-form"), "board-outcome", "board", { ...choice, share: Boolean(owner) }, texts);
 });

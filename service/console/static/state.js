@@ -1,7 +1,7 @@
 // What the pages share: the newest frame, and what is known of the people and the set-up.
 
 /** @import { Frame, Overview } from "messages" */
-import { ask, notice } from "./dom.js";
+import { ask } from "./dom.js";
 
 /** @typedef {Record<string, any>} Sitting */
 /** @type {{ frame: Frame | null, overview: Overview | null, people: [string, string][], sittings: Sitting[] }} */
@@ -19,16 +19,6 @@ export const nameOf = (profile) => known.people.find(([id]) => id === profile)?.
 export const fromThisPage = () => ({ page: known.frame?.page });
 /** @param {Frame} frame */
 export const isTheScreen = (frame) => frame.drive.screen === frame.page;
-
-/**
- * A browser's own dialog blocks the page, and with it the emergency stop.
- * @param {string} question
- */
-export function confirmed(question) {
-  if (!known.frame?.status.armed) return confirm(question);
-  notice("The unit is armed. Disarm it first.");
-  return false;
-}
 
 // An answer that a later refresh has overtaken is dropped.
 export async function refresh() {

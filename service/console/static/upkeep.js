@@ -2,7 +2,8 @@
 
 /** @import { Frame, UnitView } from "messages" */
 import { ask, buttonById, byId, html, notice, onSubmit, setText } from "./dom.js";
-import { confirmed, known, onRefresh, refresh } from "./state.js";
+import { known, onRefresh, refresh } from "./state.js";
+import { confirmed } from "./sure.js";
 import { save, upload } from "./transfers.js";
 
 const LOOK_EVERY_MS = 2000;
@@ -90,7 +91,7 @@ export function showUpkeep({ status }) {
 function offerPower(action, question, outcome) {
   buttonById(action).onclick = async () => {
     notice("");
-    if (!confirmed(`${question} Meanwhile the wearer cannot drive or call for help, and a hand may let go.`)) return;
+    if (!(await confirmed(`${question} Meanwhile the wearer cannot drive or call for help, and a hand may let go.`))) return;
     const boot = known.frame?.status.boot ?? null;
     if ((await ask(action)) === undefined) return;
     goingDown = boot;
@@ -124,7 +125,7 @@ buttonById("turn-black-box").onclick = async () => {
   look();
 };
 buttonById("erase-black-box").onclick = async () => {
-  if (confirmed("Delete all that the black box has recorded?")) await ask("erase-black-box");
+  if (await confirmed("Delete all that the black box has recorded?")) await ask("erase-black-box");
   look();
 };
 
