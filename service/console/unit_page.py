@@ -131,6 +131,7 @@ class UnitPage:
         self._note(f"The black box was turned {'on' if on else 'off'}.")
 
     def _erase_black_box(self) -> None:
+        self._caretaker.require_disarmed()
         self._wearers.setup.black_box_switch.erase()
         self._note("The black box was erased.")
 

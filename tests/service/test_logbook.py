@@ -192,6 +192,8 @@ def test_the_black_box_is_turned_on_stays_on_and_is_erased(with_console, tmp_pat
     with with_console(speed=4, armed=True) as service:
         with pytest.raises(Refused, match="Disarm it first"):
             ask(service, "black-box", on=True)
+        with pytest.raises(Refused, match="Disarm it first"):
+            ask(service, "erase-black-box")
         ask(service, "control", action="disarm")
         ask(service, "black-box", on=True)
         until(lambda: parts() and parts()[0].stat().st_size > 20_000)
