@@ -35,6 +35,7 @@ def settle(state: DriveState) -> None:
     """Draw the consequences of the latest event, and of the time that has passed."""
     if state.activity:
         state.activity.watch(state.screens, state.now)
+    _watch_the_screen(state)
     if state.gestures.is_held and state.call.hear_hold(state.gestures.began, state.t):
         state.call_for_help()
         state.menu = None  # which the same press opened, and which offers the call
@@ -108,6 +109,13 @@ def choose(state: DriveState, choice: Choice, page: int) -> Answered:
         case _:
             return Answered(errand=choice)
     return Answered()
+
+
+def _watch_the_screen(state: DriveState) -> None:
+    """Only its loss pauses: a unit that had none may have a device that shows the offers."""
+    if state.had_a_screen and state.interlock.armed and state.offers_are_unseen:
+        state.pause_driving()
+    state.had_a_screen = state.screen is not None
 
 
 def _menu_answers(state: DriveState) -> tuple[Choice, ...]:

@@ -58,6 +58,7 @@ class DriveState:
         self.standby: Standby = Standby(remembered.standby)
         self.call = Call(remembered.calling)
         self.screens = Screens(remembered.browser)
+        self.had_a_screen = False  # as of the latest event
         self.flicker = Flicker(self.screens)
         self.menu: Menu | None = None
         self.steps: tuple[Choice, ...] = ()
@@ -111,6 +112,11 @@ class DriveState:
     def screen(self) -> int | None:
         """The wearer's screen, while it is in view."""
         return self.screens.screen(self.now)
+
+    @property
+    def offers_are_unseen(self) -> bool:
+        """Whether the scheme offers its choices in turn, and no wearer's screen shows them."""
+        return self.screen is None and self.motion.pilot.scheme.offers_in_turn
 
     @property
     def screen_is_in_use(self) -> bool:

@@ -54,6 +54,8 @@ def _cause_within(kind: Kind, state: DriveState, event: events.Event | None) -> 
     if isinstance(event, events.EyesChanged):
         return "The wearer's closed eyes."
     if kind == "paused" and not isinstance(event, events.Pressed):
+        if state.offers_are_unseen:
+            return "The wearer's screen, which showed the choices, had gone."
         is_by_signs = state.menu is not None and state.menu.by_signs
         idle = "The wearer's commands." if is_by_signs else "The wearer kept still."
         return state.flicker.why_dark or idle

@@ -335,3 +335,27 @@ def test_a_programs_own_lights_count_only_with_no_wearers_screen():
         assert wearer.does("left", 0.25) == moves
         wearer.does("rest", 1)
         wearer.claims()
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "pauses"),
+    [("scan", SWITCH, True), ("assisted", SWITCH, True), ("latched", IMAGERY, False)],
+)
+@pytest.mark.parametrize("how", ["closed", "hidden", "silent"])
+def test_nobody_picks_blind_once_the_screen_that_made_the_offers_is_gone(name, model, pauses, how):
+    wearer = driving(name, model)
+    wearer.claims()
+    wearer.does("rest", 6)
+    if how == "closed":
+        wearer.closes(TABLET)
+    else:
+        wearer.pages[TABLET].visible = how != "hidden"
+        wearer.pages[TABLET].reachable = how != "silent"
+    wearer.does("rest", 15)
+    moves = {*wearer.presses(), *wearer.does("rest", 2)} - {"stop"}
+    assert (wearer.state.pause.on, bool(moves)) == (pauses, not pauses)
+
+    if pauses:  # a device may have a display of its own
+        wearer.does("rest", 6)
+        wearer.gives_the_resume_pattern()
+        assert not wearer.state.pause.on

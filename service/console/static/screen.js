@@ -33,7 +33,7 @@ function noteCompany(frame) {
 /** @param {Frame} frame */
 function roleOf({ drive }) {
   if (drive.screen === null && drive.lights.wanted) return "The lights are waiting for the wearer's screen.";
-  if (drive.screen === null) return "No page is the wearer's screen. Only that one shows the lights and follows the switch.";
+  if (drive.screen === null) return "No page is the wearer's screen. Only that one shows the lights and the switch's menu.";
   if (drive.lights.lease) return "The lights are on, on the wearer's screen.";
   if (drive.lights.wanted) return "The wearer is being asked about the lights, on their screen.";
   return "Another page is the wearer's screen. This one watches, and can stop.";

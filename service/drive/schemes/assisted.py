@@ -109,8 +109,13 @@ class Assisted(Scheme):
         own["ended"] = self._why_ended
         return {"going": self._going} | {name: value for name, value in own.items() if value}
 
+    @property
+    def offers_in_turn(self) -> bool:
+        """To a wearer who has no left and right."""
+        return not {*TURNS} <= {*self.means.commands}
+
     def _starts(self, moment: Moment, survey: Survey) -> bool:
-        if not {*TURNS} <= {*self.means.commands}:
+        if self.offers_in_turn:
             return self._starts_by_scanning(moment, survey)
         command = moment.command if moment.began else None
         if self.means.has_switch:

@@ -77,6 +77,11 @@ class Scheme:
         """Whether a turn is made on the move."""
         return False
 
+    @property
+    def offers_in_turn(self) -> bool:
+        """Whether what an input picks depends on what a display offers at that moment."""
+        return False
+
     def can_send(self, commands: Sequence[str]) -> Sequence[str]:
         """What a device may get, from a wearer who has these commands."""
         return commands

@@ -16,6 +16,11 @@ class Scan(BoundedMoves):
     _move = None
     _started: float | None = None
 
+    @property
+    def offers_in_turn(self) -> bool:
+        """Always."""
+        return True
+
     def stop(self) -> None:
         """End any move. The offers go on, since a press picks the one that it began in."""
         if self.under_way:
