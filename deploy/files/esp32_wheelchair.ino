@@ -68,19 +68,22 @@ void network(void *) {
   mqtt.setCallback(onMessage);
 
   // A broker throws out a client when another comes with the same id, so each board has its own.
-  char id[24], report[96];
+  char id[24], report[128];
   snprintf(id, sizeof id, "chair-%012llx", (unsigned long long)ESP.getEfuseMac());
-  snprintf(report, sizeof report,
-           "{\"id\":\"%s\",\"commands\":[\"forward\",\"back\",\"left\",\"right\"]}", id);
+  unsigned long reportedAt = 0;
   for (;; delay(2)) {
     if (mqtt.loop()) {
-      static unsigned long reportedAt = 0;
       if (millis() - reportedAt >= 1000) {
         reportedAt = millis();
         mqtt.publish("betz/" BETZ_UNIT "/device", report);
       }
       if (stopping && mqtt.publish("betz/" BETZ_UNIT "/estop", "estop")) delay(100);
     } else if (WiFi.status() == WL_CONNECTED && mqtt.connect(id, BETZ_USER, BETZ_PASSWORD)) {
+      // A new `boot` makes the unit end any motion, however short the break was.
+      snprintf(report, sizeof report,
+               "{\"id\":\"%s\",\"boot\":%lu,"
+               "\"commands\":[\"forward\",\"back\",\"left\",\"right\"]}", id, millis());
+      mqtt.publish("betz/" BETZ_UNIT "/device", report);
       mqtt.subscribe("betz/" BETZ_UNIT "/command");
       Serial.println("Connected to the unit " BETZ_UNIT ".");
     } else {

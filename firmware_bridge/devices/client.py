@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import secrets
 import signal
 import socket
 import threading
@@ -176,6 +177,9 @@ class CommandClient:
         if problem:
             log.warning("%s Trying again.", problem)
         elif not self._closing:
+            with self._changed:  # the unit then ends any motion, however short the break was
+                self._report["boot"] = secrets.token_hex(4)
+                self._reported_at = -math.inf
             self._silence = threading.Timer(_SILENCE, self._log_silence)
             self._silence.daemon = True
             self._silence.start()

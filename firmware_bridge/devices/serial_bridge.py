@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import binascii
 import logging
+import secrets
 import threading
 import time
 from typing import Any
@@ -36,7 +37,8 @@ class SerialBridge:
     """Forwards while its `with` block lasts. A port that goes away is opened again."""
 
     def __init__(self, port: str, baud: int, broker: Broker | str, unit: str) -> None:
-        self._connection = Connection(broker, {wire.topic(unit, "command"): self._forward})
+        handlers = {wire.topic(unit, "command"): self._forward}
+        self._connection = Connection(broker, handlers, on_change=lambda _: self._begin_anew())
         try:
             self._port = serial.Serial(port, baud, write_timeout=0.05)
         except (OSError, ValueError) as error:
@@ -45,7 +47,8 @@ class SerialBridge:
                 fix="Check its name, and that you are in the dialout group.",
             ) from error
         self._retry_at = self._reported_at = 0.0
-        self._report = wire.topic(unit, "device"), wire.encode({"v": wire.VERSION, "id": "serial"})
+        self._topic = wire.topic(unit, "device")
+        self._boot = ""
 
     def __enter__(self) -> SerialBridge:
         self._connection.__enter__()
@@ -61,6 +64,11 @@ class SerialBridge:
         stop.wait()
         self.__exit__()
 
+    def _begin_anew(self) -> None:
+        """The next report makes the unit end any motion, however short the break was."""
+        self._boot = secrets.token_hex(4)
+        self._reported_at = 0.0
+
     def _forward(self, message: Any) -> None:
         if (
             message.retain
@@ -71,11 +79,13 @@ class SerialBridge:
         try:
             if not self._port.is_open:
                 self._port.open()
+                self._begin_anew()
             if self._port.out_waiting < len(line):  # else the line is slow: skip, never queue
                 self._port.write(line)
                 if time.monotonic() - self._reported_at >= 1:
                     self._reported_at = time.monotonic()
-                    self._connection.client.publish(*self._report)
+                    report = {"v": wire.VERSION, "id": "serial", "boot": self._boot}
+                    self._connection.client.publish(self._topic, wire.encode(report))
         except OSError as error:
             log.warning("The serial port failed (%s). Trying again.", error)
             self._port.close()

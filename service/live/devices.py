@@ -30,6 +30,7 @@ class _Report(NamedTuple):
     commands: tuple[str, ...] | None  # that it knows, if it says
     n_in_a_row: int  # reports that came in time
     problem: str
+    boot: str | None  # which changes each time that the device connects
 
 
 def read_blocked(given: object) -> frozenset[str]:
@@ -88,7 +89,9 @@ class Devices:
         name = str(fields.get("id", "device"))[:_LONGEST_NAME]
         last = self._reports.get(name)
         report = _next_report(last, fields)
-        self.has_joined = last is None or last.n_in_a_row > report.n_in_a_row
+        self.has_joined = (
+            last is None or last.n_in_a_row > report.n_in_a_row or last.boot != report.boot
+        )
         reports = {**self._reports, name: report}
         if len(reports) > _MOST_DEVICES:  # the longest silent of those that block nothing
             del reports[min(reports, key=lambda n: (bool(reports[n].blocked), reports[n].heard_at))]
@@ -139,4 +142,7 @@ def _next_report(last: _Report | None, fields: dict[str, Any]) -> _Report:
         commands = read_commands(fields["commands"])
     problem = fields.get("problem")
     told = problem[:_LONGEST_PROBLEM] if isinstance(problem, str) else ""
-    return _Report(now, battery, blocked, commands, n_in_a_row, told)
+    boot = last.boot if last else None
+    if "boot" in fields:
+        boot = str(fields["boot"])[:_LONGEST_NAME]
+    return _Report(now, battery, blocked, commands, n_in_a_row, told, boot)

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -94,7 +95,11 @@ def test_every_way_of_saying_blocked(given, blocked):
     assert devices.blocked.commands == blocked
 
 
-def test_a_device_that_joins_does_not_take_up_a_latch_from_before(mosquitto, configure):
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_device_that_joins_does_not_take_up_a_latch_from_before(mosquitto, configure, restarts):
+    def device():
+        return CommandClient(lambda _: None, broker=mosquitto.url, unit="lab", name="chair")
+
     config = configure(
         mosquitto.url,
         board={"name": "simulated", "speed": 2},
@@ -104,12 +109,13 @@ def test_a_device_that_joins_does_not_take_up_a_latch_from_before(mosquitto, con
     with subscriber(mosquitto.url, "betz/lab/command") as (sent, _), running(config) as service:
         board = service._loop.feed.board
         board._subject.drift = 0
-        until(lambda: sent and sent[-1]["reason"] == "rest" and sent[-1]["t"] > 5)
-        board.imagine("right")
-        until(lambda: sent[-1]["command"] == "forward")
-        board.imagine("rest")
-        until(lambda: (sent[-1]["state"], sent[-1]["command"]) == ("rest", "forward"))
-        with CommandClient(lambda _: None, broker=mosquitto.url, unit="lab"):
+        with device() if restarts else nullcontext():
+            until(lambda: sent and sent[-1]["reason"] == "rest" and sent[-1]["t"] > 5)
+            board.imagine("right")
+            until(lambda: sent[-1]["command"] == "forward")
+            board.imagine("rest")
+            until(lambda: (sent[-1]["state"], sent[-1]["command"]) == ("rest", "forward"))
+        with device():
             until(lambda: sent[-1]["command"] == "stop", 10)
 
 
