@@ -184,6 +184,11 @@ def test_no_dialog_blocks_the_emergency_stop_of_an_armed_unit(page, with_console
         page.locator("#erase-black-box").dispatch_event("click")
         expect(page.locator("#notice")).to_contain_text("Disarm it first")
 
+        ask(service, "control", action="disarm")
+        expect(page.locator("#state")).to_contain_text("Disarmed")
+        arm(service)
+        expect(page.locator("#notice")).to_be_hidden()
+
 
 def test_the_black_box_is_turned_on_stays_on_and_is_erased(with_console, tmp_path):
     def parts():

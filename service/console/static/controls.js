@@ -55,6 +55,7 @@ function showProblems(problems) {
 export function showControls(next) {
   const state = stateOf(next);
   if (status && stateOf(status) !== state) changedAt = performance.now();
+  if (next.armed && !status?.armed) notice(""); // it may be the refusal of an earlier try
   status = next;
   const settling = performance.now() - changedAt < PAUSE_MS;
   setText("state", STATES[state]);
