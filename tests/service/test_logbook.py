@@ -82,6 +82,7 @@ def test_the_wearers_own_requests_are_told_from_an_assistants(page, with_console
         claim(page)
         other_page = second_page(page, f"{service.console_url}#drive")
         click(other_page, "Start driving")
+        expect(other_page.locator("#confirm")).to_contain_text("No device is listening")
         click(other_page, "Yes, start")
         until(lambda: causes("armed") == [other])
         page.locator("#call").click()

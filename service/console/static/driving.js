@@ -123,7 +123,8 @@ export function showDriving(frame) {
   const cue = ["still", "moving"].includes(drive.mode) ? schemeCue(message).text : "";
   showPanel(drive.mode, command, cue, reasonOf(frame), activity?.kind === "practice");
   showButtons(frame);
-  setText("devices", devicesOf(status));
+  // The wearer's screen has no room for them while driving, so the question tells of them too.
+  for (const id of ["devices", "confirm-devices"]) setText(id, devicesOf(status));
   const hint = handsFree(frame);
   for (const id of ["switch-hint", "activity-hint"]) {
     byId(id).hidden = !hint;
@@ -138,5 +139,6 @@ export function showDriving(frame) {
 
 export function showLostDriving() {
   showPanel("lost", "stop", "", "The console has lost the unit. If the device moves, use its own stop.");
+  setText("devices", "");
   buttonById("start-driving").disabled = true;
 }
