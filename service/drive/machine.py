@@ -149,7 +149,7 @@ class Drive:
             state.interlock.estop(state.now)
             state.halt("The emergency stop turned the lights off.")
         elif action is Action.DISARM:
-            state.disarm("An operator disarmed it.", lasting=True)
+            state.disarm("Someone disarmed it.", lasting=True)
         elif not state.interlock.is_fresh(request.seen, state.now):
             return f"A stale {action.value} was ignored. It must quote a recent boot and sent_ms."
         elif action is Action.ARM:
@@ -187,10 +187,10 @@ class Drive:
         state = self.state
         if event.reason is None:
             state.activity = None
-            state.disarm("An activity ended at the console.")
+            state.disarm("A recording or practice has ended.")
             state.flicker.end()
         elif state.activity is None:
-            state.disarm("An activity began at the console.")
+            state.disarm("A recording or practice began.")
             state.flicker.end()
             state.standby.on = False
             state.activity = ActivityState(event)

@@ -119,7 +119,7 @@ class Caretaker:
         try:
             steward.ask(request)
         except BetzError:
-            self._keeper.disarm("An operator disarmed it.")
+            self._keeper.disarm("It could not restart or shut down.")
             raise
         self._bar(why, _GOING_DOWN)
         self.chronicler.note("upkeep", why, "At the console.")

@@ -21,6 +21,7 @@ const MODES = {
   latched: { title: "Emergency stop", looks: "fault" },
   lost: { title: "No connection", looks: "fault", sign: "?" },
 };
+const REASONS_CODE = / \([a-z_]+\)/; // such as (no_signal), which means nothing to a wearer
 /** @type {{ mode: Mode | null, command: string }} */
 let shown = { mode: null, command: "stop" };
 
@@ -67,7 +68,7 @@ function reasonOf({ status, drive, messages }) {
   if (drive.mode === "paused" && drive.switch?.resuming) return "Keep still for a moment, and it resumes.";
   if (drive.mode === "paused") return `${drive.lights.why_dark ?? "Nothing moves until you go on."} ${drive.switch ? REASONS.paused : ""}`;
   if (!status.model) return REASONS.no_model;
-  if (drive.mode === "disarmed") return status.why_disarmed ?? "Nothing moves until you start.";
+  if (drive.mode === "disarmed") return status.why_disarmed?.replace(REASONS_CODE, "") ?? "Nothing moves until you start.";
   const { reason, channel } = messages.command ?? { reason: "warming_up" };
   if (reason === "choosing" && status.scheme === "assisted") {
     const { offer, ended } = messages.command ?? {};

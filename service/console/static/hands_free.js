@@ -27,7 +27,7 @@ function withTheSwitch({ status, drive, activity }) {
   if (drive.mode === "disarmed") return `A long press opens the menu. ${TO_CALL}`;
   if (drive.mode === "paused" && calmIn > 1) return `For the menu, first relax for ${Math.ceil(calmIn)} s. ${TO_CALL}`;
   if (calmIn > 1) return `Relax for ${Math.ceil(calmIn)} s: until then a press only stops.`;
-  if (drive.mode === "paused") return `A short press opens the menu, to end the drive. ${TO_CALL}`;
+  if (drive.mode === "paused") return `A short press opens the menu. ${TO_CALL}`;
   if (status.needs_lights && !drive.lights.wanted) return `A short press asks for the lights. ${TO_CALL}`;
   if (status.scheme === "direct" && status.model?.recipe === "muscle-switch") return `A press is the command. ${TO_CALL}`;
   return `Any press stops, and a long one pauses. ${TO_CALL}`;

@@ -18,9 +18,10 @@ const ALARMING = ["estop", "fault", "problem", "call"];
 /** @type {Record<string, string>} */
 const STOPS = {
   rest: "The wearer rested.", low_confidence: "It was no longer sure.", disarmed: "It was disarmed.", estop: "The emergency stop.",
-  paused: "The wearer paused.", pressed: "The wearer's switch.", too_long: "It had lasted its longest.", rest_first: "It waited for a new command.",
+  paused: "It was paused.", pressed: "The wearer's switch.", too_long: "It had lasted its longest.", rest_first: "Something broke in, such as a device that came or went, so it waited for a new command.",
   waiting: "Its move was over.", choosing: "Its move was over.", eyes_closed: "The wearer's eyes seemed closed.",
-  blink: "A blink or a movement.", muscle: "Muscle noise.", shutdown: "The service was stopped.",
+  blink: "A blink or a movement.", muscle: "Muscle noise, or a clench to stop.", lights_off: "The lights went out, or were hidden or jerky.",
+  shutdown: "The service was stopped.",
 };
 
 let page = 0;
