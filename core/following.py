@@ -75,7 +75,7 @@ def _is_ahead(taught: Array, command: int, rest: int) -> bool:
 
 @kernel
 def _learn(box: Array, means: Array, corrected: Array) -> None:
-    state, preferred = box[0], np.argmax(corrected)
+    state, preferred = box[0], int(np.argmax(corrected))
     state.away_for = 0.0 if preferred == state.held else state.away_for + state.hop
     if state.held < 0 or state.away_for >= _LET_GO:
         state.held = -1 if preferred == state.rest else preferred
