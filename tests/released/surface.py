@@ -1,6 +1,6 @@
 """Everything that programs may rely on, one line for each name, argument, flag, key and route.
 
-At a release, `python -m tests.released.surface > tests/released/COMMIT.txt` adds its list.
+At a release, `python -m tests.released.surface > tests/released/VERSION.txt` adds its list.
 """
 
 import importlib
