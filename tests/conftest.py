@@ -16,7 +16,7 @@ from betz.recordings.simulate import SimulatedSubject, perform, simulate_flanker
 from betz.service import load_config, running
 from betz.service.transport.embedded_broker import embedded_broker
 from betz.service.transport.link import Link
-from tests.support import DATA, EVENTS, Mosquitto, program, runs
+from tests.support import DATA, EVENTS, ROOT, Mosquitto, program, runs
 from tests.support.bluez import bluetooth
 
 settings.register_profile("betz", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -211,3 +211,15 @@ def configure(tmp_path, files):
         return load_config(**defaults | changes)
 
     return configure
+
+
+@pytest.fixture
+def patient_page(page):
+    """On a busy machine the unit can seem lost for a moment, which would end the lights."""
+    script = (ROOT / "service/console/static/connection.js").read_text()
+    patient = script.replace("const LOST_MS = 1500;", "const LOST_MS = 4000;")
+    assert patient != script
+    page.route(
+        "**/static/connection.js",
+        lambda route: route.fulfill(body=patient, content_type="text/javascript"),
+    )

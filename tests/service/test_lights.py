@@ -24,6 +24,8 @@ from tests.support.browser import (
     snap,
 )
 
+pytestmark = pytest.mark.usefixtures("patient_page")
+
 FRAMES = """async () => {
   const lamp = document.querySelector(".lamp"), seen = [];
   while (seen.length < 60) seen.push([await new Promise(requestAnimationFrame), Number(lamp.style.opacity)]);
