@@ -81,7 +81,17 @@ class CheckedWorld(World):
             self.check_consent(event, before)
         self.check_pages(event, view)
         self.check_call(event, before, view)
+        self.check_offers(before, view)
         return outcome
+
+    def check_offers(self, before, view):
+        has_lost_the_screen = before["screen"] is not None and view["screen"] is None
+        if (
+            has_lost_the_screen
+            and self.state.interlock.armed
+            and self.state.fit.scheme.name == "scan"
+        ):
+            assert self.state.pause.on, "4: scan went on with no screen to show its offers"
 
     def note(self, event, outcome):
         match event:
