@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
-Task = Literal["reach", "open", "grasp", "hold", "release", "done"]
+Task = Literal["reach", "open", "grasp", "hold", "release", "close_first", "done"]
 
 HOLD = 60.0  # seconds
 LINK = 0.3  # metres
@@ -21,6 +21,7 @@ _HAND_RATE = 1.5  # a second
 _GRIPPING = 0.2
 _LETTING_GO = 0.6
 _SIDES = {"left": -1, "right": 1}
+_GRIPS = {"open": -1, "close": 1}
 
 
 def hand_at(angles: Sequence[float]) -> tuple[float, float]:
@@ -46,25 +47,34 @@ class Arm:
         self.unasked = 0.0  # metres that the hand moved while it should have held still
         self.finished = False
         self._cup = hand_at(AT_THE_CUP)
+        self._command = ""
+        # `grip` takes a move for done once it is sent, though a stop may have cut it short.
+        self._ended_move = ""
 
     @property
     def task(self) -> Task:
         """What the wearer is to do now."""
         if self.finished:
             return "done"
+        if self.held is not None and self.held < HOLD:
+            return "hold"
+        is_shut = self.held is not None or self.aperture <= _GRIPPING
+        if is_shut and self._ended_move == "open":
+            return "close_first"
         if self.held is not None:
-            return "hold" if self.held < HOLD else "release"
-        if self.aperture <= _GRIPPING:
+            return "release"
+        if is_shut or self._ended_move == "close":
             return "open"
         return "grasp" if self._is_at_the_cup() else "reach"
 
     def move(self, command: str, seconds: float) -> None:
         """Obey a command. One that it does not know means stop."""
+        self._note_the_move(command)
         joint, _, side = command.rpartition("_")
         before, was_open = hand_at(self.angles), self.aperture > _GRIPPING
         for link in range(2):
             self._turn(link, joint, _SIDES.get(side, 0), _TURN_RATE * seconds)
-        closing = {"close": 1, "open": -1}.get(command, _SIDES.get(side, 0) * (joint == self.hand))
+        closing = _GRIPS.get(command, _SIDES.get(side, 0) * (joint == self.hand))
         self.aperture = min(max(self.aperture - closing * _HAND_RATE * seconds, 0.0), 1.0)
         if self.held is not None:
             self._carry(self.held, seconds, math.dist(before, hand_at(self.angles)))
@@ -84,6 +94,13 @@ class Arm:
             "drops": self.drops,
             "finished": self.finished,
         }
+
+    def _note_the_move(self, command: str) -> None:
+        if command in _GRIPS:
+            self._ended_move = ""
+        elif self._command in _GRIPS:
+            self._ended_move = self._command
+        self._command = command
 
     def _is_at_the_cup(self) -> bool:
         return math.dist(hand_at(self.angles), self._cup) <= _NEAR

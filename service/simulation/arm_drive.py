@@ -56,7 +56,7 @@ class ArmDrive:
             return self._with_joints(self._arm.hand)
         if task == "reach":
             return Attempt()
-        return self._closing() if task == "grasp" else self._opening()
+        return self._closing() if task in ("grasp", "close_first") else self._opening()
 
     def view(self) -> dict[str, Any]:
         """What the console draws."""

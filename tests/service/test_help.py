@@ -14,8 +14,12 @@ from betz.firmware_bridge.boards.catalogue import listings
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.recordings import read_recording
 from betz.service import running
+from betz.service.config import SchemeConfig
 from betz.service.drive import events
+from betz.service.drive.schemes.base import Means, Moment
+from betz.service.drive.schemes.grip import Grip
 from betz.service.simulation.arm import HOLD, Arm
+from betz.service.simulation.arm_drive import ArmDrive
 from betz.service.transport.broker.access import DEVICE, OPERATOR, UNIT
 from betz.service.transport.home_assistant import discovery_messages
 from betz.service.wearers.boards import offers
@@ -87,6 +91,24 @@ def test_a_hand_that_closes_early_holds_nothing():
     arm.move("close", 1)
     arm.move("stop", 10)
     assert arm.task == "open"
+
+
+@pytest.mark.parametrize("cut", ["close", "open"])
+def test_the_arms_practice_can_be_finished_after_a_move_was_cut_short(cut):
+    config = SchemeConfig(name="grip")
+    grip, track = Grip(config), ArmDrive(config, {}, switch=True)
+    grip.means, tasks, n_sent = Means(has_switch=True), set(), 0
+    for t in np.arange(0, 200, 0.1):
+        command = grip.step(Moment(t, clicked=t if track.attempt().press else None))
+        if command in ("close", "open"):
+            grip.sent(command)
+        track.hear({"command": command}, 0.1)
+        tasks.add(track.view()["task"])
+        n_sent += command == cut
+        if command == cut and n_sent == 2:
+            grip.reset()
+    assert track.finished and track.result()["drops"] == 0
+    assert {"close": "open", "open": "close_first"}[cut] in tasks
 
 
 def test_every_board_has_a_maker_and_a_title_of_its_own():

@@ -65,10 +65,11 @@ export function nextForTheArm({ task, hand: joint, links, hold_left: left }, has
   /** @type {Record<string, string>} */
   const tasks = {
     reach: links.length ? `Reach for the cup with ${links.join(" and ")}. Right raises, and left lowers.` : "The arm reaches for the cup. Keep the hand open.",
-    open: `The hand has closed on nothing. Open it: ${toOpen}.`,
+    open: `The hand has closed without the cup. Open it: ${toOpen}.`,
     grasp: joint ? `Grasp the cup: choose ${joint}, and give right.` : "Grasp the cup, with any input.",
     hold: `Hold it, and rest for ${Math.ceil(left)} s.`,
     release: `Let go: ${toOpen}.`,
+    close_first: "The hand stopped before it was open. Close it with any input, and then open it again.",
   };
   return tasks[task] ?? "Finished.";
 }
