@@ -18,7 +18,9 @@ from betz.recordings.formats.cells import is_number, to_number
 from betz.recordings.formats.options import check_size
 from betz.recordings.formats.table import COMMENT, MAX_LINE, Table
 
-_BLOCK = 2**18  # characters
+# In characters. A larger block's arrays come fresh from the system each time, at a fault a page.
+_BLOCK = 2**16
+_MOST_HELD = 5 * MAX_LINE  # the last line and the next one, or else endless blank lines
 _Block = tuple[Array, list[list[str]]]  # `(n_rows, n_numeric)`, and each text column
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -103,7 +105,7 @@ class _Reader:
                 raise self._table.line_too_long()
             if cut:
                 yield held[:cut], False
-            held = held[cut:][: 2 * _BLOCK]
+            held = held[cut:][:_MOST_HELD]
         yield held.rstrip("\x1a\0"), True
 
     def _by_numpy(self, content: str, lines: list[str]) -> _Block | None:
