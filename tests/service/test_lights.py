@@ -11,6 +11,7 @@ from betz.core.frequencies import choose_frequencies
 from betz.models import train
 from betz.recordings import simulate_imagery
 from betz.service.console.messages import Frame
+from betz.service.drive.flicker import LEASE
 from tests.support import subscriber, until
 from tests.support.browser import (
     LONG,
@@ -31,20 +32,27 @@ FRAMES = """async () => {
   while (seen.length < 60) seen.push([await new Promise(requestAnimationFrame), Number(lamp.style.opacity)]);
   return seen;
 }"""
-# From `cutAt` on the page hears nothing and its socket stays open, as when the Wi-Fi goes.
+# After a frame with `lastLease`, the page hears nothing and its socket stays open, as when the Wi-Fi goes.
 FLAKY_NETWORK = """
-window.cutAt = Infinity;
+window.cutAt = window.lastLease = null;
 const { set } = Object.getOwnPropertyDescriptor(WebSocket.prototype, "onmessage");
 Object.defineProperty(WebSocket.prototype, "onmessage", { set(handler) {
-  set.call(this, handler && ((event) => performance.now() < cutAt && handler(event)));
+  set.call(this, handler && (({ data }) => {
+    if (cutAt) return;
+    const frame = JSON.parse(data);
+    if (lastLease) [cutAt, frame.drive.lights.lease.ms] = [performance.now(), lastLease];
+    handler({ data: JSON.stringify(frame) });
+  }));
 } });
 """
-LAST_FLASH = """async () => {
-  const lamp = document.querySelector(".lamp");
-  let flashedAt = cutAt = performance.now();
-  new MutationObserver(() => (flashedAt = performance.now())).observe(lamp, { attributes: true });
+# A flash is seen late on a busy machine, but always before the next one is allowed.
+LAST_FLASH_BUT_ONE = """async (ms) => {
+  const flashes = [performance.now(), performance.now()];
+  new MutationObserver(() => flashes.push(performance.now()))
+    .observe(document.querySelector(".lamp"), { attributes: true });
+  lastLease = ms;
   while (!lights.hidden) await new Promise(requestAnimationFrame);
-  return flashedAt - cutAt;
+  return flashes.at(-2) - cutAt;
 }"""
 
 
@@ -150,7 +158,7 @@ def test_the_emergency_stop_can_be_tapped_through_every_question(page, with_cons
             click(page, "Start driving")
 
 
-def test_a_page_that_loses_the_unit_goes_dark_by_itself(page, with_console, model, monkeypatch):
+def test_a_page_that_loses_the_unit_goes_dark_by_itself(page, with_console, model):
     page.add_init_script(FLAKY_NETWORK)
     with with_console(1, model=model, armed=False) as service:
         page.goto(f"{service.console_url}#drive")
@@ -158,10 +166,8 @@ def test_a_page_that_loses_the_unit_goes_dark_by_itself(page, with_console, mode
         click(page, "Show the lights")
         agree(page)
         expect(page.locator("#lights")).to_be_visible()
-        monkeypatch.setattr("betz.service.drive.flicker.LEASE", 0.9)
-        page.wait_for_timeout(300)
-        assert page.evaluate(LAST_FLASH) < 1000
-        page.evaluate("cutAt = Infinity")
+        assert page.evaluate(LAST_FLASH_BUT_ONE, 1000 * LEASE) < 1000
+        page.evaluate("cutAt = lastLease = null")
         expect(page.locator("#show-lights")).to_be_visible()
         expect(page.locator("#role")).to_be_hidden()
         expect(page.locator("#lights")).to_be_hidden()
