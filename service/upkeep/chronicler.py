@@ -90,6 +90,7 @@ class Chronicler(LoopObserver):
         self._wearer = setup.setup.wearer
         self._model: str | None = None
         self._devices: set[str] = set()
+        self._why_dark: str | None = None
         self._faults, self._problems = _Recurring(), _Recurring()
 
         last = logbook.last_entry()
@@ -129,12 +130,13 @@ class Chronicler(LoopObserver):
             self.note("fault", message.get("channel") or "", reason)
 
     def reported(self, status: Status) -> None:
-        """Problems, devices and the wearer."""
+        """Problems, the lights, devices and the wearer."""
         if (wearer := self._setup.setup.wearer) != self._wearer:
             self._wearer = wearer
             self.note("wearer", wearer or "", "Chosen at the console." if wearer else "Deleted.")
         for problem in filter(self._problems.is_news, status["problems"]):
             self.note("problem", cause=problem)
+        self._watch_the_lights()
         devices = {device["id"] for device in status["devices"]}
         for device in sorted(devices ^ self._devices):
             self.note("device", device, "It is listening." if device in devices else "It left.")
@@ -146,6 +148,14 @@ class Chronicler(LoopObserver):
         if (model := decoder.bundle.id if decoder else None) != self._model:
             self._model = model
             self.note("model", model or "", self._setup.models.why_changed)
+
+    def _watch_the_lights(self) -> None:
+        """Without them nothing moves. Where a pause or a disarm came too, its entry says enough."""
+        with self._keeper.reading() as state:
+            why_dark, is_driving = state.flicker.why_dark, state.is_in_action and not state.activity
+        if why_dark and why_dark != self._why_dark and is_driving:
+            self.note("problem", cause=why_dark)
+        self._why_dark = why_dark
 
     def _witness(self, state: DriveState, event: events.Event | None, by: str) -> None:
         before, self._switches = self._switches, _switches_of(state)

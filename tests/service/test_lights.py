@@ -143,6 +143,16 @@ def test_commands_stop_with_the_lights(page, with_console, mosquitto, model):
                 expect(page.locator("#lights")).to_be_hidden()
 
 
+def test_history_tells_of_lights_that_went_out_at_a_standstill(page, with_console, model):
+    with with_console(4, model=model) as service:
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        agree(page)
+        expect(page.locator("#lights")).to_be_visible()
+        page.keyboard.press("a")
+        until(lambda: "turned off at their screen" in str(ask(service, "history")), every=0.2)
+
+
 def test_the_emergency_stop_can_be_tapped_through_every_question(page, with_console, model):
     page.set_viewport_size({"width": 390, "height": 600})
     with with_console(4, model=model) as service:
