@@ -16,7 +16,7 @@ from betz.firmware_bridge.devices import Receiver, wire
 from betz.firmware_bridge.devices.mqtt import Connection
 from betz.firmware_bridge.devices.serial_bridge import SerialBridge, frame
 from betz.service import running
-from tests.support import ROOT, until
+from tests.support import ROOT, subscriber, until
 
 HERE, C_SOURCE = Path(__file__).parent, ROOT / "firmware_bridge/devices/c"
 CASES = json.loads((HERE / "receiver_vectors.json").read_text(encoding="utf-8"))["cases"]
@@ -178,6 +178,31 @@ def test_c_follows_the_serial_bridge(in_c, mosquitto, configure):
             )
         )
     assert in_c(None, now_ms() + 500)[1] == "stop"
+    os.close(controller)
+    os.close(port)
+
+
+def test_a_serial_port_that_comes_back_reports_a_new_boot(mosquitto, configure):
+    controller, port = os.openpty()
+
+    def boots():
+        if select.select([controller], [], [], 0.1)[0]:
+            os.read(controller, 4096)
+        return {report["boot"] for report in reports[:]}
+
+    def unplugged_once(_):
+        del bridge._port.write
+        raise OSError("unplugged")
+
+    with (
+        subscriber(mosquitto.url, "betz/lab/device") as (reports, _),
+        SerialBridge(os.ttyname(port), 115_200, mosquitto.url, "lab") as bridge,
+        running(configure(mosquitto.url)),
+    ):
+        until(lambda: boots() and len(reports) > 1)
+        assert len(boots()) == 1
+        bridge._port.write = unplugged_once
+        until(lambda: len(boots()) == 2)
     os.close(controller)
     os.close(port)
 
