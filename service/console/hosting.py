@@ -8,17 +8,14 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
 from betz.core.errors import BetzError, describe
 from betz.service.config import Config
+from betz.service.console.secure import Secure
 from betz.service.console.tokens import read_tokens
 from betz.service.live.loop import Loop
 from betz.service.upkeep.caretaker import Caretaker
 from betz.service.wearers.setup import SetupManager
-
-if TYPE_CHECKING:
-    from betz.service.console.secure import Secure
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +42,6 @@ def _listen_securely(config: Config, plain_port: int, stack: ExitStack) -> Secur
     own = config.stand_alone
     if not (own and own.certificate_file.exists()):
         return None
-    from betz.service.console.secure import Secure
-
     port = 0 if config.console.port == 0 else (plain_port + 1) % 2**16
     try:
         return Secure(stack.enter_context(_listen(config.console.host, port)), own.certificate_file)

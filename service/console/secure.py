@@ -7,13 +7,14 @@ import ssl
 from pathlib import Path
 
 from betz.core.errors import BetzError
-from betz.service.transport.certificates import Certificate
 
 
 class Secure:
     """A listening socket, and all that serving and trusting it takes."""
 
     def __init__(self, listener: socket.socket, certificate_file: Path) -> None:
+        from betz.service.transport.certificates import Certificate  # its library takes 10 MB
+
         certificate = Certificate(certificate_file)
         self.listener = listener
         self.url = f"https://{certificate.hosts[0]}:{listener.getsockname()[1]}/"
