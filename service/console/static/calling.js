@@ -13,6 +13,7 @@ const TITLE = document.title;
 let ringing = null;
 let isCalling = false;
 let isSending = false;
+let callersName = ""; // a call can outlast a change of wearer
 
 function ringOnce() {
   tryTheSound();
@@ -47,7 +48,8 @@ export function showCall(frame) {
   byId("calling").classList.toggle("answered", !call.on);
   byId("answer-call").hidden = !call.on || isOwn;
   byId("end-call").hidden = !call.on || !isOwn;
-  const caller = isOwn ? "☎ Calling for help." : `☎ ${nameOf(wearer()) || "The wearer"} is calling for help.`;
+  callersName = call.on ? callersName || nameOf(wearer()) : "";
+  const caller = isOwn ? "☎ Calling for help." : `☎ ${callersName || "The wearer"} is calling for help.`;
   setText("calling-title", call.on ? caller : "✓ Someone has answered your call.");
   const facts = [isOwn && whoListens(call), !soundIsReady() && "This page is mute until it is touched.", NO_ALARM];
   setText("calling-text", call.on ? facts.filter(Boolean).join(" ") : "");
