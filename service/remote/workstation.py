@@ -142,13 +142,15 @@ def push(
                 chunk = content[offset : offset + keys.CHUNK_BYTES]
                 caller.ask(unit, "chunk", chunk, offset=offset, size=len(content))
             caller.ask(unit, "activate", sha256=hashlib.sha256(content).hexdigest(), patience=300)
-            if unit == names[0] and len(names) > 1:
-                _watch(caller.statuses, unit, bundle, soak, without_signal)
+            is_trial = unit == names[0] and len(names) > 1
+            had_signal = _watch(caller.statuses, unit, bundle, soak) if is_trial else True
         except BetzError as error:
             errors.append(error)
             return
         done.append(unit)
-        if on_active:
+        if not (had_signal or without_signal):
+            errors.append(_untried(unit))
+        elif on_active:
             on_active(unit)
 
     with _calling(broker, names, key) as caller, ThreadPoolExecutor(_AT_ONCE) as pool:
@@ -193,9 +195,8 @@ def _decoded(before: dict[str, Any], status: dict[str, Any], channels: Sequence[
     )
 
 
-def _watch(
-    statuses: Statuses, unit: str, bundle: Bundle, seconds: float, without_signal: bool
-) -> None:
+def _watch(statuses: Statuses, unit: str, bundle: Bundle, seconds: float) -> bool:
+    """Fail unless the model keeps running, and say whether it had enough live signal."""
     status, ends, seen = statuses.live[unit], time.monotonic() + seconds, list[bool]()
     boot = status.get("boot")
     while not seen or time.monotonic() < ends:
@@ -206,12 +207,15 @@ def _watch(
                 f"The model did not keep running on {unit}.", fix="See that unit's log."
             )
         seen.append(_decoded(before, status, bundle.channels))
-    if not without_signal and sum(seen) < _LEAST_SIGNAL * len(seen):
-        raise BetzError(
-            f"{unit} has the model, but too little live signal to try it on.",
-            fix="Put its headset on and push again, or add --without-signal.",
-            in_console="",
-        )
+    return sum(seen) >= _LEAST_SIGNAL * len(seen)
+
+
+def _untried(unit: str) -> BetzError:
+    return BetzError(
+        f"{unit} has the model, but too little live signal to try it on.",
+        fix="Put its headset on and push again, or add --without-signal.",
+        in_console="",
+    )
 
 
 def rollback(

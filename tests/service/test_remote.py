@@ -190,7 +190,7 @@ def test_a_fleet_push_waits_for_live_signal_unless_waived(trusting, mosquitto, f
         running(trusting(unit="b", state_dir=tmp_path / "b")) as second,
     ):
         before = active(second)
-        with pytest.raises(BetzError, match="too little live signal"):
+        with pytest.raises(BetzError, match=r"too little live signal.*active on a\.$"):
             push(files / "other.betz", ["a", "b"], broker=mosquitto.url, soak=1)
         assert active(second) == before
         push(files / "other.betz", ["a", "b"], broker=mosquitto.url, soak=1, without_signal=True)
