@@ -6,6 +6,7 @@ import re
 import time
 from typing import Any
 
+from betz.core.errors import for_console
 from betz.core.names import STOP
 from betz.core.reasons import BAD_SIGNAL, Reason, kind_of
 from betz.core.version import VERSION
@@ -135,7 +136,7 @@ class Chronicler(LoopObserver):
             self._wearer = wearer
             self.note("wearer", wearer or "", "Chosen at the console." if wearer else "Deleted.")
         for problem in filter(self._problems.is_news, status["problems"]):
-            self.note("problem", cause=problem)
+            self.note("problem", cause=for_console(problem))
         self._watch_the_lights()
         devices = {device["id"] for device in status["devices"]}
         for device in sorted(devices ^ self._devices):

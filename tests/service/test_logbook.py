@@ -9,7 +9,7 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
-from betz.core.errors import BetzError
+from betz.core.errors import BetzError, Problem
 from betz.firmware_bridge.devices.operator import control
 from betz.firmware_bridge.devices.statuses import Statuses
 from betz.recordings import read_recording
@@ -233,6 +233,18 @@ def test_heat_a_dip_and_little_space_are_warned_of(with_console, tmp_path, monke
         assert vitals.measure(tmp_path, service.status()["vitals"])["under_voltage"]
     assert "short of space" in vitals.warnings_of(well | {"free_mb": 499})[0]
     assert not vitals.warnings_of(well | {"free_mb": 500})
+
+
+def test_history_gives_no_advice_that_needs_a_terminal(with_console, tmp_path):
+    with with_console(armed=False) as service:
+        problem = Problem("It has no port.", "Add --serial-port.", "Choose one under Set-up.")
+        service._loop.watches.append(lambda: problem)
+
+        def causes():
+            return [entry.cause for entry in entries(tmp_path / "state/logbook")]
+
+        told = until(lambda: [cause for cause in causes() if "no port" in cause])
+    assert told == ["It has no port. Choose one under Set-up."]
 
 
 def test_a_support_file_has_no_secret_and_names_or_eeg_only_if_asked(with_console, tmp_path):
