@@ -121,6 +121,8 @@ def _listen_for_calm(state: DriveState, fault: str | None, helpers_fault: str | 
     if helpers_fault or (fault and main_is_the_switch):
         state.pause.forget()
         state.gestures.note_deafness(state.t)
+    elif state.offers_are_unseen:
+        state.pause.forget()
     elif fault is None:
         state.pause.pass_calm(state.t)
 

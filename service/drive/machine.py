@@ -157,8 +157,7 @@ class Drive:
         elif action is Action.CLEAR:
             state.interlock.clear(state.now)
         elif state.pause.on:
-            state.pause.lift()
-            state.motion.intent.note_press(state.t)  # as after the wearer's own pattern
+            return state.resume()
         return None
 
     def _on_judgement(self, event: events.Judged) -> None:

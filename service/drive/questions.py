@@ -112,10 +112,10 @@ def choose(state: DriveState, choice: Choice, page: int) -> Answered:
 
 
 def _watch_the_screen(state: DriveState) -> None:
-    """Only its loss pauses: a unit that had none may have a device that shows the offers."""
-    if state.had_a_screen and state.interlock.armed and state.offers_are_unseen:
+    if state.offers_are_unseen:
         state.pause_driving()
-    state.had_a_screen = state.screen is not None
+    has_had_one = state.drive_had_a_screen or state.screen is not None
+    state.drive_had_a_screen = state.interlock.armed and has_had_one
 
 
 def _menu_answers(state: DriveState) -> tuple[Choice, ...]:
@@ -180,11 +180,7 @@ def _ask_whether_to_start(state: DriveState, page: int) -> Answered:
 
 
 def _start(state: DriveState) -> Answered:
-    refusal = state.arm()
-    if refusal is None:
-        state.pause.lift()
-        state.motion.intent.note_press(state.t)  # what answered must not go on to drive
-    return Answered(refusal)
+    return Answered(state.arm() or state.resume())
 
 
 def _wake(state: DriveState) -> None:

@@ -58,7 +58,7 @@ class DriveState:
         self.standby: Standby = Standby(remembered.standby)
         self.call = Call(remembered.calling)
         self.screens = Screens(remembered.browser)
-        self.had_a_screen = False  # as of the latest event
+        self.drive_had_a_screen = False  # at any time since it was armed
         self.flicker = Flicker(self.screens)
         self.menu: Menu | None = None
         self.steps: tuple[Choice, ...] = ()
@@ -115,8 +115,12 @@ class DriveState:
 
     @property
     def offers_are_unseen(self) -> bool:
-        """Whether the scheme offers its choices in turn, and no wearer's screen shows them."""
-        return self.screen is None and self.motion.pilot.scheme.offers_in_turn
+        """Whether the scheme offers its choices in turn, and the screen that showed them has gone.
+
+        A drive that never had one may have a device that shows them.
+        """
+        has_gone = self.drive_had_a_screen and self.interlock.armed and self.screen is None
+        return has_gone and self.motion.pilot.scheme.offers_in_turn
 
     @property
     def screen_is_in_use(self) -> bool:
@@ -187,6 +191,14 @@ class DriveState:
         if not self.pause.on:
             self.pause.begin(self.t)
             self.interlock.note_stop(self.now)
+
+    def resume(self) -> str | None:
+        """Lift the pause at a request, or return why not."""
+        if self.offers_are_unseen:
+            return "The wearer's screen, which shows the choices, has gone. Open it again first."
+        self.pause.lift()
+        self.motion.intent.note_press(self.t)  # what asked for this must not go on to drive
+        return None
 
     def call_for_help(self) -> None:
         """It ends any motion, and starts none."""

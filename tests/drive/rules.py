@@ -54,6 +54,7 @@ class CheckedWorld(World):
         self.heard_at = {}
         self.scan, self.scanned_at = None, -math.inf
         self.dead_showings = 0
+        self.drive_had_a_screen = False
 
     def restarts(self, *, cleanly):
         if cleanly:
@@ -81,16 +82,15 @@ class CheckedWorld(World):
             self.check_consent(event, before)
         self.check_pages(event, view)
         self.check_call(event, before, view)
-        self.check_offers(before, view)
+        self.check_offers(view)
         return outcome
 
-    def check_offers(self, before, view):
-        has_lost_the_screen = before["screen"] is not None and view["screen"] is None
-        if (
-            has_lost_the_screen
-            and self.state.interlock.armed
-            and self.state.fit.scheme.name == "scan"
-        ):
+    def check_offers(self, view):
+        has_one = view["screen"] is not None
+        self.drive_had_a_screen = self.state.interlock.armed and (
+            self.drive_had_a_screen or has_one
+        )
+        if self.drive_had_a_screen and not has_one and self.state.fit.scheme.name == "scan":
             assert self.state.pause.on, "4: scan went on with no screen to show its offers"
 
     def note(self, event, outcome):

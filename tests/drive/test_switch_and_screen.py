@@ -355,7 +355,19 @@ def test_nobody_picks_blind_once_the_screen_that_made_the_offers_is_gone(name, m
     moves = {*wearer.presses(), *wearer.does("rest", 2)} - {"stop"}
     assert (wearer.state.pause.on, bool(moves)) == (pauses, not pauses)
 
-    if pauses:  # a device may have a display of its own
-        wearer.does("rest", 6)
-        wearer.gives_the_resume_pattern()
-        assert not wearer.state.pause.on
+
+def test_a_scan_resumes_only_with_its_screen_back_or_in_a_new_drive():
+    wearer = driving("scan", SWITCH)
+    wearer.claims()
+    wearer.does("rest", 6)
+    wearer.closes(TABLET)
+    wearer.does("rest", 6)
+    wearer.gives_the_resume_pattern()
+    assert "has gone" in wearer.requests("resume")
+    assert wearer.state.pause.on
+
+    wearer.requests("disarm")  # a device may have a display of its own
+    wearer.requests("arm")
+    wearer.requests("resume")
+    wearer.does("rest", 6)
+    assert {*wearer.presses(), *wearer.does("rest", 2)} != {"stop"}
