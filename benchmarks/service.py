@@ -4,6 +4,7 @@ The signal is simulated.
 """
 
 import json
+import multiprocessing
 import socket
 import subprocess
 import sys
@@ -276,32 +277,39 @@ def markers():
     )
 
 
-def fleet(n_units=100):
-    """Whole services, each with its own connection and store, stepped in turn by one thread."""
-    recording, stop = simulate_imagery(100, channels=SIXTEEN), threading.Event()
-    with bench() as (folder, mosquitto), ExitStack() as stack:
-        public, names, loops = keygen(folder / "k.key"), [f"unit{i:03}" for i in range(n_units)], []
+def serve_units(names, folder, url, public_key, stop):
+    """Whole services, each with its own connections and store, stepped in turn by one thread."""
+    recording = simulate_imagery(100, channels=SIXTEEN)
+    shared = {"trusted_keys": [public_key], "broker": {"url": url}, "console": {"enabled": False}}
+    with ExitStack() as stack:
+        loops = []
         for name in names:
-            shared = {
-                "trusted_keys": [public],
-                "broker": {"url": mosquitto.url},
-                "console": {"enabled": False},
-            }
             config = load_config(
                 unit=name, model=folder / "m.betz", state_dir=folder / name, **shared
             )
             loops.append(Service(config, stack, recording)._loop)
-
-        def step_all():
-            while not stop.wait(0.05):
-                for loop in loops:
-                    loop.step(time.monotonic())
-
         for loop in loops:
             loop.feed.start()
-        threading.Thread(target=step_all).start()
+        while not stop.wait(0.05):
+            for loop in loops:
+                loop.step(time.monotonic())
+
+
+def fleet(n_units=100, n_processes=5):
+    """A unit holds 13 files open, and paho can use no socket past a process's 1,024th file."""
+    context = multiprocessing.get_context("spawn")
+    names, stop = [f"unit{i:03}" for i in range(n_units)], context.Event()
+    with bench() as (folder, mosquitto), ExitStack() as stack:
+        public_key = keygen(folder / "k.key")
+        for index in range(n_processes):
+            arguments = names[index::n_processes], folder, mosquitto.url, public_key, stop
+            child = context.Process(target=serve_units, args=arguments)
+            child.start()
+            stack.callback(child.join)
         stack.callback(stop.set)
-        new, started = simulated_model("riemann"), time.monotonic()
+        until(lambda: len(list_fleet(mosquitto.url)) == n_units, 300)
+        new = simulated_model("riemann")
+        started = time.monotonic()
         push(new, names, broker=mosquitto.url, key=folder / "k.key", soak=5)
         pushed = time.monotonic()
         n = sum(
