@@ -19,6 +19,7 @@ from betz.service.drive.surroundings_view import SurroundingsView, surroundings_
 from betz.service.drive.switching import scanned_menu
 
 Mode = Literal["latched", "standby", "disarmed", "paused", "fault", "still", "moving"]
+Offers = Literal["made", "unseen"]
 _DEAF = Reason.NO_EEG, Reason.UNFAMILIAR, Reason.WEAK_SIGNAL, Reason.CHANCE_MODEL
 
 
@@ -83,11 +84,15 @@ class CallView(TypedDict):
 
 
 class DriveView(TypedDict):
-    """`mode` is the practice chair's during practice. `screen` is the wearer's page."""
+    """`mode` is the practice chair's during practice. `screen` is the wearer's page.
+
+    `offers` says that choices are being offered in turn, or wait for a screen that has gone.
+    """
 
     mode: Mode
     screen: int | None
     screen_is_in_use: bool
+    offers: Offers | None
     question: QuestionView | None
     lights: LightsView
     switch: SwitchView | None
@@ -103,6 +108,7 @@ def view_of(state: DriveState) -> DriveView:
         "mode": _mode(state),
         "screen": state.screen,
         "screen_is_in_use": state.screen_is_in_use,
+        "offers": _offers(state),
         "question": _question(state),
         "lights": {
             "wanted": bool(state.flicker.targets),
@@ -134,6 +140,13 @@ def _mode(state: DriveState) -> Mode:
     if state.last_reason and kind_of(state.last_reason) in FAULTS and not awaits_consent:
         return "fault"
     return "moving" if state.last_reason in (None, Reason.STEERING) else "still"
+
+
+def _offers(state: DriveState) -> Offers | None:
+    if state.offers_are_unseen:
+        return "unseen"
+    is_driving = state.interlock.armed and not state.pause.on
+    return "made" if is_driving and state.motion.pilot.scheme.offers_in_turn else None
 
 
 def _question(state: DriveState) -> QuestionView | None:

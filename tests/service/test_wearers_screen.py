@@ -299,6 +299,27 @@ def test_a_hand_has_its_own_view_and_practice(page, with_console, jaw, scheme, s
         expect(page.locator("#next")).to_contain_text("held it for a minute and let go", **LONG)
 
 
+def test_a_scan_keeps_its_choices_on_show_and_says_when_their_screen_has_gone(
+    page, with_console, jaw
+):
+    with with_console(4, model=jaw, scheme={"name": "scan"}) as service:
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        carer = second_page(page, f"{service.console_url}#drive")
+        expect(page.locator("#leave-driving")).to_be_hidden()
+        page.evaluate("location.hash = 'history'")
+        expect(page).to_have_url(re.compile("#drive$"))
+        page.goto("about:blank")
+        expect(carer.locator("#panel-reason")).to_contain_text("which shows the choices, has gone")
+        expect(carer.locator("#switch-hint")).to_contain_text("only on the wearer's screen")
+        click(carer, "Resume")
+        expect(carer.locator("#notice")).to_contain_text("Open it again first")
+        page.goto(f"{service.console_url}#drive")
+        expect(carer.locator("#panel-reason")).to_contain_text("until you go on")
+        click(carer, "Resume")
+        expect(page.locator("#leave-driving")).to_be_hidden()
+
+
 def test_the_camera_shows_the_way_until_it_fails(page, with_console):
     with with_console(armed=False) as service:
         page.goto(f"{service.console_url}#setup")

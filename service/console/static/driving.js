@@ -6,7 +6,7 @@ import { buttonById, byId, html, percent, setText } from "./dom.js";
 import { handsFree } from "./hands_free.js";
 import { verdictBox } from "./results.js";
 import { play, soundIsReady } from "./sound.js";
-import { onRefresh } from "./state.js";
+import { isTheScreen, onRefresh } from "./state.js";
 import { explain, firstSentence, REASONS, schemeCue, titleOf, withArrow } from "./words.js";
 
 /** @typedef {DriveView["mode"] | "lost"} Mode */
@@ -65,6 +65,7 @@ function howToStart(status, drive, isOffering) {
 function reasonOf({ status, drive, messages }) {
   if (drive.mode === "latched") return REASONS.estop;
   if (drive.mode === "standby") return drive.switch?.resuming ? "Keep still for a moment, and it wakes." : "Nothing flashes or moves.";
+  if (drive.offers === "unseen") return "The wearer's screen, which shows the choices, has gone. Open it again, and then resume.";
   if (drive.mode === "paused" && drive.switch?.resuming) return "Keep still for a moment, and it resumes.";
   if (drive.mode === "paused") return `${drive.lights.why_dark ?? "Nothing moves until you go on."} ${drive.switch ? REASONS.paused : ""}`;
   if (!status.model) return REASONS.no_model;
@@ -104,7 +105,8 @@ onRefresh(({ model }) => {
 });
 
 /** @param {Frame} frame */
-function showButtons({ status, drive }) {
+function showButtons(frame) {
+  const { status, drive } = frame;
   const hasLights = Object.keys(status.model?.frequencies ?? {}).length > 0;
   byId("start-driving").hidden = drive.mode !== "disarmed" || !status.model;
   setText("start-driving", titleOf("drive", status.scheme));
@@ -113,6 +115,7 @@ function showButtons({ status, drive }) {
   buttonById("start-driving").disabled = buttonById("arm").disabled;
   byId("resume").hidden = drive.mode !== "paused";
   byId("show-lights").hidden = !hasLights || drive.lights.wanted || ["paused", "latched", "standby"].includes(drive.mode);
+  byId("leave-driving").hidden = isTheScreen(frame) && drive.offers === "made";
   byId("wake-sound").hidden = soundIsReady();
 }
 

@@ -22,7 +22,7 @@ function withTheSwitch({ status, drive, activity }) {
   if (drive.mode === "latched") return `The switch cannot clear an emergency stop. ${TO_CALL}`;
   if (activity?.paused) return TO_CALL;
   if (activity) return `A long press pauses. ${TO_CALL}`;
-  if (drive.screen === null && !status.armed) return `The switch opens its menu only on the wearer's screen. ${TO_CALL}`;
+  if (drive.screen === null && (!status.armed || drive.mode === "paused")) return `The switch opens its menu only on the wearer's screen. ${TO_CALL}`;
   if (drive.mode === "standby") return `To wake: one long press, two short ones, and keep still. ${TO_CALL}`;
   if (drive.mode === "disarmed") return `A long press opens the menu. ${TO_CALL}`;
   if (drive.mode === "paused" && calmIn > 1) return `For the menu, first relax for ${Math.ceil(calmIn)} s. ${TO_CALL}`;

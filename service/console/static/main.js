@@ -61,6 +61,7 @@ function pageToTurnTo(frame, before) {
   const question = frame.drive.question;
   const isNew = question && question.page === frame.page && question.kind !== before?.drive.question?.kind;
   if (isNew && !isOccupied(frame)) return "drive";
+  if (isTheScreen(frame) && frame.drive.offers === "made") return "drive"; // or a click would pick blind
   if (isInUse(frame) && !isInUse(before) && !isOccupied(frame)) return "drive";
   const hasEnded = isOccupied(before) && !isOccupied(frame) && frame.revision !== before?.revision;
   return hasEnded && location.hash === "#calibrate" && byId("notice").hidden ? "progress" : null;
@@ -76,7 +77,7 @@ function show(frame, askedAt) {
   showLights(frame, askedAt, before); // first: a fault in any other part must not leave them on
   if (stampOf(before) !== stampOf(frame)) refresh();
   const page = pageToTurnTo(frame, before);
-  if (page) location.hash = page;
+  if (page && location.hash !== `#${page}`) location.hash = page;
   setText("unit", frame.unit);
   showControls(frame.status);
   keepTheStopInReach(frame);
