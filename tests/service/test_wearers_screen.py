@@ -234,6 +234,22 @@ def test_a_call_keeps_its_name_through_a_change_of_wearer(page, with_console):
         expect(page.locator("#calling")).to_contain_text("Zoë is calling")
 
 
+def test_a_call_or_a_stop_takes_away_a_question_that_a_second_tap_would_answer(page, with_console):
+    with with_console(armed=False) as service:
+        add_person(page, service.console_url, "Zoë")
+        click(page, "Progress", "link")
+        for interrupt in (
+            lambda: ask(service, "call"),
+            lambda: click(page, "I am coming"),
+            lambda: page.keyboard.press("Escape"),
+        ):
+            click(page, "Delete this person")
+            expect(page.locator("#sure")).to_be_visible()
+            interrupt()
+            expect(page.locator("#sure")).to_be_hidden()
+        assert len(ask(service, "profiles")) == 1
+
+
 def test_back_ends_the_lights_and_forward_does_not_bring_them_back(page, chair, mosquitto):
     with (
         chair(1, switch=False, scheme={}, lidar=None) as service,

@@ -6,6 +6,7 @@ import { known } from "./state.js";
 
 /** @type {((isSure: boolean) => void) | null} */
 let waiting = null;
+let standing = "";
 
 /** @param {boolean} isSure */
 function answer(isSure) {
@@ -15,7 +16,8 @@ function answer(isSure) {
 }
 
 /**
- * The answer is no if the unit is armed, now or meanwhile, or if the person goes on to something else.
+ * The answer is no if the unit is armed, if a call or a stop comes or goes meanwhile, or if the
+ * person goes on to something else.
  * @param {string} question
  * @returns {Promise<boolean>}
  */
@@ -32,8 +34,11 @@ export function confirmed(question) {
 }
 
 /** @param {Frame} frame */
-export function keepTheStopInReach({ status, activity }) {
-  if (waiting && (status.armed || activity)) answer(false);
+export function keepTheStopInReach({ status, drive, activity }) {
+  // A banner that goes would slide Yes under the finger that has just answered it.
+  const before = standing;
+  standing = [status.estop, drive.call.on, drive.call.answered].join();
+  if (waiting && (status.armed || activity || standing !== before)) answer(false);
   for (const picker of allOf("input[type=file]")) picker.toggleAttribute("disabled", status.armed);
 }
 
