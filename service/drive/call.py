@@ -10,16 +10,21 @@ _TOLD = 60.0  # for which the wearer is told of an answer
 
 
 class Call:
-    """It is `on` until someone answers it, or the wearer takes it back."""
+    """It is `on` until someone answers it, or the wearer takes it back.
+
+    It outlasts a restart and a change of wearer. After those, nobody knows whose it is.
+    """
 
     def __init__(self, on: bool) -> None:
         self.on = on
+        self.is_the_wearers = False
         self._answered_at = -math.inf
         self._press: float | None = None
 
     def begin(self) -> None:
         """Call, or go on calling."""
         self.on = True
+        self.is_the_wearers = True
         self._answered_at = -math.inf
 
     def hear_hold(self, began: float, t: float) -> bool:

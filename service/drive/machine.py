@@ -119,6 +119,7 @@ class Drive:
                 state.disarm(why, lasting=lasting)
                 state.pause.lift()
                 state.standby.on = False
+                state.call.is_the_wearers = False
                 state.flicker.forget_the_wearer()
                 state.steps = ()
                 state.start_afresh(state.fit, state.t)

@@ -78,6 +78,7 @@ class CallView(TypedDict):
     """`held` is how far a held switch has come towards calling, from 0 to 1."""
 
     on: bool
+    is_the_wearers: bool  # and not from before a change of wearer or a restart
     answered: bool
     n_listening: int  # pages that would sound it, besides the wearer's
     held: float
@@ -205,6 +206,7 @@ def _call(state: DriveState) -> CallView:
     held = state.t - state.gestures.began if state.gestures.is_held else 0.0
     return {
         "on": state.call.on,
+        "is_the_wearers": state.call.is_the_wearers,
         "answered": state.call.is_answered(state.now),
         "n_listening": state.screens.n_listening(state.now),
         "held": min(held / HOLD, 1.0),

@@ -223,15 +223,16 @@ def test_a_call_is_sent_until_it_arrives_and_a_dead_cap_is_told_of(page, with_co
     expect(page.locator("#calling")).to_contain_text("it may sound only here")
 
 
-def test_a_call_keeps_its_name_through_a_change_of_wearer(page, with_console):
+def test_a_call_is_never_put_in_the_next_wearers_name(page, with_console):
     with with_console(armed=False) as service:
         add_person(page, service.console_url, "Zoë")
         ask(service, "call")
         expect(page.locator("#calling")).to_contain_text("Zoë is calling")
         add_person(page, service.console_url, "Ann")
-        page.locator("#estop").click()  # once it shows, the page has drawn a newer frame
-        expect(page.locator("#state")).to_contain_text("Stop latched")
-        expect(page.locator("#calling")).to_contain_text("Zoë is calling")
+        page.reload()
+        expect(page.locator("#calling")).to_contain_text("Someone is calling")
+        ask(service, "call")
+        expect(page.locator("#calling")).to_contain_text("Ann is calling")
 
 
 def test_a_call_or_a_stop_takes_away_a_question_that_a_second_tap_would_answer(page, with_console):

@@ -13,7 +13,6 @@ const TITLE = document.title;
 let ringing = null;
 let isCalling = false;
 let isSending = false;
-let callersName = ""; // a call can outlast a change of wearer
 
 function ringOnce() {
   tryTheSound();
@@ -48,8 +47,8 @@ export function showCall(frame) {
   byId("calling").classList.toggle("answered", !call.on);
   byId("answer-call").hidden = !call.on || isOwn;
   byId("end-call").hidden = !call.on || !isOwn;
-  callersName = call.on ? callersName || nameOf(wearer()) : "";
-  const caller = isOwn ? "☎ Calling for help." : `☎ ${callersName || "The wearer"} is calling for help.`;
+  const name = call.is_the_wearers ? nameOf(wearer()) || "The wearer" : "Someone";
+  const caller = isOwn ? "☎ Calling for help." : `☎ ${name} is calling for help.`;
   setText("calling-title", call.on ? caller : "✓ Someone has answered your call.");
   const facts = [isOwn && whoListens(call), !soundIsReady() && "This page is mute until it is touched.", NO_ALARM];
   setText("calling-text", call.on ? facts.filter(Boolean).join(" ") : "");
