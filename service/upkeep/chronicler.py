@@ -155,7 +155,7 @@ class Chronicler(LoopObserver):
         with self._keeper.reading() as state:
             why_dark, is_driving = state.flicker.why_dark, state.is_in_action and not state.activity
         if why_dark and why_dark != self._why_dark and is_driving:
-            self.note("problem", cause=why_dark)
+            self.note("dark", cause=why_dark)
         self._why_dark = why_dark
 
     def _witness(self, state: DriveState, event: events.Event | None, by: str) -> None:

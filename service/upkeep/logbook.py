@@ -39,6 +39,7 @@ Kind = Literal[
     "call_ended",
     "moved",
     "stopped",
+    "dark",
     "fault",
     "problem",
     "device",

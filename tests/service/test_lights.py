@@ -151,6 +151,8 @@ def test_history_tells_of_lights_that_went_out_at_a_standstill(page, with_consol
         expect(page.locator("#lights")).to_be_visible()
         page.keyboard.press("a")
         until(lambda: "turned off at their screen" in str(ask(service, "history")), every=0.2)
+        entries = [own for part in ask(service, "history")["stretches"] for own in part["entries"]]
+    assert {own["kind"] for own in entries if "at their screen" in own["cause"]} == {"dark"}
 
 
 def test_the_emergency_stop_can_be_tapped_through_every_question(page, with_console, model):

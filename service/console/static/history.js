@@ -10,7 +10,7 @@ const WRONG_CLOCK_SECONDS = 120;
 const TITLES = {
   started: "Started", ended: "Ended", armed: "Armed", disarmed: "Disarmed", estop: "Emergency stop", cleared: "Emergency stop cleared",
   paused: "Paused", resumed: "Resumed", standby: "Standby", woke: "Out of standby", call: "Call for help", call_ended: "Call ended",
-  moved: "Moved", stopped: "Stopped", fault: "Fault", problem: "Problem", device: "Device", wearer: "Wearer", model: "Model", upkeep: "Upkeep",
+  moved: "Moved", stopped: "Stopped", dark: "Lights off", fault: "Fault", problem: "Problem", device: "Device", wearer: "Wearer", model: "Model", upkeep: "Upkeep",
 };
 const ALARMING = ["estop", "fault", "problem", "call"];
 
