@@ -139,7 +139,7 @@ class Service:
         loop = self._loop
         asks_for_a_choice = loop.devices.receive(message)
         if loop.devices.has_joined:  # it must not set off on what began while it was away
-            loop.keeper.take(events.Unheard())
+            loop.keeper.take(events.Unheard("A device joined, restarted or came back."))
         loop.keeper.take(loop.devices.blocked)
         if asks_for_a_choice:
             loop.keeper.take(events.Prompted(loop.decoders.t))

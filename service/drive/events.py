@@ -167,6 +167,8 @@ class LinkChanged:
 class Unheard:
     """A device may have missed messages for long enough to stop by itself."""
 
+    why: str = "Commands were held up on their way to the device."
+
 
 @dataclass(frozen=True)
 class Surveyed:

@@ -96,11 +96,14 @@ class Drive:
             case events.Requested():
                 return Answered(self._on_request(event))
             case events.Skipped():
+                state.motion.note_break("A decision came too late.")
                 state.motion.pilot.reset()
-            case events.Unheard():
+            case events.Unheard(why):
+                state.motion.note_break(why)
                 state.motion.end()
             case events.LinkChanged(up):
                 state.link_is_up = up
+                state.motion.note_break("Commands were not getting through the broker.")
                 state.motion.end()
             case events.Surveyed(survey, age, in_practice):
                 state.motion.hear_survey(survey, state.now - age, in_practice=in_practice)

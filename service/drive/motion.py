@@ -36,6 +36,7 @@ class Motion:
         self.intent = Intent(fit)
         self.pilot = Pilot(fit, governed=fit.has_lidar)
         self.practising = False
+        self.why_broken_off: str | None = None  # of the last motion, where no reason tells
         self._real = self.pilot
         self._fit = fit
         self._untold: deque[Press] = deque(maxlen=_MOST_UNTOLD)
@@ -83,6 +84,11 @@ class Motion:
         if self.pilot.command != STOP:
             self.intent.spend()
 
+    def note_break(self, why: str) -> None:
+        """Before ending a motion whose next `stop` may say no more than that the wearer rests."""
+        if self.pilot.command != STOP and not self.practising:
+            self.why_broken_off = self.why_broken_off or why
+
     def steer(
         self, decision: Decision, objections: list[str], blocked: Collection[str], *, enabled: bool
     ) -> Command:
@@ -100,6 +106,8 @@ class Motion:
             objections.append(own)
         effect = effect_of(objections) if enabled else Effect.RESETS
         of_scheme = pilot.step(decision, intent, effect, blocked)
+        if pilot.command != STOP:
+            self.why_broken_off = None
         if was_moving and (interrupted or of_scheme in _ENDINGS):
             intent.spend()
         if pilot.command == STOP:

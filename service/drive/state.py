@@ -202,6 +202,7 @@ class DriveState:
 
     def call_for_help(self) -> None:
         """It ends any motion, and starts none."""
+        self.motion.note_break("A call for help.")
         self.motion.end()
         self.call.begin()
 

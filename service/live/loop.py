@@ -122,8 +122,10 @@ class Loop:
         if is_up != self._link_was_up:
             self._link_was_up = is_up
             self.keeper.take(events.LinkChanged(is_up))
-        if self.link.take_lapse() | self.devices.one_fell_silent(now):
+        if self.link.take_lapse():
             self.keeper.take(events.Unheard())
+        if self.devices.one_fell_silent(now):
+            self.keeper.take(events.Unheard("A device fell silent."))
 
     def _decode(self, piece: Piece, now: float) -> None:
         t, main = self.decoders.t, self.decoders.main

@@ -123,7 +123,9 @@ class Chronicler(LoopObserver):
             is_steering and now - self._command_at < _SHORTEST_MOVE
         ):
             if command == STOP:  # of the drive, though that may have ended just now
-                self._logbook.note("stopped", self._command, reason, armed=True)
+                with self._keeper.reading() as state:
+                    cause = state.motion.why_broken_off or reason
+                self._logbook.note("stopped", self._command, cause, armed=True)
             else:
                 self.note("moved", command)
             self._command, self._command_at = command, now

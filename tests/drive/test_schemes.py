@@ -5,7 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from betz.core.reasons import Reason
-from betz.service.drive.events import Blocked, LinkChanged, Prompted, Silent, Unheard
+from betz.service.drive.events import (
+    Blocked,
+    Called,
+    LinkChanged,
+    Prompted,
+    Silent,
+    Skipped,
+    Unheard,
+)
 from betz.service.drive.ranks import RANKS
 from betz.service.drive.schemes.catalogue import SCHEMES
 from tests.support.world import HOP, driving
@@ -150,6 +158,25 @@ def test_a_command_that_is_held_through_an_outage_must_be_given_anew(name, break
         wearer.take(event)
     assert wearer.does("forward", 3) == wearer.does("rest", 1) == ["stop"]
     assert wearer.does("forward", 1) == ["forward"]
+
+
+@pytest.mark.parametrize(
+    ("event", "told"),
+    [
+        (Unheard("A device fell silent."), "fell silent"),
+        (LinkChanged(False), "broker"),
+        (Skipped(), "too late"),
+        (Called(), "call for help"),
+    ],
+)
+def test_what_ends_a_latch_at_rest_is_known_until_the_next_move(event, told):
+    wearer = driving("latched")
+    wearer.does("forward", 1)
+    assert wearer.does("rest", 1) == ["forward"]
+    wearer.take(event)
+    assert wearer.does("rest", 1) == ["stop"] and told in wearer.state.motion.why_broken_off
+    wearer.take(LinkChanged(True))
+    assert wearer.does("forward", 1) == ["forward"] and wearer.state.motion.why_broken_off is None
 
 
 def test_a_way_that_clears_moves_nothing_and_another_way_is_open_at_once():

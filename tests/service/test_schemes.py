@@ -15,6 +15,7 @@ from betz.recordings import write_recording
 from betz.recordings.simulate import SimulatedSubject, perform
 from betz.service import running
 from betz.service.live.devices import Devices
+from betz.service.upkeep.logbook import parts_in, read_part
 from tests.support import betz, subscriber, until
 from tests.support.wearer import HandsFree
 
@@ -117,6 +118,9 @@ def test_a_device_that_joins_does_not_take_up_a_latch_from_before(mosquitto, con
             until(lambda: (sent[-1]["state"], sent[-1]["command"]) == ("rest", "forward"))
         with device():
             until(lambda: sent[-1]["command"] == "stop", 10)
+    entries = [entry for part in parts_in(config.state / "logbook") for entry in read_part(part)]
+    causes = [entry.cause for entry in entries if entry.kind == "stopped"]
+    assert {*causes} - {"rest", "low_confidence"}
 
 
 def test_a_device_joins_when_it_is_new_or_back_and_not_by_reporting_rarely(monkeypatch):
