@@ -13,6 +13,7 @@ from betz.service.drive.call import HOLD
 from betz.service.drive.events import Choice
 from betz.service.drive.menu import Question
 from betz.service.drive.ranks import FAULTS
+from betz.service.drive.schemes import grip
 from betz.service.drive.signing import commands_are_signs, pauses_when_idle
 from betz.service.drive.state import DriveState
 from betz.service.drive.surroundings_view import SurroundingsView, surroundings_of
@@ -84,6 +85,13 @@ class CallView(TypedDict):
     held: float
 
 
+class GripView(TypedDict):
+    """With no `opening_commands`, two clicks open the hand."""
+
+    stage: grip.Stage
+    opening_commands: list[str]
+
+
 class DriveView(TypedDict):
     """`mode` is the practice chair's during practice. `screen` is the wearer's page.
 
@@ -100,6 +108,7 @@ class DriveView(TypedDict):
     signs: SignsView | None
     pauses_when_idle: bool
     call: CallView
+    grip: NotRequired[GripView]
     surroundings: NotRequired[SurroundingsView]
 
 
@@ -121,7 +130,9 @@ def view_of(state: DriveState) -> DriveView:
         "pauses_when_idle": pauses_when_idle(state),
         "call": _call(state),
     }
-    lookout = state.motion.pilot.lookout
+    scheme, lookout = state.motion.pilot.scheme, state.motion.pilot.lookout
+    if isinstance(scheme, grip.Grip):
+        view["grip"] = {"stage": scheme.stage, "opening_commands": scheme.opening_commands}
     if lookout:
         view["surroundings"] = surroundings_of(lookout)
     return view

@@ -226,6 +226,21 @@ def test_what_opens_a_hand(switch, inputs, opens):
     assert gives(closed_hand(switch), inputs) == ({"open"} if opens else set())
 
 
+@pytest.mark.parametrize(("is_cut", "stage"), [(False, "open"), (True, "partly_open")])
+def test_the_screen_knows_how_far_an_opening_has_come(is_cut, stage):
+    wearer = closed_hand(switch=True)
+    assert wearer.view["grip"] == {"stage": "closed", "opening_commands": []}
+    wearer.presses()
+    wearer.does("rest", 2)
+    wearer.presses()
+    wearer.does("rest", 1)
+    assert wearer.view["grip"]["stage"] == "about_to_open"
+    assert any(wearer.does("rest", 0.25)[-1] == "open" for _ in range(24))
+    wearer.does("railed" if is_cut else "rest", 0.5)
+    wearer.does("rest", 4)
+    assert wearer.view["grip"]["stage"] == stage
+
+
 def test_no_stop_opens_a_hand():
     wearer = closed_hand(switch=True)
     for action in ("disarm", "arm", "estop", "clear", "arm"):

@@ -316,6 +316,18 @@ def test_a_hand_has_its_own_view_and_practice(page, with_console, jaw, scheme, s
         expect(page.locator("#next")).to_contain_text("held it for a minute and let go", **LONG)
 
 
+def test_a_hand_that_is_driven_says_what_to_do_next(page, with_console):
+    with with_console(4, scheme={"name": "grip"}) as service:
+        board = service._loop.feed.board
+        board._subject.drift = 0
+        page.goto(f"{service.console_url}#drive")
+        claim(page)
+        board.imagine("right")
+        expect(page.locator("#scheme-cue")).to_have_text("Grip: closed")
+        board.imagine("rest")
+        expect(page.locator("#panel-reason")).to_contain_text("To open: left, and then right.")
+
+
 def test_a_scan_keeps_its_choices_on_show_and_says_when_their_screen_has_gone(
     page, with_console, jaw
 ):

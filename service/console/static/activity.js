@@ -70,7 +70,7 @@ function practice(view, { drive }) {
   const course = /** @type {any} */ (view.course);
   const stage = `Practice: ${Math.floor(view.seconds ?? 0)} s, ${course.task ? counted(course.drops, "drop") : counted(course.collisions, "collision")}`;
   const isHeld = ["fault", "latched"].includes(drive.mode) && view.reason;
-  const next = course.task ? nextForTheArm(course, Boolean(drive.switch)) : nextOnCourse(course);
+  const next = course.task ? nextForTheArm(course, drive.grip) : nextOnCourse(course);
   const hint = isHeld ? explain(isHeld) : next;
   return { stage, cue: schemeCue(view).text || withArrow(view.command ?? "stop"), hint };
 }

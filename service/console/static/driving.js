@@ -4,6 +4,7 @@
 import { nextOnCourse } from "./course.js";
 import { buttonById, byId, html, percent, setText } from "./dom.js";
 import { handsFree } from "./hands_free.js";
+import { nextForTheHand } from "./limb.js";
 import { verdictBox } from "./results.js";
 import { play, soundIsReady } from "./sound.js";
 import { isTheScreen, onRefresh } from "./state.js";
@@ -76,6 +77,7 @@ function reasonOf({ status, drive, messages }) {
     const why = ended && ended !== "no_way" ? `${ended === "too_long" ? "That is as far as one input goes." : explain(ended)} ` : "";
     return why + (ended === "no_way" ? REASONS.no_way : howToStart(status, drive, Boolean(offer)));
   }
+  if (reason === "waiting" && drive.grip) return nextForTheHand(drive.grip);
   if (reason === "lights_off" && drive.lights.wanted && !drive.lights.lease) return "Waiting for the wearer to agree to the lights.";
   if (reason === "lights_off" && drive.lights.why_dark) return drive.lights.why_dark;
   return reason ? `${channel ? `${channel}: ` : ""}${explain(reason)}` : "";
@@ -124,7 +126,8 @@ export function showDriving(frame) {
   const { status, drive, activity, messages } = frame;
   const message = activity ?? messages.command ?? {};
   const command = drive.mode === "moving" ? (message.command ?? "stop") : "stop";
-  const cue = ["still", "moving"].includes(drive.mode) ? schemeCue(message).text : "";
+  const isCutShort = drive.mode === "still" && drive.grip?.stage === "partly_open";
+  const cue = ["still", "moving"].includes(drive.mode) ? schemeCue(isCutShort ? { grip: "partly open" } : message).text : "";
   showPanel(drive.mode, command, cue, reasonOf(frame), activity?.kind === "practice");
   showButtons(frame);
   // The wearer's screen has no room for them while driving, so the question tells of them too.

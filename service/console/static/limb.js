@@ -1,5 +1,6 @@
 // A hand, or an arm of two links with one. Lengths are in centimetres, and angles in degrees.
 
+/** @import { GripView } from "messages" */
 import { counted, svg } from "./dom.js";
 
 /**
@@ -15,6 +16,8 @@ import { counted, svg } from "./dom.js";
 
 const LINK = 30;
 const DIAGRAM = [-50, 55];
+const APERTURES = { open: 1, partly_open: 0.5, closed: 0, about_to_open: 0 };
+const CUT_SHORT = "The hand stopped before it was open. Close it with any input, and then open it again.";
 
 /** @type {(aperture: number, isChosen: boolean) => SVGElement} */
 function hand(aperture, isChosen) {
@@ -47,21 +50,36 @@ export function drawArm(picture, { angles, aperture, links, hand: handJoint, cup
  * A real device tells no pose. So this shows the grip as last commanded, or the joint that is chosen.
  * @param {Element} picture
  * @param {string[]} joints none for a hand alone
- * @param {{ grip?: string, joint?: string }} message
+ * @param {string} [joint]
+ * @param {GripView} [grip]
  */
-export function drawLimb(picture, joints, { grip, joint }) {
+export function drawLimb(picture, joints, joint, grip) {
   if (joints.length) {
     drawArm(picture, { angles: DIAGRAM, aperture: 0.6, links: joints.slice(0, -1), hand: joints[joints.length - 1], cup: null }, joint);
     return;
   }
   picture.setAttribute("viewBox", "-22 -12 34 24");
-  picture.replaceChildren(svg("path", { class: "link", d: "M-19 0 H-8" }), hand(grip === "closed" ? 0 : 1, true));
+  picture.replaceChildren(svg("path", { class: "link", d: "M-19 0 H-8" }), hand(APERTURES[grip?.stage ?? "open"], true));
 }
 
-/** @type {(arm: Arm, hasSwitch: boolean) => string} */
-export function nextForTheArm({ task, hand: joint, links, hold_left: left }, hasSwitch) {
-  const byGrip = hasSwitch ? "two short presses, 3 s apart" : "left, and then right";
-  const toOpen = joint ? `choose ${joint}, and give left` : byGrip;
+/** @param {GripView} grip */
+const howToOpen = ({ opening_commands: commands }) => commands.join(", and then ") || "two short presses, 3 s apart";
+
+/** @param {GripView} grip */
+export function nextForTheHand(grip) {
+  const hints = {
+    open: "Any input closes the hand.",
+    closed: `To open: ${howToOpen(grip)}.`,
+    about_to_open: "Keep still, and the hand opens.",
+    partly_open: CUT_SHORT,
+  };
+  return hints[grip.stage];
+}
+
+/** @type {(arm: Arm, grip?: GripView) => string} */
+export function nextForTheArm({ task, hand: joint, links, hold_left: left }, grip) {
+  if (grip?.stage === "about_to_open" && task !== "hold") return nextForTheHand(grip);
+  const toOpen = grip ? howToOpen(grip) : `choose ${joint}, and give left`;
   /** @type {Record<string, string>} */
   const tasks = {
     reach: links.length ? `Reach for the cup with ${links.join(" and ")}. Right raises, and left lowers.` : "The arm reaches for the cup. Keep the hand open.",
@@ -69,7 +87,7 @@ export function nextForTheArm({ task, hand: joint, links, hold_left: left }, has
     grasp: joint ? `Grasp the cup: choose ${joint}, and give right.` : "Grasp the cup, with any input.",
     hold: `Hold it, and rest for ${Math.ceil(left)} s.`,
     release: `Let go: ${toOpen}.`,
-    close_first: "The hand stopped before it was open. Close it with any input, and then open it again.",
+    close_first: CUT_SHORT,
   };
   return tasks[task] ?? "Finished.";
 }

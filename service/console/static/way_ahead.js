@@ -28,7 +28,7 @@ export function showWay(frame) {
   const picture = pictureFor(frame);
   const cameraIsLive = useCamera(picture === "camera");
   showOnly(picture === "camera" && !cameraIsLive ? null : picture);
-  if (picture === "limb") drawLimb(byId("limb"), status.scheme === "joints" ? frame.joints : [], messages.command ?? {});
+  if (picture === "limb") drawLimb(byId("limb"), status.scheme === "joints" ? frame.joints : [], messages.command?.joint, drive.grip);
   if (picture === "map") drawCourse(byId("map"), /** @type {any} */ (status.course), drive.surroundings, isTheScreen(frame));
   if (picture === "way-picture" && lidar && drive.surroundings) drawSurroundings(byId("way-picture"), lidar, drive.surroundings);
 }

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from betz.core.reasons import Reason
 from betz.service.drive.schemes.base import TURNS, BoundedMoves, Moment
+
+Stage = Literal["open", "closed", "about_to_open", "partly_open"]
 
 _CLICK = ""  # among the commands, as the name of an input
 # All in seconds.
@@ -25,6 +27,7 @@ class Grip(BoundedMoves):
 
     drives = False
     _closed = False  # no stop changes this: a hand that holds a cup must keep holding it
+    _is_partly_open = False
     _quiet_at = -math.inf
     _offering = False
 
@@ -42,6 +45,8 @@ class Grip(BoundedMoves):
     def step(self, moment: Moment) -> str | None:
         """The move, or `waiting`."""
         given = self._input_in(moment)
+        if self._move == "open" and moment.t >= self._move_ends:
+            self._is_partly_open = False
         move = self._going_on(moment.t) or self._new_move(given, moment.t)
         if given is not None:
             self._quiet_at = moment.t + _QUIET
@@ -55,6 +60,19 @@ class Grip(BoundedMoves):
     def sent(self, command: str) -> None:
         """Only a move that went out changes the grip."""
         self._closed = command == "close"
+        self._is_partly_open = command == "open"
+
+    @property
+    def stage(self) -> Stage:
+        """An opening that a stop cut short stays `partly_open`, and the next input closes."""
+        if self._closed:
+            return "about_to_open" if self._opens_at < math.inf else "closed"
+        return "partly_open" if self._is_partly_open else "open"
+
+    @property
+    def opening_commands(self) -> list[str]:
+        """The two that open it, or none where two clicks do."""
+        return [name for name in self._opening_inputs() if name != _CLICK]
 
     def view(self) -> dict[str, Any]:
         """What the last move was meant to leave, and whether a second input would open it now."""
