@@ -22,7 +22,8 @@ class EchoWatch:
 
     def __init__(self, unit: str, boot: str, connection: Connection) -> None:
         self._boot, self._connection = boot, connection
-        self._fine_at, self._told = time.monotonic(), False
+        self._fine_at: float | None = None  # a slow board's start sends no status for seconds
+        self._told = False
         self._problem = (
             f"The broker does not pass on what this login publishes for {unit}. Use the login "
             f"unit-{unit}, or let this one write and read the unit's topics."
@@ -36,7 +37,7 @@ class EchoWatch:
     def problem(self) -> str | None:
         """The console and the log show it, though no subscriber can."""
         now = time.monotonic()
-        if not self._connection.ready.is_set():
+        if self._fine_at is None or not self._connection.ready.is_set():
             self._fine_at = now
         silent = now - self._fine_at > _PATIENCE
         if silent and not self._told:
