@@ -106,7 +106,7 @@ def test_a_hand_starts_where_it_is_squeezes_only_so_far_and_holds(hand):
         until(lambda: len(hand.targets) > 5)
         assert np.allclose(hand.targets, [30, 30, 30, 30, 30, -30], atol=0.02)
         told.wanted = "close"
-        until(lambda: hand.pose[5] < -74.9)
+        until(lambda: hand.pose[5] == pytest.approx(-75, abs=0.02))
         wait_turns(told, "stop")
         assert hand.targets[-1] == pytest.approx([55, 55, 55, 55, 45, -75], abs=0.02)
         assert np.abs(np.diff(hand.targets, axis=0)).max() < 2.01
